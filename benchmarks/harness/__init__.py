@@ -1,0 +1,1 @@
+"""What the benchmark scripts share: data, timing, result files and tables."""

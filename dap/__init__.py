@@ -1,0 +1,59 @@
+"""Discriminant analysis via projections: a sparse quadratic classifier for wide data.
+
+cv = dap.fit_cv(X, y)  # the paper's method; dap.fit_auto(X, y) tunes more
+cv.model.predict(X_new), cv.model.selected_names
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dap._kernel import backend
+from dap._models.model import Model
+from dap._models.pairwise import PairwiseModel
+from dap._path.fitting import fit, fit_path
+from dap._path.path import PairwisePath, Path
+from dap._support.errors import ConvergenceWarning, DegenerateFeatureWarning, ModelFileError
+from dap._tuning.fitting import fit_auto, fit_cv
+from dap._tuning.result import CrossValidation
+
+if TYPE_CHECKING:
+    from dap._models.storage import load
+
+# Loaded on first use, to keep `import dap` quick.
+_LAZY = {
+    "load": "dap._models.storage",
+}
+_SUBMODULES = ("datasets", "io", "plot", "sklearn")
+
+__all__ = [
+    "ConvergenceWarning",
+    "CrossValidation",
+    "DegenerateFeatureWarning",
+    "Model",
+    "ModelFileError",
+    "PairwiseModel",
+    "PairwisePath",
+    "Path",
+    "backend",
+    "fit",
+    "fit_auto",
+    "fit_cv",
+    "fit_path",
+    "load",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY:
+        return getattr(importlib.import_module(_LAZY[name]), name)
+    if name in _SUBMODULES:
+        return importlib.import_module(f"dap.{name}")
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("sparse-dap")
+    raise AttributeError(f"module 'dap' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "datasets"])

@@ -1,0 +1,79 @@
+"""A training matrix, checked once and shared by every fit on it."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.tables import as_numbers, column_names, is_sparse, not_finite, place
+from dap._kernel import DenseMatrix, Matrix, SparseMatrix
+from dap._support.threads import poll, run_all
+
+_VALUES_PER_TASK = 2**19  # enough to be worth a thread, few enough to answer Ctrl-C
+
+
+class Design:
+    """X with its feature names and the kernel's view of it. X is never changed."""
+
+    def __init__(self, X: Any, feature_names: Any = None, workers: int = 1) -> None:
+        values = as_numbers(X)
+        self.shape: tuple[int, int] = values.shape
+        if 0 in self.shape:
+            raise ValueError(f"X is empty: it has shape {self.shape}")
+        self.names = _check_names(X, feature_names, self.shape[1])
+        self.matrix: Matrix
+        if is_sparse(values):
+            self.X = _canonical_csc(values)
+            self.matrix = SparseMatrix(
+                np.ascontiguousarray(self.X.data),
+                np.ascontiguousarray(self.X.indices, np.intc),
+                np.ascontiguousarray(self.X.indptr, np.int64),
+                self.shape[0],
+            )
+        else:
+            self.X = values if values.flags.aligned else values.copy()
+            self.matrix = DenseMatrix(self.X)
+        width = 256 * (_VALUES_PER_TASK // (256 * self.shape[0]) + 1)
+        edges = [*range(0, self.shape[1], width), self.shape[1]]
+        run_all([partial(self._prepare, *edge) for edge in pairwise(edges)], workers)
+
+    def _prepare(self, first: int, last: int) -> None:
+        poll()
+        if self.matrix.prepare(first, last):
+            return
+        # From column 0, so that the place named does not depend on which thread noticed.
+        for column in range(last):
+            values = self.X[:, [column]]
+            values = (values.toarray() if is_sparse(values) else values)[:, 0]
+            if not (finite := np.isfinite(values)).all():
+                row = int(finite.argmin())
+                raise not_finite(values[row], place(row, column, self.names))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Design, (self.X, self.names)
+
+
+def _check_names(X: Any, feature_names: Any, count: int) -> Any:
+    names = column_names(X) if feature_names is None else feature_names
+    if names is None:
+        return None
+    if isinstance(names, str) or not np.iterable(names):
+        raise ValueError(f"feature_names must be a list of names, not {names!r}")
+    if not hasattr(names, "get_indexer"):  # a pandas Index is immutable already
+        names = tuple(names.tolist() if isinstance(names, np.ndarray) else names)
+    if len(names) != count:
+        raise ValueError(f"X has {count} columns but feature_names has {len(names)} names")
+    return names
+
+
+def _canonical_csc(X: Any) -> Any:
+    if X.format in ("csr", "csc"):  # on a twin, since the check may recast the index arrays
+        type(X)((X.data, X.indices, X.indptr), shape=X.shape).check_format(full_check=True)
+    csc = X.tocsc()
+    if not csc.has_canonical_format:
+        csc = csc.copy() if csc is X else csc
+        csc.sum_duplicates()
+    return csc

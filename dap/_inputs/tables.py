@@ -1,0 +1,114 @@
+"""Arrays, lists, data frames and sparse matrices, as numbers with column names."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dap._support.errors import listing
+from dap._support.types import Array, Name
+
+
+def is_sparse(X: Any) -> bool:
+    # Whoever has a sparse matrix has imported scipy.sparse; others need not wait for it.
+    module = sys.modules.get("scipy.sparse")
+    return module is not None and module.issparse(X)
+
+
+def column_names(X: Any) -> Any:
+    """The column names of a pandas, Polars or Arrow table; otherwise None."""
+    if isinstance(X, np.ndarray):
+        return None
+    # Through the type, since pandas also offers each column as an attribute.
+    return X.column_names if hasattr(type(X), "column_names") else getattr(X, "columns", None)
+
+
+def plain_name(name: Any) -> Name:
+    return int(name) if isinstance(name, (int, np.integer)) else str(name)
+
+
+def as_numbers(X: Any) -> Any:
+    """A 2-D float32 or float64 array or sparse matrix. Copies only to change the type."""
+    values = X if is_sparse(X) else _as_array(X)
+    if values.ndim != 2:
+        found = f"shape {values.shape}" if values.ndim else type(X).__name__
+        hint = "; for one feature, pass X.reshape(-1, 1)" if values.ndim == 1 else ""
+        raise ValueError(f"X must be 2-D, samples by features, not {found}{hint}")
+    kind, size = values.dtype.kind, values.dtype.itemsize
+    if kind in "OUST":
+        return _parse_objects(values, column_names(X))
+    if kind not in "fiub":
+        raise ValueError(f"X must hold real numbers, not {values.dtype}")
+    exact_in_single = size <= (4 if kind == "f" else 2)
+    return values.astype(np.float32 if exact_in_single else np.float64, copy=False)
+
+
+def _as_array(X: Any) -> Array:
+    if isinstance(X, np.ma.MaskedArray):
+        return X.astype(float).filled(np.nan)
+    try:
+        return np.asarray(X)
+    except ValueError:
+        lengths = [np.size(row) for row in X]
+        row = next((i for i, length in enumerate(lengths) if length != lengths[0]), 0)
+        raise ValueError(
+            f"X is ragged: row {row} has {lengths[row]} values and row 0 has {lengths[0]}"
+        ) from None
+
+
+def _parse_objects(values: Array, names: Any) -> Array:
+    try:
+        return values.astype(float)
+    except (TypeError, ValueError):
+        numbers = np.empty(values.shape)
+    for (i, j), value in np.ndenumerate(values):
+        try:
+            numbers[i, j] = np.nan if value is None or repr(value) == "<NA>" else float(value)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"X must be numeric, but has {str(value)!r} at {place(i, j, names)}"
+            ) from None
+    return numbers
+
+
+def place(row: int, column: int, names: Any) -> str:
+    name = "" if names is None else f" ({plain_name(names[column])!r})"
+    return f"row {row}, column {column}{name}"
+
+
+def not_finite(value: float, where: str) -> ValueError:
+    what = "NaN (a missing value)" if np.isnan(value) else "infinity"
+    return ValueError(f"X has {what} at {where}; impute or drop it first")
+
+
+def dense_columns(X: Any, columns: Array) -> Array:
+    """X[:, columns] in float64 and C order, reading no other column."""
+    block = X[:, columns]
+    return np.ascontiguousarray(as_numbers(block.toarray() if is_sparse(X) else block), float)
+
+
+def locate(available: Any, wanted: Sequence[Name], expected: Array) -> Array:
+    """The positions of the `wanted` names. Looks first where they were in training."""
+    if len(available) > expected.max(initial=-1):
+        there = available.take(expected) if hasattr(available, "take") else None
+        unique = getattr(available, "is_unique", False)
+        if there is not None and unique and there.tolist() == list(wanted):
+            return expected
+    positions: dict[str, list[int]] = {}
+    for position, name in enumerate(available):
+        positions.setdefault(str(name), []).append(position)
+    absent = [repr(name) for name in wanted if str(name) not in positions]
+    if absent:
+        raise ValueError(f"X lacks {len(absent)} column(s) that the model uses: {listing(absent)}")
+    found = []
+    for name, usual in zip(wanted, expected.tolist(), strict=True):
+        options = positions[str(name)]
+        found.append(options[0] if len(options) == 1 else usual if usual in options else -1)
+    repeated = [name for name in wanted if len(positions[str(name)]) > 1]
+    # A repeated name is trusted only while every column is where it was in training.
+    if repeated and found != expected.tolist():
+        raise ValueError(f"X has more than one column named {repeated[0]!r}, which the model uses")
+    return np.array(found, np.intp)

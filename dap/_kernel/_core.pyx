@@ -1,0 +1,30 @@
+"""The compiled kernel. It sees numbers and row indices: no labels, names or files.
+
+One extension, so that the compiler can inline across its parts. Each part uses only those above.
+"""
+
+cimport cython  # no-cython-lint
+from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON  # no-cython-lint
+from libc.limits cimport INT_MAX  # no-cython-lint
+from libc.math cimport INFINITY, ceil, exp, fabs, fabsf, frexp, ldexp, log, sqrt, sqrtf  # no-cython-lint
+from libc.stdint cimport int16_t, int64_t, uint8_t  # no-cython-lint
+from libc.string cimport memcpy, memmove, memset  # no-cython-lint
+
+import numpy as np  # no-cython-lint
+
+
+cdef extern from "Python.h" nogil:
+    void* PyMem_RawCalloc(size_t, size_t)
+    void PyMem_RawFree(void*)
+
+
+include "primitives.pxi"
+include "memory.pxi"
+include "matrix.pxi"
+include "sample.pxi"
+include "screen.pxi"
+include "working_set.pxi"
+include "acceleration.pxi"
+include "newton.pxi"
+include "solver.pxi"
+include "gaussian.pxi"

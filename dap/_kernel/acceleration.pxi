@@ -1,0 +1,96 @@
+# Two ways to guess a better v than the sweeps have reached. Neither affects the certificate.
+
+cdef void follow_path(WorkingSet work, double reach, bint smooth) noexcept nogil:
+    """Start a lambda from the secant through the last two solutions, `reach` steps further on.
+
+    Where the path has been `smooth`, the last secant's error is a second-order correction.
+    """
+    cdef double* v = work.v
+    cdef double* before = work.vector(V_BEFORE)
+    cdef double* secant = work.vector(SECANT)
+    cdef double bend
+    cdef Py_ssize_t i
+    for i in range(2 * work.size):
+        bend = v[i] - secant[i] if smooth else 0
+        secant[i] = v[i] + reach * (v[i] - before[i])
+        before[i], v[i] = v[i], secant[i] + bend
+    stop_at_zero(v, before, work.size)
+    work.recompute(v, work.r)
+
+
+cdef void stop_at_zero(double* guess, const double* origin, Py_ssize_t size) noexcept nogil:
+    """Zero the blocks of `guess` that were zero at `origin`, or have passed through it."""
+    cdef Py_ssize_t j
+    for j in range(size):
+        if guess[2 * j] * origin[2 * j] + guess[2 * j + 1] * origin[2 * j + 1] <= 0:
+            guess[2 * j] = guess[2 * j + 1] = 0
+
+
+cdef void extrapolate(WorkingSet work, double lam) noexcept nogil:
+    """Anderson extrapolation from the last DEPTH sweeps, kept only if the objective falls."""
+    cdef double weights[DEPTH]
+    cdef double* trial = work.vector(TRIAL_V)
+    cdef Py_ssize_t j, length = work.length()
+    cdef double earlier = 0
+    if not anderson_weights(work, weights):
+        return
+    # The weighted mean of the iterates, written as steps back from the last one.
+    memcpy(trial, work.v, length * sizeof(double))
+    for j in range(1, DEPTH):
+        earlier += weights[j - 1]
+        add_scaled(trial, work.vector(STEPS + j), length, -earlier)
+    stop_at_zero(trial, work.v, work.size)
+    accept_if_lower(work, lam)
+
+
+cdef bint anderson_weights(WorkingSet work, double* weights) noexcept nogil:
+    """Weights that sum to one and give the shortest combination of the steps."""
+    cdef double products[DEPTH][DEPTH]
+    cdef double ratio, total = 0
+    cdef int i, j, k
+    for i in range(DEPTH):
+        weights[i] = 1
+        for j in range(i, DEPTH):
+            products[i][j] = simd.dot(work.vector(STEPS + i), work.vector(STEPS + j), work.length())
+        products[i][i] *= 1 + 1e-12
+    for i in range(DEPTH):  # Gaussian elimination on the upper triangle
+        if not products[i][i] > 0:
+            return False
+        for j in range(i + 1, DEPTH):
+            ratio = products[i][j] / products[i][i]
+            weights[j] -= ratio * weights[i]
+            for k in range(j, DEPTH):
+                products[j][k] -= ratio * products[i][k]
+    for i in reversed(range(DEPTH)):
+        for j in range(i + 1, DEPTH):
+            weights[i] -= products[i][j] * weights[j]
+        weights[i] /= products[i][i]
+        total += weights[i]
+    for i in range(DEPTH):
+        weights[i] /= total
+    return 0 < total < INFINITY
+
+
+cdef bint accept_if_lower(WorkingSet work, double lam) noexcept nogil:
+    """Move to TRIAL_V if the objective is lower there."""
+    cdef double* v = work.v
+    cdef double* trial = work.vector(TRIAL_V)
+    cdef double* trial_r = work.vector(TRIAL_R)
+    cdef double lengths, change = 0
+    cdef Py_ssize_t j, i
+    work.recompute(trial, trial_r)
+    # The change itself, term by term: near the optimum it is far below the objective's rounding.
+    for j in range(work.size):
+        lengths = norm(v[2 * j], v[2 * j + 1]) + norm(trial[2 * j], trial[2 * j + 1])
+        if lengths != 0:
+            lengths = lam / lengths
+            for i in range(2 * j, 2 * j + 2):
+                change += (trial[i] - v[i]) * (
+                    lengths * (trial[i] + v[i]) - (work.r[i] + trial_r[i]) / 2
+                )
+    if change < 0:
+        memcpy(v, trial, work.length() * sizeof(double))
+        memcpy(work.r, trial_r, work.length() * sizeof(double))
+    elif work.gram == NULL:
+        work.sample.project(work.features, v, work.size)
+    return change < 0

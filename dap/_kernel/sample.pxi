@@ -1,0 +1,288 @@
+# The rows of one problem: exact standardization of its columns, and its residuals.
+#
+# A vector over the rows has three parts, each padded with zeros: class 0, class 1, held out.
+
+cdef enum:
+    HELD_OUT = 2
+
+cdef struct Feature:
+    # u = unit * (x - centre); the standardized column in class g is gain[g] * u.
+    int column
+    double unit, centre
+    double gain[2]
+    double mean[2]          # of u in each class
+    double penalty          # shrinkage times the pooled within-class variance of u
+    bint flat               # constant within a class
+    double* values          # u; or, when sparse, u - base at `places`
+    int* places
+    Py_ssize_t ends[3]      # of each part in `places`
+    double base
+
+
+cdef class Sample:
+    """Keeps features as dense vectors."""
+
+    cdef Matrix matrix
+    cdef double shrinkage
+    cdef Py_ssize_t size[3]
+    cdef Py_ssize_t start[4]
+    cdef Py_ssize_t length
+    cdef int* rows
+    cdef double* loaded         # u of the last feature loaded
+    cdef double loaded_zero     # its value where x is zero
+    cdef double* scratch        # four vectors
+    cdef double* batch[4]       # u of the features whose Gram entries are due
+    cdef double* zeros
+    cdef double* projections    # two vectors: every row on either direction
+    cdef double* residual
+
+    def __init__(self, Matrix matrix, parts, double shrinkage):
+        cdef const Py_ssize_t[::1] rows
+        cdef Py_ssize_t g, i
+        self.matrix, self.shrinkage = matrix, shrinkage
+        for g in range(3):
+            self.size[g] = len(parts[g])
+            self.start[g + 1] = self.start[g] + padded(self.size[g])
+        if min(self.size[0], self.size[1]) < 2:
+            raise ValueError("each class needs two rows")
+        self.length = self.start[3]
+        self.rows = <int*>allocate(self.length * sizeof(int))
+        for g in range(3):
+            rows = parts[g]
+            for i in range(self.size[g]):
+                if not 0 <= rows[i] < matrix.n_rows:
+                    raise IndexError("row out of range")
+                self.rows[self.start[g] + i] = rows[i]
+        self.loaded = doubles(self.length)
+        self.scratch = doubles(4 * self.length)
+        self.zeros = doubles(matrix.n_rows)
+        self.projections = doubles(2 * self.length)
+        self.residual = doubles(self.length)
+        self.reset_residual()
+
+    def __dealloc__(self):
+        release(self.rows)
+        release(self.loaded)
+        release(self.scratch)
+        release(self.zeros)
+        release(self.projections)
+        release(self.residual)
+
+    @cython.final
+    cdef inline double mean_product(self, const double* a, const double* b, int g) noexcept nogil:
+        cdef Py_ssize_t at = self.start[g]
+        return simd.dot(a + at, b + at, self.start[g + 1] - at) / self.size[g]
+
+    @cython.final
+    cdef inline double affine(
+        self, double* out, const double* x, int g, double a, double b
+    ) noexcept nogil:
+        """out = a * x + b in part g. Returns the sum."""
+        return simd.affine(out + self.start[g], x + self.start[g], self.size[g], a, b)
+
+    @cython.final
+    cdef void load(self, int column, Feature* feature) noexcept nogil:
+        """Standardize one column on the training rows, into `loaded`."""
+        cdef double* u = self.loaded
+        cdef double sums[3]
+        cdef double within[2]
+        cdef double mean_square
+        cdef Py_ssize_t n = self.size[0] + self.size[1]
+        cdef int g, exponent
+        for g in range(3):
+            self.matrix.gather(
+                column, self.rows + self.start[g], self.size[g], u + self.start[g], self.zeros
+            )
+        # A power of two rescales exactly, and keeps squares in range. Subtracting one of the
+        # column's own values first is exact for a constant and sheds any large offset.
+        cdef double magnitude = frexp(simd.largest(u, self.start[HELD_OUT]), &exponent)
+        cdef double unit = ldexp(1, min(-exponent, 1000))
+        cdef double origin = unit * u[0]
+        cdef double dust = (8 * DBL_EPSILON * magnitude) ** 2
+        for g in range(3):
+            sums[g] = self.affine(u, u, g, unit, -origin)
+        cdef double mean = (sums[0] + sums[1]) / n
+        for g in range(3):
+            sums[g] = self.affine(u, u, g, 1, -mean)
+        for g in range(2):
+            feature.mean[g] = sums[g] / self.size[g]
+            self.affine(self.scratch, u, g, 1, -feature.mean[g])
+            within[g] = self.mean_product(self.scratch, self.scratch, g)
+
+        self.loaded_zero = -origin - mean
+        feature.column, feature.unit, feature.centre = column, unit, (origin + mean) / unit
+        feature.values, feature.places = NULL, NULL
+        feature.flat = min(within[0], within[1]) <= dust
+        feature.penalty = (
+            self.shrinkage * (self.size[0] * within[0] + self.size[1] * within[1]) / (n - 2)
+        )
+        for g in range(2):
+            mean_square = within[g] + feature.mean[g] ** 2
+            if mean_square > dust or feature.penalty > self.shrinkage * dust:
+                feature.gain[g] = 1 / sqrt(mean_square + feature.penalty)
+            else:
+                feature.gain[g] = 0
+
+    @cython.final
+    cdef void correlate_loaded(self, const Feature* feature, double* r) noexcept nogil:
+        """r of the loaded feature. The residual must be fresh from `project`."""
+        cdef int g
+        for g in range(2):
+            r[g] = feature.gain[g] * self.mean_product(self.loaded, self.residual, g)
+
+    cdef int keep_loaded(self, Feature* feature) except -1 nogil:
+        feature.values = doubles(self.length)
+        memcpy(feature.values, self.loaded, self.length * sizeof(double))
+        return 0
+
+    cdef Py_ssize_t gram_limit(self) noexcept nogil:
+        """The working-set size up to which Gram matrices beat updating the residual."""
+        return min(max(2 * self.start[HELD_OUT], 256), 1024)
+
+    cdef void set_batch(self, const Feature* features, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(4):
+            self.batch[k] = features[min(k, count - 1)].values
+
+    cdef void batch_products(self, const Feature* feature, int g, double* out) noexcept nogil:
+        """out[k] = mean(u * batch[k]) in class g."""
+        cdef Py_ssize_t k, at = self.start[g]
+        cdef double share = 1.0 / self.size[g]
+        simd.dot4(feature.values, self.batch, at, self.start[g + 1] - at, out)
+        for k in range(4):
+            out[k] *= share
+
+    cdef double correlate(self, const Feature* feature, int g) noexcept nogil:
+        """mean(u * residual) in class g."""
+        return self.mean_product(feature.values, self.residual, g)
+
+    cdef void subtract(self, const Feature* feature, int g, double weight) noexcept nogil:
+        """residual -= weight * u in class g."""
+        cdef Py_ssize_t at = self.start[g]
+        add_scaled(self.residual + at, feature.values + at, self.start[g + 1] - at, -weight)
+
+    cdef void project(self, const Feature* features, const double* v, Py_ssize_t k) noexcept nogil:
+        """Recompute the projections and the residual from the coefficients."""
+        cdef double* columns[32]
+        cdef double weights[64]
+        cdef Py_ssize_t j, count = 0
+        memset(self.projections, 0, 2 * self.length * sizeof(double))
+        for j in range(k):
+            if v[2 * j] != 0 or v[2 * j + 1] != 0:
+                columns[count] = features[j].values
+                weights[2 * count] = v[2 * j] * features[j].gain[0]
+                weights[2 * count + 1] = v[2 * j + 1] * features[j].gain[1]
+                count += 1
+            if count == 32 or (count and j == k - 1):
+                simd.combine(self.projections, self.length, columns, weights, count, 0)
+                count = 0
+        self.reset_residual()
+
+    cdef void reset_residual(self) noexcept nogil:
+        self.affine(self.residual, self.projections, 0, -1, 1)
+        self.affine(self.residual, self.projections + self.length, 1, -1, -1)
+
+    @cython.final
+    cdef void summarize(self, int g, double* mean, double* covariance) noexcept nogil:
+        """The projections' mean and covariance (00, 01, 11; divisor n_g - 1) in class g."""
+        cdef double* centred[2]
+        cdef double correction = self.size[g] / (self.size[g] - 1.0)
+        cdef int d
+        for d in range(2):
+            centred[d] = self.scratch + d * self.length
+            mean[d] = self.affine(centred[d], self.projections + d * self.length, g, 1, 0)
+            mean[d] /= self.size[g]
+            self.affine(centred[d], centred[d], g, 1, -mean[d])
+        for d in range(3):
+            covariance[d] = correction * self.mean_product(centred[d // 2], centred[d > 0], g)
+
+
+@cython.final
+cdef class SparseSample(Sample):
+    """Keeps features sparse. The true residual in class g is `residual` + shift[g]."""
+
+    cdef double shift[2]
+    cdef double total[2]    # of the true residual
+    cdef const Feature* batched
+    cdef Py_ssize_t n_batched
+
+    cdef int keep_loaded(self, Feature* feature) except -1 nogil:
+        cdef Py_ssize_t g, i, count = 0, filled = 0
+        for i in range(self.length):
+            count += self.loaded[i] != self.loaded_zero
+        # Where zeros are few they may lie far from the mean, and would cancel badly as a base.
+        feature.base = self.loaded_zero
+        if 2 * count > self.length:
+            feature.base, count = 0, self.length
+        feature.values = <double*>allocate(count * (sizeof(double) + sizeof(int)))
+        feature.places = <int*>(feature.values + count)
+        for g in range(3):
+            for i in range(self.start[g], self.start[g] + self.size[g]):
+                if self.loaded[i] != feature.base:
+                    feature.values[filled] = self.loaded[i] - feature.base
+                    feature.places[filled] = i
+                    filled += 1
+            feature.ends[g] = filled
+        return 0
+
+    cdef Py_ssize_t gram_limit(self) noexcept nogil:
+        return 256
+
+    cdef void set_batch(self, const Feature* features, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t k, i
+        self.batched, self.n_batched = features, count
+        memset(self.scratch, 0, count * self.length * sizeof(double))
+        for k in range(count):
+            self.batch[k] = self.scratch + k * self.length  # u - base
+            for i in range(features[k].ends[1]):
+                self.batch[k][features[k].places[i]] = features[k].values[i]
+
+    cdef void batch_products(self, const Feature* feature, int g, double* out) noexcept nogil:
+        cdef Py_ssize_t k, i
+        cdef double total
+        for k in range(self.n_batched):
+            total = 0
+            for i in range(feature.ends[0] if g else 0, feature.ends[g]):
+                total += feature.values[i] * self.batch[k][feature.places[i]]
+            out[k] = (
+                total / self.size[g]
+                + feature.base * self.batched[k].mean[g]
+                + self.batched[k].base * (feature.mean[g] - feature.base)
+            )
+
+    cdef double correlate(self, const Feature* feature, int g) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double total = feature.base * self.total[g]
+        for k in range(feature.ends[0] if g else 0, feature.ends[g]):
+            total += feature.values[k] * self.residual[feature.places[k]]
+        return total / self.size[g] + self.shift[g] * (feature.mean[g] - feature.base)
+
+    cdef void subtract(self, const Feature* feature, int g, double weight) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(feature.ends[0] if g else 0, feature.ends[g]):
+            self.residual[feature.places[k]] -= weight * feature.values[k]
+        self.shift[g] -= weight * feature.base
+        self.total[g] -= weight * feature.mean[g] * self.size[g]
+
+    cdef void project(self, const Feature* features, const double* v, Py_ssize_t k) noexcept nogil:
+        cdef Py_ssize_t j, i, d, g
+        cdef double weight, offset
+        cdef double* projection
+        memset(self.projections, 0, 2 * self.length * sizeof(double))
+        for d in range(2):
+            projection, offset = self.projections + d * self.length, 0
+            for j in range(k):
+                weight = v[2 * j + d] * features[j].gain[d]
+                if weight != 0:
+                    offset += weight * features[j].base
+                    for i in range(features[j].ends[HELD_OUT]):
+                        projection[features[j].places[i]] += weight * features[j].values[i]
+            for g in range(3):
+                self.affine(projection, projection, g, 1, offset)
+        self.reset_residual()
+
+    cdef void reset_residual(self) noexcept nogil:
+        cdef int g
+        Sample.reset_residual(self)
+        for g in range(2):
+            self.shift[g], self.total[g] = 0, self.affine(self.residual, self.residual, g, 1, 0)

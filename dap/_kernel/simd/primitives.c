@@ -1,0 +1,111 @@
+/* Compiled once for each instruction set, named by BACKEND. primitives.h says what each does. */
+#include "vector.h"
+
+#include "sketch.h"
+
+static ptrdiff_t loosen(float *bounds, ptrdiff_t padded, float scale, float drift, float level,
+                        int *above)
+{
+    ptrdiff_t count = 0;
+    for (ptrdiff_t j = 0; j < padded; j += FLOATS) {
+        Floats loosened = AT(Floats, bounds + j) * scale + drift;
+        AT(Floats, bounds + j) = loosened;
+        unsigned lanes = lanes_above(loosened, level);
+#if WIDTH == 64
+        Ints columns = (Ints){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15} + (int)j;
+        AT(Ints, above + count) = (Ints)_mm512_maskz_compress_epi32(lanes, (__m512i)columns);
+        count += __builtin_popcount(lanes);
+#else
+        for (int lane = 0; lane < FLOATS; lane++)
+            above[count] = (int)j + lane, count += lanes >> lane & 1;
+#endif
+    }
+    return count;
+}
+
+static double largest(const double *x, ptrdiff_t n)
+{
+    Doubles most = {0};
+    ptrdiff_t i = 0;
+    for (; i + DOUBLES <= n; i += DOUBLES)
+        most = greater(most, greater(AT(Doubles, x + i), -AT(Doubles, x + i)));
+    for (; i < n; i++)
+        most = greater(most, splat(__builtin_fabs(x[i])));
+    return max_of(most);
+}
+
+static double affine(double *out, const double *x, ptrdiff_t n, double a, double b)
+{
+    Doubles sums = {0};
+    double tail = 0;
+    ptrdiff_t i = 0;
+    for (; i + DOUBLES <= n; i += DOUBLES)
+        sums += AT(Doubles, out + i) = a * AT(Doubles, x + i) + b;
+    for (; i < n; i++)
+        tail += out[i] = a * x[i] + b;
+    return sum_of(sums) + tail;
+}
+
+static double dot(const double *x, const double *y, ptrdiff_t n)
+{
+    Doubles even = {0}, odd = {0};
+    ptrdiff_t i = 0;
+    for (; i + 2 * DOUBLES <= n; i += 2 * DOUBLES) {
+        even += AT(Doubles, x + i) * AT(Doubles, y + i);
+        odd += AT(Doubles, x + i + DOUBLES) * AT(Doubles, y + i + DOUBLES);
+    }
+    if (i < n)
+        even += AT(Doubles, x + i) * AT(Doubles, y + i);
+    return sum_of(even + odd);
+}
+
+static void dot4(const double *x, double *const *ys, ptrdiff_t start, ptrdiff_t n, double *out)
+{
+    Doubles sums[4] = {{0}};
+    for (ptrdiff_t i = start; i < start + n; i += DOUBLES)
+        for (int k = 0; k < 4; k++)
+            sums[k] += AT(Doubles, x + i) * AT(Doubles, ys[k] + i);
+    for (int k = 0; k < 4; k++)
+        out[k] = sum_of(sums[k]);
+}
+
+static void add_pairs(double *y, const double *x, ptrdiff_t n, double a0, double a1)
+{
+    Doubles a = alternate(a0, a1);
+    for (ptrdiff_t i = 0; i < n; i += PAD)
+        for (int k = 0; k < PAD; k += DOUBLES)
+            AT(Doubles, y + i + k) += a * AT(Doubles, x + i + k);
+}
+
+/* `vectors` registers of both outputs, held there across all the columns. */
+INLINE void combine_strip(double *out, double *const *xs, const double *weights, ptrdiff_t count,
+                          ptrdiff_t n, ptrdiff_t i, int vectors)
+{
+    Doubles first[4], second[4];
+    double *out0 = out + i, *out1 = out + n + i;
+    for (int v = 0; v < vectors; v++)
+        first[v] = AT(Doubles, out0 + v * DOUBLES), second[v] = AT(Doubles, out1 + v * DOUBLES);
+    for (ptrdiff_t k = 0; k < count; k++)
+        for (int v = 0; v < vectors; v++) {
+            Doubles x = AT(Doubles, xs[k] + i + v * DOUBLES);
+            first[v] += weights[2 * k] * x, second[v] += weights[2 * k + 1] * x;
+        }
+    for (int v = 0; v < vectors; v++)
+        AT(Doubles, out0 + v * DOUBLES) = first[v], AT(Doubles, out1 + v * DOUBLES) = second[v];
+}
+
+static void combine(double *out, ptrdiff_t n, double *const *xs, const double *weights,
+                    ptrdiff_t count, ptrdiff_t start)
+{
+    ptrdiff_t i = start;
+    for (; i + 4 * DOUBLES <= n; i += 4 * DOUBLES)
+        combine_strip(out, xs, weights, count, n, i, 4);
+    for (; i < n; i += DOUBLES)
+        combine_strip(out, xs, weights, count, n, i, 1);
+}
+
+#define QUOTED(name) #name
+#define TABLE(name) const Primitives dap_##name = {QUOTED(name), sketch, scan, scan_spread, loosen, \
+                                                   largest, affine, dot, dot4, add_pairs, combine}
+#define DEFINE_TABLE(name) TABLE(name)
+DEFINE_TABLE(BACKEND);

@@ -1,0 +1,230 @@
+# The path: for each lambda, descend on the working set and admit columns until none is left out.
+
+cdef double LONGEST_STRIDE = 0.7    # a longer step down in lambda is taken in stages
+cdef int MOST_STAGES = 24
+cdef double STAGE_TOL = 1e-4
+cdef double WIDEST_MARGIN = 0.05
+cdef double POLL_EVERY = 2e7        # multiply-adds, some milliseconds
+
+cdef struct Entry:
+    int64_t column
+    double direction[2]
+    double centre
+    int64_t flat
+
+ENTRY = np.dtype(
+    [("column", np.int64), ("direction", float, 2), ("centre", float), ("flat", np.int64)]
+)
+
+
+@cython.final
+cdef class Solver:
+    """Block-coordinate descent for one two-class problem.
+
+    Minimizes, on columns standardized over `parts[0]` and `parts[1]`,
+
+        ||X_0 v_0 - 1||^2 / (2 n_0) + ||X_1 v_1 + 1||^2 / (2 n_1) + lam sum_j ||v_j||
+
+    plus the ridge that `shrinkage` sets. A lambda is done when its duality gap over all columns
+    is at most `tol`, or after `max_iter` sweeps. The rows `parts[2]` are only projected.
+    `poll` is called now and then, and stops the fit by raising.
+    """
+
+    cdef readonly double lambda_max
+    cdef readonly Py_ssize_t sweeps
+    cdef Sample sample
+    cdef Screen screen
+    cdef WorkingSet work
+    cdef Newton newton
+    cdef object poll
+    cdef double effort, lam, lam_before
+    cdef double margin  # columns within this share of lambda are admitted early
+    cdef Py_ssize_t max_iter, sweeps_left
+    cdef Py_ssize_t steady  # lambdas since the support last changed in size
+    cdef Entry* entries
+    cdef Py_ssize_t n_entries, entry_capacity
+
+    def __init__(self, Matrix matrix, parts, double shrinkage, poll):
+        cdef bint sparse = isinstance(matrix, SparseMatrix)
+        self.sample = (SparseSample if sparse else Sample)(matrix, parts, shrinkage)
+        self.screen = Screen(self.sample)
+        self.work = WorkingSet(self.sample)
+        self.poll, self.margin = poll, WIDEST_MARGIN / 4
+        self.newton = Newton(self.work)
+        with nogil:
+            self.screen.begin()
+            self.lambda_max = self.lam = self.lam_before = self.screen.largest()
+
+    def __dealloc__(self):
+        release(self.entries)
+
+    def solve(self, const double[::1] lambdas, double tol, Py_ssize_t max_iter):
+        """Solve at positive, descending `lambdas`. Returns the fields of `Solutions`."""
+        cdef Py_ssize_t i, d, count = lambdas.shape[0], held = self.sample.size[HELD_OUT]
+        offsets, gaps = np.zeros(count + 1, np.intp), np.zeros(count)
+        moments, held_out = np.zeros((count, 2, 5)), np.zeros((count, 2, held))
+        cdef Py_ssize_t[::1] offset = offsets
+        cdef double[::1] gap = gaps
+        cdef double[:, :, ::1] moment = moments, projected = held_out
+        self.max_iter, self.n_entries = max_iter, 0
+        with nogil:
+            for i in range(count):
+                if lambdas[i] < self.lambda_max * (1 - 1e-12):  # rounding selects nothing
+                    self.approach(lambdas[i])
+                    gap[i] = self.solve_at(lambdas[i], tol)
+                    self.record(&moment[i, 0, 0])
+                    for d in range(2 if held else 0):
+                        memcpy(&projected[i, d, 0], self.held_out(d), held * sizeof(double))
+                offset[i + 1] = self.n_entries
+        entries = (<char*>self.entries)[:self.n_entries * sizeof(Entry)] if self.n_entries else b""
+        return offsets, np.frombuffer(entries, ENTRY), gaps, moments, held_out
+
+    cdef inline double* held_out(self, Py_ssize_t d) noexcept nogil:
+        return self.sample.projections + d * self.sample.length + self.sample.start[HELD_OUT]
+
+    cdef int approach(self, double lam) except -1 nogil:
+        """Solve roughly at lambdas in between, if `lam` is far below the last."""
+        if lam >= LONGEST_STRIDE * self.lam:
+            return 0
+        cdef double distance = log(lam) - log(self.lam)
+        cdef int _, stages = min(<int>ceil(distance / log(LONGEST_STRIDE)), MOST_STAGES)
+        cdef double stride = exp(distance / stages)
+        for _ in range(stages - 1):
+            self.solve_at(self.lam * stride, STAGE_TOL)
+        return 0
+
+    cdef double solve_at(self, double lam, double tol) except -1 nogil:
+        """Move the solution to `lam` and return its gap over all columns."""
+        cdef double gap, stride = self.lam_before - self.lam
+        cdef double reach = min((self.lam - lam) / stride, 2.0) if stride > 0 else 0
+        cdef Py_ssize_t active_before = self.work.n_active()
+        cdef double level = (1 - self.margin) * lam
+        cdef bint complete
+        if self.work.size == 0:
+            self.admit(lam)
+        follow_path(self.work, reach, self.steady >= 2)
+        self.lam_before, self.lam, self.sweeps_left = self.lam, lam, self.max_iter
+        while True:
+            self.descend(lam, tol)
+            self.work.recompute(self.work.v, self.work.r)
+            if self.work.gram != NULL:
+                self.sample.project(self.work.features, self.work.v, self.work.size)
+            complete = self.admit(level)
+            if complete:
+                gap = self.work.gap(lam, 0)
+                if gap <= tol or self.sweeps_left == 0:
+                    break
+            elif self.sweeps_left == 0:
+                gap = self.work.gap(lam, self.screen.largest())
+                break
+        self.evict(level - self.margin * lam / 4)
+        self.adapt_margin()
+        self.steady = self.steady + 1 if self.work.n_active() == active_before else 0
+        return gap
+
+    cdef int descend(self, double lam, double tol) except -1 nogil:
+        """Sweep until the gap within the working set is at most `tol`."""
+        cdef double gap, moved_before, moved = INFINITY, gap_per_move = 0, newton_wait = 0
+        cdef int turn = 0
+        while self.sweeps_left > 0:
+            moved_before, moved = moved, sqrt(self.work.sweep(lam, self.work.vector(STEPS + turn)))
+            self.sweeps += 1
+            self.sweeps_left -= 1
+            self.spend(self.work.size * self.sample.length + 100)
+            turn, newton_wait = (turn + 1) % DEPTH, newton_wait - 1
+            # The gap falls in step with the moves, so most sweeps need not compute it.
+            if turn == 0 or moved * gap_per_move <= 2 * tol:
+                self.work.catch_up()
+                gap = self.work.gap(lam, 0)
+                if gap <= tol:
+                    break
+                gap_per_move = gap / moved if moved else 0
+            if turn == 0:
+                extrapolate(self.work, lam)
+            elif turn == 3 and newton_wait <= 0 and self.newton.pays(
+                moved * gap_per_move / tol, moved_before / moved
+            ):
+                self.spend(self.work.size ** 3)
+                if not self.newton.improve(lam, tol):
+                    newton_wait = self.newton.cost()
+                if self.work.gap(lam, 0) <= tol:
+                    break
+                turn, gap_per_move = 0, 0
+        return 0
+
+    cdef bint admit(self, double level) except -1 nogil:
+        """Add columns with ||r_j|| > level, the worst first if many. Return whether all got in."""
+        cdef Feature feature
+        cdef double r[2]
+        cdef Py_ssize_t k, first = self.work.size, room = 32 + first // 2
+        cdef Py_ssize_t count = self.screen.find_suspects(level)
+        cdef Py_ssize_t chosen = count if count <= 2 * room else self.screen.shortlist(count, room)
+        self.spend(self.sample.matrix.n_columns * self.sample.length / 4.0)
+        for k in range(count):
+            if k >= chosen and self.work.size - first >= room:
+                self.work.extend_gram(first)
+                return False
+            self.spend(10 * self.sample.length)
+            if self.screen.examine(self.screen.suspects[k], &feature, r) > level:
+                self.work.add_loaded(&feature, r)
+                self.screen.bounds[feature.column] = -INFINITY
+        self.work.extend_gram(first)
+        return True
+
+    cdef void evict(self, double level) noexcept nogil:
+        """Hand inactive members with ||r_j|| < level back to the screen."""
+        cdef Py_ssize_t j
+        cdef double size
+        for j in reversed(range(self.work.size)):
+            if not self.work.is_active(j):
+                size = norm(self.work.r[2 * j], self.work.r[2 * j + 1])
+                if size < level:
+                    self.screen.bounds[self.work.features[j].column] = size * ROUND_UP
+                    self.work.remove(j)
+
+    cdef void adapt_margin(self) noexcept nogil:
+        """Early admission saves solving a lambda twice, but idle members slow every sweep."""
+        cdef Py_ssize_t idle = self.work.size - self.work.n_active()
+        if idle > 8 + self.work.size // 4:
+            self.margin = max(0.7 * self.margin, 1e-4)
+        else:
+            self.margin = min(1.3 * self.margin, WIDEST_MARGIN)
+
+    cdef int record(self, double* moments) except -1 nogil:
+        """Append the back-scaled support, and write each class's projected moments."""
+        cdef Py_ssize_t j, g
+        cdef Feature* feature
+        cdef Entry* entry
+        cdef double d0, d1
+        cdef double ridge[3]
+        if self.n_entries + self.work.size > self.entry_capacity:
+            self.entry_capacity = 2 * (self.n_entries + self.work.size) + 256
+            self.entries = <Entry*>enlarge(
+                self.entries, self.n_entries * sizeof(Entry), self.entry_capacity * sizeof(Entry)
+            )
+        ridge[0] = ridge[1] = ridge[2] = 0
+        for j in range(self.work.size):
+            if self.work.is_active(j):
+                feature, entry = &self.work.features[j], &self.entries[self.n_entries]
+                d0 = self.work.v[2 * j] * feature.gain[0]
+                d1 = self.work.v[2 * j + 1] * feature.gain[1]
+                entry.column, entry.centre = feature.column, feature.centre
+                entry.flat = feature.flat
+                entry.direction[0], entry.direction[1] = d0 * feature.unit, d1 * feature.unit
+                ridge[0] += feature.penalty * d0 * d0
+                ridge[1] += feature.penalty * d0 * d1
+                ridge[2] += feature.penalty * d1 * d1
+                self.n_entries += 1
+        for g in range(2):
+            self.sample.summarize(g, moments + 5 * g, moments + 5 * g + 2)
+            for j in range(3):
+                moments[5 * g + 2 + j] += ridge[j]
+        return 0
+
+    cdef inline int spend(self, double effort) except -1 nogil:
+        self.effort += effort
+        if self.effort > POLL_EVERY:
+            self.effort = 0
+            with gil:
+                self.poll()
+        return 0

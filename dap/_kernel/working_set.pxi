@@ -1,0 +1,204 @@
+# The few features that are swept, with their coefficients v and correlations r.
+#
+# Vectors over the set hold a pair for each member (class 0, class 1), and are padded.
+# While the set is small, an update changes r through the two Gram matrices, interleaved in
+# the same way. Past `gram_limit` members it changes the residual instead, which bounds memory.
+
+cdef enum:
+    DEPTH = 5  # sweeps between extrapolations
+
+cdef enum:
+    # The vectors that the set keeps.
+    V, R, R_AT_ZERO, V_BEFORE, SECANT, TRIAL_V, TRIAL_R, STEPS
+    N_VECTORS = STEPS + DEPTH
+
+
+@cython.final
+cdef class WorkingSet:
+    cdef Sample sample
+    cdef Py_ssize_t size, capacity, gram_limit
+    cdef Feature* features
+    cdef double* vectors
+    cdef double* v
+    cdef double* r
+    cdef double* gram   # NULL when updates go through the residual
+
+    def __init__(self, Sample sample):
+        self.sample, self.gram_limit = sample, sample.gram_limit()
+        self.grow()
+
+    def __dealloc__(self):
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            release(self.features[j].values)
+        release(self.features)
+        release(self.vectors)
+        release(self.gram)
+
+    cdef inline double* vector(self, Py_ssize_t which) noexcept nogil:
+        return self.vectors + which * 2 * self.capacity
+
+    cdef inline double* gram_row(self, Py_ssize_t j) noexcept nogil:
+        return self.gram + j * 2 * self.capacity
+
+    cdef inline Py_ssize_t length(self) noexcept nogil:
+        return padded(2 * self.size)
+
+    cdef inline bint is_active(self, Py_ssize_t j) noexcept nogil:
+        return self.v[2 * j] != 0 or self.v[2 * j + 1] != 0
+
+    cdef Py_ssize_t n_active(self) noexcept nogil:
+        cdef Py_ssize_t j, count = 0
+        for j in range(self.size):
+            count += self.is_active(j)
+        return count
+
+    cdef int grow(self) except -1 nogil:
+        # An odd number of cache lines to a row spreads the Gram rows over the cache.
+        cdef Py_ssize_t capacity = max(padded(self.capacity * 3 // 2), 32) + 4
+        self.features = <Feature*>enlarge(
+            self.features, self.size * sizeof(Feature), capacity * sizeof(Feature)
+        )
+        self.vectors = self.widened(self.vectors, N_VECTORS, N_VECTORS, capacity)
+        if self.size < self.gram_limit and (self.gram != NULL or self.size == 0):
+            self.gram = self.widened(self.gram, self.size, capacity, capacity)
+        else:
+            release(self.gram)
+            self.gram = NULL
+        self.capacity = capacity
+        self.v, self.r = self.vector(V), self.vector(R)
+        return 0
+
+    cdef double* widened(
+        self, double* old, Py_ssize_t used, Py_ssize_t rows, Py_ssize_t capacity
+    ) except NULL nogil:
+        cdef double* wide = doubles(rows * 2 * capacity)
+        cdef Py_ssize_t i
+        for i in range(used if self.size else 0):
+            memcpy(wide + i * 2 * capacity, old + i * 2 * self.capacity, self.size * 16)
+        release(old)
+        return wide
+
+    cdef int add_loaded(self, Feature* feature, const double* r) except -1 nogil:
+        """Admit the sample's loaded feature at v = 0. Call `extend_gram` after a batch."""
+        if self.size == self.capacity:
+            self.grow()
+        self.sample.keep_loaded(feature)
+        cdef Py_ssize_t j = self.size
+        self.features[j] = feature[0]
+        self.size += 1
+        self.r[2 * j], self.r[2 * j + 1] = r[0], r[1]
+        self.vector(R_AT_ZERO)[2 * j] = feature.gain[0] * feature.mean[0]
+        self.vector(R_AT_ZERO)[2 * j + 1] = -feature.gain[1] * feature.mean[1]
+        return 0
+
+    cdef void extend_gram(self, Py_ssize_t first) noexcept nogil:
+        """Fill the Gram rows and columns of members `first` onwards, four to a pass."""
+        cdef double products[4]
+        cdef Py_ssize_t i, j, last
+        cdef int g
+        cdef double entry
+        while self.gram != NULL and first < self.size:
+            last = min(first + 4, self.size)
+            self.sample.set_batch(self.features + first, last - first)
+            for g in range(2):
+                for i in range(last):
+                    self.sample.batch_products(&self.features[i], g, products)
+                    for j in range(first, last):
+                        entry = products[j - first] + (i == j) * self.features[j].penalty
+                        entry *= self.features[i].gain[g] * self.features[j].gain[g]
+                        self.gram_row(i)[2 * j + g] = self.gram_row(j)[2 * i + g] = entry
+            first = last
+
+    cdef void remove(self, Py_ssize_t j) noexcept nogil:
+        """Drop an inactive member; the last takes its place."""
+        cdef Py_ssize_t i, last = self.size - 1
+        release(self.features[j].values)
+        self.features[j] = self.features[last]
+        for i in range(N_VECTORS):
+            move_pair(self.vector(i), last, j)
+        if self.gram != NULL:
+            memmove(self.gram_row(j), self.gram_row(last), self.length() * sizeof(double))
+            for i in range(last):
+                move_pair(self.gram_row(i), last, j)
+        self.size = last
+
+    cdef inline double correlation(self, Py_ssize_t j, int g, const double* v) noexcept nogil:
+        """r_gj from the residual, less the ridge's pull."""
+        cdef Feature* feature = &self.features[j]
+        cdef double pull = feature.penalty * feature.gain[g] * v[2 * j + g]
+        return feature.gain[g] * (self.sample.correlate(feature, g) - pull)
+
+    cdef double sweep(self, double lam, double* step) noexcept nogil:
+        """Update each block once: v_j <- (1 - lam / ||v_j + r_j||)+ (v_j + r_j).
+
+        Writes the change of v into `step` and returns its squared length.
+        """
+        cdef double* v = self.v
+        cdef double* r = self.r
+        cdef Py_ssize_t j, length = self.length()
+        cdef double z0, z1, square, keep, d0, d1, moved = 0
+        cdef bint by_gram = self.gram != NULL
+        for j in range(self.size):
+            if not by_gram:
+                r[2 * j], r[2 * j + 1] = self.correlation(j, 0, v), self.correlation(j, 1, v)
+            z0, z1 = v[2 * j] + r[2 * j], v[2 * j + 1] + r[2 * j + 1]
+            square = z0 * z0 + z1 * z1
+            if square > lam * lam:
+                keep = 1 - lam / sqrt(square)
+                d0, d1 = keep * z0 - v[2 * j], keep * z1 - v[2 * j + 1]
+            else:
+                d0, d1 = -v[2 * j], -v[2 * j + 1]
+            step[2 * j], step[2 * j + 1] = d0, d1
+            if d0 == 0 and d1 == 0:
+                continue
+            if by_gram:
+                simd.add_pairs(r, self.gram_row(j), length, -d0, -d1)
+            else:
+                self.sample.subtract(&self.features[j], 0, d0 * self.features[j].gain[0])
+                self.sample.subtract(&self.features[j], 1, d1 * self.features[j].gain[1])
+            v[2 * j] += d0
+            v[2 * j + 1] += d1
+            moved += d0 * d0 + d1 * d1
+        return moved
+
+    cdef void catch_up(self) noexcept nogil:
+        """Bring r up to date after a sweep; through the Gram matrices it already is."""
+        cdef Py_ssize_t j
+        if self.gram == NULL:
+            for j in range(2 * self.size):
+                self.r[j] = self.correlation(j // 2, j % 2, self.v)
+
+    cdef void recompute(self, const double* v, double* r) noexcept nogil:
+        """r at v from scratch, free of the rounding that updates pile up."""
+        cdef Py_ssize_t j, length = self.length()
+        if self.gram == NULL:
+            self.sample.project(self.features, v, self.size)
+            for j in range(2 * self.size):
+                r[j] = self.correlation(j // 2, j % 2, v)
+            return
+        memcpy(r, self.vector(R_AT_ZERO), length * sizeof(double))
+        for j in range(self.size):
+            if v[2 * j] != 0 or v[2 * j + 1] != 0:
+                simd.add_pairs(r, self.gram_row(j), length, -v[2 * j], -v[2 * j + 1])
+
+    cdef double gap(self, double lam, double outside) noexcept nogil:
+        """The duality gap, given `outside`, the largest ||r_j|| of the other columns.
+
+        With q twice the loss and t = min(1, lam / max ||r_j||), objective minus dual value is
+        (1 - t)^2 q / 2 + lam sum ||v_j|| - t <v, r>, where q = 2 - <v, r at zero> - <v, r>.
+        """
+        cdef Py_ssize_t j
+        cdef double square = max(outside, lam) ** 2, total = 0
+        for j in range(self.size):
+            square = max(square, self.r[2 * j] ** 2 + self.r[2 * j + 1] ** 2)
+            total += norm(self.v[2 * j], self.v[2 * j + 1])
+        cdef double t = min(lam / sqrt(square), 1.0)
+        cdef double aligned = simd.dot(self.v, self.r, self.length())
+        cdef double q = 2 - simd.dot(self.v, self.vector(R_AT_ZERO), self.length()) - aligned
+        return max((1 - t) ** 2 * q / 2 + lam * total - t * aligned, 0.0)
+
+
+cdef inline void move_pair(double* vector, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
+    vector[2 * target], vector[2 * target + 1] = vector[2 * source], vector[2 * source + 1]
+    vector[2 * source] = vector[2 * source + 1] = 0

@@ -1,0 +1,68 @@
+"""Model files: the envelope of format, version and checksum. See docs/model-files.md."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from typing import Any
+
+from dap._models.classifier import Classifier
+from dap._models.model import Model
+from dap._models.pairwise import PairwiseModel
+from dap._models.schema import decode_model, encode_model
+from dap._support.atomic import write_atomically
+from dap._support.errors import ModelFileError
+from dap._support.types import FilePath
+
+FORMAT = "sparse-dap model"
+VERSION = 1
+
+
+def checksum(content: Any) -> str:
+    """Of the values and not their spelling, so that reformatting a file does not damage it."""
+    values = json.loads(json.dumps(content), parse_int=float, parse_float=lambda s: float(s) + 0.0)
+    text = json.dumps(values, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def save(model: Classifier, file: FilePath) -> None:
+    content = encode_model(model)
+    document = {"format": FORMAT, "version": VERSION, "sha256": checksum(content), "model": content}
+    write_atomically(file, json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def load(file: FilePath) -> Model | PairwiseModel:
+    """Read a model written by `save`. Nothing in the file is executed.
+
+    Raises:
+        ModelFileError: The file is not a model, is damaged, or is from a newer release.
+    """
+    name = os.fspath(file)
+    with open(file, "rb") as stream:
+        start = stream.read(4096)
+        if b"{" not in start:  # spares reading a large data file given by mistake
+            raise ModelFileError(f"{name} is not a sparse-dap model file: it is not JSON")
+        try:
+            document = json.loads(start + stream.read())
+        except (ValueError, RecursionError) as error:
+            raise ModelFileError(f"{name} is damaged or not a model file: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ModelFileError(f"{name} is not a sparse-dap model file: its 'format' is not ours")
+    version = document.get("version")
+    if isinstance(version, bool) or not isinstance(version, (int, float)) or not version >= 1:
+        raise ModelFileError(f"{name} is damaged: its format version is {version!r}")
+    if version > VERSION:
+        raise ModelFileError(
+            f"{name} has format version {version}, newer than this release reads ({VERSION}); "
+            "upgrade sparse-dap"
+        )
+    try:
+        model = decode_model(document["model"])
+        if checksum(document["model"]) != document["sha256"]:
+            raise ValueError("its content does not match its checksum")
+    except KeyError as error:
+        raise ModelFileError(f"{name} is damaged: the field {error} is missing") from None
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise ModelFileError(f"{name} is damaged: {error}") from None
+    return model

@@ -1,0 +1,1 @@
+"""Solving along a grid of lambdas."""

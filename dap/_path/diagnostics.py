@@ -1,0 +1,46 @@
+"""What a caller should be warned of. Fits collect it; the public call warns, once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from dap._path.path import Path
+from dap._support.errors import ConvergenceWarning, DegenerateFeatureWarning, listing, warn
+
+
+class Diagnostics(NamedTuple):
+    worst_gap: float = 0.0
+    flat_features: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, path: Path, index: int | None = None) -> Diagnostics:
+        """The whole path's gaps, and the features of one model or of all."""
+        entries = path._solutions.entries if index is None else path._entries(index)
+        flat: tuple[str, ...] = ()
+        if path.shrinkage == 0 and np.count_nonzero(entries["flat"]):
+            columns = np.unique(entries["column"][entries["flat"] != 0])
+            flat = tuple(map(str, path._named(columns) or (f"column {j}" for j in columns)))
+        return cls(max(path.gaps.tolist()), flat)
+
+    @classmethod
+    def merged(cls, several: Iterable[Diagnostics]) -> Diagnostics:
+        gaps, features = zip(cls(), *several, strict=True)
+        return cls(max(gaps), tuple(dict.fromkeys(name for names in features for name in names)))
+
+    def report(self, tol: float) -> None:
+        if self.worst_gap > tol:
+            warn(
+                f"the solver did not converge: the duality gap reached was {self.worst_gap:.2e}, "
+                f"above tol={tol:g}. Raise max_iter or tol.",
+                ConvergenceWarning,
+            )
+        if self.flat_features:
+            warn(
+                f"selected features are constant within a class ({listing(self.flat_features)}), "
+                "as rare genes in counts are, and the paper's method overrates those. "
+                "Set shrinkage (0.5, say) or use fit_auto.",
+                DegenerateFeatureWarning,
+            )

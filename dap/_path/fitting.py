@@ -1,0 +1,123 @@
+"""`fit` and `fit_path`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.design import Design
+from dap._inputs.labels import Labels, check_labels
+from dap._inputs.parameters import class_priors, non_negative
+from dap._models.model import Model
+from dap._path.diagnostics import Diagnostics
+from dap._path.path import Path
+from dap._path.solutions import MAX_ITER, NO_ROWS, TOL, Problem, Settings, Solutions
+from dap._support.errors import listing
+from dap._support.types import Array
+
+
+def fit_path(
+    X: Any,
+    y: Any,
+    lambdas: Any = 50,
+    lambda_min_ratio: float = 0.1,
+    *,
+    shrinkage: float = 0.0,
+    priors: Any = None,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    feature_names: Any = None,
+) -> Path:
+    """Fit two classes at each of a grid of lambdas.
+
+    On columns centred overall and scaled within each class, minimizes
+
+        ||X_1 v_1 - 1||^2 / (2 n_1) + ||X_2 v_2 + 1||^2 / (2 n_2) + lambda sum_j ||(v_1j, v_2j)||
+
+    until the duality gap over all columns is at most `tol`.
+
+    Args:
+        X: Samples by features: an array, list, data frame, memory map or SciPy sparse matrix.
+        y: A label of any type for each row.
+        lambdas: How many, spaced geometrically down from the least that selects nothing; or
+            the values, in any order.
+        lambda_min_ratio: The last lambda as a share of the first, when `lambdas` is a count.
+        shrinkage: Adds this share of each feature's pooled within-class variance to both class
+            covariances. 0 is the paper's method; counts need more.
+        priors: Class probabilities, in the order of the sorted labels or as a mapping from
+            label. By default, the classes' shares of `y`.
+        tol: The duality gap to reach. The objective is 1 when nothing is selected.
+        max_iter: The most sweeps at one lambda. Running out gives a `ConvergenceWarning`.
+        feature_names: A name for each column. By default, a data frame's own.
+    """
+    settings = Settings.checked(lambdas, lambda_min_ratio, tol, max_iter)
+    shrinkage = non_negative("shrinkage", shrinkage)
+    design = Design(X, feature_names)
+    labels = check_labels(y, design.shape)
+    path = solve_path(design, labels, settings, shrinkage, class_priors(priors, labels.classes))
+    Diagnostics.of(path).report(settings.tol)
+    return path
+
+
+def fit(
+    X: Any,
+    y: Any,
+    lam: float,
+    *,
+    shrinkage: float = 0.0,
+    priors: Any = None,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    feature_names: Any = None,
+) -> Model:
+    """Fit two classes at one lambda. The other arguments are those of `fit_path`.
+
+    Nothing is selected from `lam` = sqrt(2) up. `lam` = 0 is least squares, and needs full column
+    rank in both classes.
+    """
+    return fit_path(
+        X,
+        y,
+        [non_negative("lam", lam)],
+        shrinkage=shrinkage,
+        priors=priors,
+        tol=tol,
+        max_iter=max_iter,
+        feature_names=feature_names,
+    )[0]
+
+
+def solve_path(
+    design: Design, labels: Labels, settings: Settings, shrinkage: float, priors: Array | None
+) -> Path:
+    if len(labels.classes) > 2:
+        raise ValueError(
+            f"y has {len(labels.classes)} classes ({listing(labels.classes)}), but fit and fit_path "
+            "take two; fit_cv and fit_auto take more"
+        )
+    parts = labels.rows_of(0), labels.rows_of(1), NO_ROWS
+    problem = Problem(design, parts, shrinkage)
+    solutions = problem.solve(settings.grid(problem.lambda_max), settings)
+    return as_path(solutions, design, labels.classes, shrinkage, pair_priors(priors, parts))
+
+
+def pair_priors(given: Array | None, parts: Any) -> Array:
+    first, second = (len(parts[0]), len(parts[1])) if given is None else given
+    return np.array([first / (first + second), second / (first + second)])
+
+
+def as_path(
+    solutions: Solutions, design: Design, classes: Array, shrinkage: float, priors: Array
+) -> Path:
+    return Path(
+        classes,
+        solutions.lambdas,
+        solutions.gaps,
+        solutions.sizes,
+        shrinkage,
+        priors,
+        design.shape[1],
+        design.names,
+        solutions,
+    )

@@ -1,0 +1,51 @@
+"""Honest probabilities: calibrated log-odds = slope * compress(log-odds), with slope > 0.
+
+There is no intercept, so the sign, and with it a two-class prediction, never changes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dap._support.types import Array
+
+KNEE = 2.0  # log-odds below this pass nearly unchanged; the heavy tails beyond grow as a logarithm
+LEAST_SLOPE = 1e-3
+_MOST_STEPS = 30
+
+
+def compress(log_odds: Array) -> Array:
+    return KNEE * np.arcsinh(log_odds / KNEE)
+
+
+def sigmoid(log_odds: Array) -> Array:
+    """Exact in both tails."""
+    return np.exp(-np.logaddexp(0, -log_odds))
+
+
+def fit_slope(compressed: Array, is_second: Array, priors: Array | None) -> Array:
+    """The most likely slope for out-of-fold `compressed` log-odds (..., rows).
+
+    A row of a class of n has target (n + 1) / (n + 2), after Platt (1999), which keeps the slope
+    finite when the folds are separable. Rows are weighted to match `priors`, if given.
+    """
+    kind, sign = compressed.dtype, np.where(is_second, 1, -1)
+    sizes = np.where(is_second, is_second.sum(), (~is_second).sum())
+    weights = np.ones(len(sign)) if priors is None else priors[is_second.astype(int)] / sizes
+    # With h = z / 2, the likelihood is level where sum w h tanh(slope h) = goal. The left side is
+    # concave in the slope, so Newton's method climbs to the root from zero without overshooting.
+    half = compressed / 2
+    weighted = half * weights.astype(kind)
+    goal = weighted @ (sign * sizes / (sizes + 2)).astype(kind)
+    squares = weighted * half
+    steepest = squares.sum(axis=-1) + 1e-20
+    slope = np.maximum(goal / steepest, LEAST_SLOPE)
+    for _ in range(_MOST_STEPS):
+        fitted = np.tanh(slope[..., None] * half)
+        shortfall = goal - np.einsum("...i,...i", weighted, fitted)
+        fitted *= fitted
+        step = shortfall / (steepest * (1 + 1e-6) - np.einsum("...i,...i", squares, fitted))
+        slope = np.maximum(slope + step, LEAST_SLOPE)
+        if (step < 0.01 * slope).all():  # convergence is quadratic: this step left about 1e-4
+            break
+    return slope

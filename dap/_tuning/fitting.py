@@ -1,0 +1,90 @@
+"""`fit_cv` and `fit_auto`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dap._inputs.design import Design
+from dap._inputs.labels import check_labels
+from dap._inputs.parameters import generator, worker_count
+from dap._path.solutions import MAX_ITER, TOL
+from dap._tuning.plan import Plan
+from dap._tuning.result import CrossValidation
+from dap._tuning.search import cross_validate
+
+
+def fit_cv(
+    X: Any,
+    y: Any,
+    lambdas: Any = 50,
+    folds: Any = 5,
+    select: str = "min",
+    seed: Any = 0,
+    n_jobs: int | None = 1,
+    *,
+    lambda_min_ratio: float = 0.1,
+    shrinkage: Any = 0.0,
+    rule: Any = "projection",
+    scoring: str = "error",
+    priors: Any = None,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    feature_names: Any = None,
+) -> CrossValidation:
+    """Choose lambda by cross-validation and fit. The defaults are the paper's procedure.
+
+    Each fold is standardized on its own training rows and solved on the grid of all rows. More
+    than two classes are fitted in pairs and coupled. Arguments not listed are those of `fit_path`.
+
+    Args:
+        folds: How many stratified folds; or a fold number for each row, (train, test) pairs of
+            row indices, or a scikit-learn splitter.
+        select: "min", the largest lambda with the best score; "1se", the largest within one
+            standard error of it; or "sparse", the fewest features among the models that are
+            level with the best, compared row by row.
+        seed: For the folds. None draws fresh ones.
+        n_jobs: Threads; -1 is one for each processor. Results do not depend on it.
+        shrinkage: A value, or a list to choose from.
+        rule: "projection", the paper's rule (4); "features", regularized QDA on the selected
+            features while they number at most 100; or a list of both to choose from.
+        scoring: "error", "balanced_error", "brier", "log_loss" or "auc". Brier score and log
+            loss are of calibrated probabilities.
+    """
+    plan = Plan.checked(
+        lambdas=lambdas,
+        lambda_min_ratio=lambda_min_ratio,
+        folds=folds,
+        select=select,
+        scoring=scoring,
+        shrinkage=shrinkage,
+        rule=rule,
+        priors=priors,
+        tol=tol,
+        max_iter=max_iter,
+    )
+    return _tune(X, y, plan, seed, n_jobs, feature_names)
+
+
+def fit_auto(
+    X: Any,
+    y: Any,
+    seed: Any = 0,
+    *,
+    n_jobs: int | None = 1,
+    feature_names: Any = None,
+    **options: Any,
+) -> CrossValidation:
+    """Tune lambda, shrinkage and rule on the same folds, and fit. Nothing needs setting.
+
+    This is `fit_cv` over three shrinkages and both rules, with `scoring="brier"` and
+    `select="sparse"`. Any keyword of `fit_cv` may be given, and overrides these.
+    """
+    return _tune(X, y, Plan.of(True, options), seed, n_jobs, feature_names)
+
+
+def _tune(X: Any, y: Any, plan: Plan, seed: Any, n_jobs: Any, names: Any) -> CrossValidation:
+    rng, workers = generator(seed), worker_count(n_jobs)
+    design = Design(X, names, workers)
+    result, diagnostics = cross_validate(design, check_labels(y, design.shape), plan, rng, workers)
+    diagnostics.report(plan.settings.tol)
+    return result

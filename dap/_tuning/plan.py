@@ -1,0 +1,64 @@
+"""What a cross-validation tries, and how it chooses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from dap._inputs.parameters import non_negative, one_of, one_or_more
+from dap._path.solutions import MAX_ITER, TOL, Settings
+from dap._rules.features import GRID, Regularization
+from dap._tuning.scoring import SCORINGS
+
+RULES = ("projection", "features")
+SELECTIONS = ("min", "1se", "sparse")
+
+# The paper's method; a guard against rare features; and a ridge as large as the variance itself.
+AUTO = {"shrinkage": (0.0, 0.25, 1.0), "rule": RULES, "scoring": "brier", "select": "sparse"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings
+    folds: Any
+    select: str
+    scoring: str
+    shrinkages: tuple[float, ...]
+    rules: tuple[Regularization | None, ...]  # None is rule (4), and comes first
+    priors: Any
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        lambdas: Any = 50,
+        lambda_min_ratio: Any = 0.1,
+        folds: Any = 5,
+        select: Any = "min",
+        scoring: Any = "error",
+        shrinkage: Any = 0.0,
+        rule: Any = "projection",
+        priors: Any = None,
+        tol: Any = TOL,
+        max_iter: Any = MAX_ITER,
+    ) -> Plan:
+        """From the arguments of `fit_cv`."""
+        rules = [one_of("rule", name, RULES) for name in one_or_more("rule", rule)]
+        return cls(
+            Settings.checked(lambdas, lambda_min_ratio, tol, max_iter),
+            list(folds) if isinstance(folds, Iterator) else folds,
+            one_of("select", select, SELECTIONS),
+            one_of("scoring", scoring, SCORINGS),
+            tuple(non_negative("shrinkage", value) for value in one_or_more("shrinkage", shrinkage)),
+            (None,) * ("projection" in rules) + GRID * ("features" in rules),
+            priors,
+        )
+
+    @classmethod
+    def of(cls, auto: bool, options: dict[str, Any]) -> Plan:
+        """The plan of `fit_auto` or of `fit_cv`, with `options` laid over it."""
+        known = cls.checked.__kwdefaults__ or {}
+        if unknown := [name for name in options if name not in known]:
+            raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+        return cls.checked(**({**AUTO, **options} if auto else options))

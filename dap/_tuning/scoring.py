@@ -1,0 +1,57 @@
+"""Measures of out-of-fold predictions, for whole grids at once. Lower is better."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dap._support.types import Array
+
+SCORINGS = ("error", "balanced_error", "brier", "log_loss", "auc")
+NEED_PROBABILITIES = ("brier", "log_loss")
+
+
+def row_losses(scoring: str, wrong: Array, probabilities: Array | None, codes: Array) -> Array:
+    """(..., row), from whether each row is `wrong` and the probabilities (class, ..., row)."""
+    if scoring == "error":
+        return wrong
+    if scoring == "balanced_error":
+        counts = np.bincount(codes)
+        return wrong * (len(codes) / np.count_nonzero(counts) / counts[codes])
+    assert probabilities is not None
+    truth = (np.arange(len(probabilities))[:, None] == codes).astype(probabilities.dtype)
+    of_truth = np.einsum("k...i,ki->...i", probabilities, truth)
+    if scoring == "log_loss":
+        return -np.log(np.maximum(of_truth, 1e-15))
+    # Halved, so that with two classes it is the usual (p - y)^2.
+    return (np.einsum("k...,k...->...", probabilities, probabilities) + 1) / 2 - of_truth
+
+
+def fold_means(losses: Array, edges: Array) -> Array:
+    """(..., fold), where fold k is the rows from edges[k] to edges[k + 1]."""
+    return np.add.reduceat(losses, edges[:-1], axis=-1, dtype=float) / (edges[1:] - edges[:-1])
+
+
+def auc(scores: Array, codes: Array) -> Array:
+    """The mean area under the ROC curves of each class against the rest; NaN without two.
+
+    `scores` is (class, ..., row).
+    """
+    from scipy.stats import rankdata
+
+    areas = []
+    for code, own in enumerate(scores):
+        inside = codes == code
+        count, others = inside.sum(), (~inside).sum()
+        if count and others:
+            rank_sum = rankdata(own, axis=-1)[..., inside].sum(axis=-1)
+            areas.append((rank_sum - count * (count + 1) / 2) / (count * others))
+    return np.mean(areas, axis=0) if areas else np.full(scores.shape[1:-1], np.nan)
+
+
+def fold_auc_losses(scores: Array, codes: Array, edges: Array) -> Array:
+    """1 - AUC as (..., fold). If a fold has one class only, every fold gets the pooled value."""
+    folds = [slice(*edges[k : k + 2]) for k in range(len(edges) - 1)]
+    areas = np.stack([auc(scores[..., fold], codes[fold]) for fold in folds], axis=-1)
+    if np.isnan(areas).any():
+        areas[:] = auc(scores, codes)[..., None]
+    return 1 - areas

@@ -1,0 +1,119 @@
+import datetime
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracle import sample, several_classes
+
+import dap
+from dap._models.storage import checksum
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+X, y = sample(p=40)
+MODELS = {
+    "plain": lambda: dap.fit(X, y, 0.2),
+    "empty": lambda: dap.fit(X, y, 3),
+    "named": lambda: dap.fit(pd.DataFrame(X).add_prefix("gène "), y, 0.2, shrinkage=0.3),
+    "calibrated": lambda: dap.fit_cv(X, y, priors=[0.3, 0.7]).model,
+    "features": lambda: dap.fit_cv(X, y, rule="features").model,
+    "many classes": lambda: dap.fit_auto(*several_classes()).model,
+}
+
+
+@pytest.fixture
+def file(tmp_path):
+    dap.fit_cv(X, y, rule="features").model.save(tmp_path / "model.json")
+    return tmp_path / "model.json"
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_round_trip_is_bit_identical(name, file):
+    model = MODELS[name]()
+    model.save(file)
+    loaded = dap.load(file)
+    assert (repr(loaded), loaded.lam, loaded.gap) == (repr(model), model.lam, model.gap)
+    for method in ("predict", "predict_proba", "decision_function", "transform"):
+        assert getattr(loaded, method)(X).tobytes() == getattr(model, method)(X).tobytes()
+
+
+@pytest.mark.parametrize(
+    "classes",
+    [
+        np.array(["a", "bé"]),
+        np.array([False, True]),
+        np.array([0.1, 0.2], np.float32),
+        np.array([1, 2**64 - 1], np.uint64),
+        np.array([b"a", b"\xff"]),
+        np.array(["2020-01-01", "2021-01-01"], "M8[ns]"),
+        np.array([1, "1"], object),
+        np.fromiter([(1, "a"), (2, "b")], object),
+        np.array([datetime.date(2020, 1, 1), datetime.date(2021, 1, 1)]),
+    ],
+)
+def test_labels_keep_their_type(classes, file):
+    dap.fit(X, classes[y], 0.2).save(file)
+    assert dap.load(file).classes.dtype == classes.dtype
+    assert dap.load(file).classes.tolist() == classes.tolist()
+
+
+@pytest.mark.parametrize("name", ["two_classes", "three_classes"])
+def test_version_1_files_still_open(name):
+    expected = json.loads((FIXTURES / "version_1_predictions.json").read_text())[name]
+    model = dap.load(FIXTURES / f"version_1_{name}.json")
+    values = np.array(expected["X"], float)
+    np.testing.assert_allclose(model.predict_proba(values), expected["probabilities"], rtol=1e-9)
+    assert model.predict(values).tolist() == expected["classes"]
+
+
+def test_size_does_not_grow_with_the_rows(file):
+    dap.fit(*sample(5000, 3), 0.01).save(file)
+    assert file.stat().st_size < 2500
+
+
+def test_reformatting_is_not_damage(file):
+    expected = dap.load(file).predict_proba(X)
+    file.write_text(json.dumps(json.loads(file.read_text()), sort_keys=True), encoding="utf-16")
+    np.testing.assert_array_equal(dap.load(file).predict_proba(X), expected)
+
+
+def test_a_newer_file_asks_for_an_upgrade(file):
+    file.write_text(file.read_text().replace('"version": 1', '"version": 2'))
+    with pytest.raises(dap.ModelFileError, match=r"version 2, newer.*upgrade"):
+        dap.load(file)
+
+
+def test_damage_is_reported(file):
+    good = file.read_bytes()
+    changed_digit = good.replace(b'"n_features": 40', b'"n_features": 41')
+    for content in (b"", b"[]", b"{}", good[:500], b"\x80\x04{", b"{" + b"[" * 10**5, changed_digit):
+        file.write_bytes(content)
+        with pytest.raises(dap.ModelFileError, match=r"model\.json"):
+            dap.load(file)
+
+
+def test_every_field_is_checked_whatever_the_checksum_says(file):
+    good = file.read_text()
+    for key in json.loads(good)["model"]["pairs"][0]:
+        for value in ("text", [[-1]], -1):
+            document = json.loads(good)
+            document["model"]["pairs"][0][key] = value
+            file.write_text(json.dumps({**document, "sha256": checksum(document["model"])}))
+            with pytest.raises(dap.ModelFileError, match="damaged"):
+                dap.load(file)
+
+
+def test_a_failed_save_leaves_the_old_file(file, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    before = file.read_bytes()
+    with pytest.raises(ValueError, match="cannot be saved"):
+        dap.fit(X, [frozenset([label]) for label in y], 0.2).save(file)
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match=r"No space.*model\.json"):
+        dap.fit(X, y, 0.2).save(file)
+    assert file.read_bytes() == before
+    assert list(file.parent.iterdir()) == [file]
