@@ -14,10 +14,9 @@ import numpy as np
 from dap._inputs.preprocessing import transformed
 from dap._support.atomic import write_atomically
 
-MICROARRAY_URL = (
-    "https://raw.githubusercontent.com/ramhiser/datamicroarray/"
-    "a95f6f68ed3debf48ee54f198435fa12aa655b16/data"
-)
+HOST = "https://raw.githubusercontent.com"
+MICROARRAY = "ramhiser/datamicroarray/a95f6f68ed3debf48ee54f198435fa12aa655b16/data"
+PATHANALYSER = "ozlemkaradeniz/PathAnalyser/bc131d703c770c1150a570d383bb358c1a30e4d2"
 # Git's own checksums: SHA-1 of "blob <size>\0" and the content.
 BLOBS = {
     "alon": "0cc37af4ea84e4203bc8c28155273896ef805754",
@@ -29,6 +28,13 @@ BLOBS = {
     "sorlie": "b2e26ad2a837038221598f9f0df22704defd2736",
     "su": "cc8e2cd8b6532f7ef3ea2c4f7b5ad07574ddb3a3",
     "chin": "3eef1db78d0c3a9f2a6424be7c3667e13d891131",
+}
+# For each data set: where each of its files is under HOST, and its checksum.
+SOURCES = {name: {f"{MICROARRAY}/{name}.RData": blob} for name, blob in BLOBS.items()} | {
+    "tcga": {
+        f"{PATHANALYSER}/data/ER_TCGA_RNAseq.rda": "08694ac4ed2ce8bc0e9de14dc0c5e31fd2910f42",
+        f"{PATHANALYSER}/inst/extdata/Sample_labels.txt": "827f776088a9cfac99c2c430aa373a70b9692b9d",
+    }
 }
 
 
@@ -85,6 +91,13 @@ def load_tcga() -> tuple[np.ndarray, np.ndarray, list[str]]:
     known = status.isin(["Negative", "Positive"]).to_numpy()
     X = np.ascontiguousarray(transformed(counts.to_numpy()[known], "logcpm"))
     return X, (status[known] == "Positive").to_numpy(int), list(counts.columns)
+
+
+def split(y: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Stratified 80/20 training and test rows."""
+    from sklearn.model_selection import train_test_split
+
+    return train_test_split(np.arange(len(y)), test_size=0.2, stratify=y, random_state=seed)
 
 
 def blob_checksum(content: bytes) -> str:

@@ -48,7 +48,9 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 def one_or_more(name: str, value: Any) -> list[Any]:
     """A value, or a list of them without repeats."""
-    values = list(dict.fromkeys(value)) if np.iterable(value) and not isinstance(value, str) else [value]
+    values = (
+        list(dict.fromkeys(value)) if np.iterable(value) and not isinstance(value, str) else [value]
+    )
     if not values:
         raise ValueError(f"{name} is an empty list")
     return values
@@ -70,7 +72,9 @@ def generator(seed: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise ValueError(f"seed must be a whole number of at least 0 or None, not {seed!r}") from None
+        raise ValueError(
+            f"seed must be a whole number of at least 0 or None, not {seed!r}"
+        ) from None
 
 
 def class_priors(priors: Any, classes: Array) -> Array | None:

@@ -39,7 +39,9 @@ def transformed(X: Any, transform: str | None) -> Any:
         totals = _row_totals(X)
         if (totals == 0).any():
             raise ValueError(f"row {totals.argmin()} has no counts, so none per million either")
-        values *= np.repeat(1e6 / totals, np.diff(X.indptr)) if is_sparse(X) else 1e6 / totals[:, None]
+        values *= (
+            np.repeat(1e6 / totals, np.diff(X.indptr)) if is_sparse(X) else 1e6 / totals[:, None]
+        )
     np.log1p(values, out=values)
     values /= np.log(2)
     return X

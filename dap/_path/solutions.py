@@ -34,7 +34,9 @@ class Settings:
     def checked(cls, lambdas: Any, lambda_min_ratio: Any, tol: Any, max_iter: Any) -> Settings:
         ratio = fraction("lambda_min_ratio", lambda_min_ratio)
         relative = isinstance(lambdas, (int, np.integer))
-        values = _ratios(whole_number("lambdas", lambdas, 1), ratio) if relative else _given(lambdas)
+        values = (
+            _ratios(whole_number("lambdas", lambdas, 1), ratio) if relative else _given(lambdas)
+        )
         max_iter = min(whole_number("max_iter", max_iter, 1), 2**62)
         return cls(values, relative, positive("tol", tol), max_iter)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dap._support.types import Array
 
-KNEE = 2.0  # log-odds below this pass nearly unchanged; the heavy tails beyond grow as a logarithm
+KNEE = 4.0  # log-odds below this pass nearly unchanged; the heavy tails beyond grow as a logarithm
 LEAST_SLOPE = 1e-3
 _MOST_STEPS = 30
 

@@ -14,16 +14,20 @@ from dap._support.types import Array, Frozen
 
 
 class Regularization(NamedTuple):
-    """C_g = (1 - diagonal) ((1 - pooling) S_g + pooling W) + diagonal diag(W), for pooled W."""
+    """C_g = (1 - diagonal) M_g + diagonal diag(M_g), where M_g = (1 - pooling) S_g + pooling W."""
 
     pooling: float
     diagonal: float
 
 
-# Quadratic, halfway and linear; each with its correlations kept, halved or nearly dropped.
-GRID = tuple(
-    Regularization(pooling, diagonal) for diagonal in (0.05, 0.5) for pooling in (0.0, 0.5, 1.0)
+# The four corners, each a little inside: QDA, LDA, and both with their correlations damped.
+GRID = (
+    Regularization(0.0, 0.1),
+    Regularization(1.0, 0.1),
+    Regularization(0.25, 0.5),
+    Regularization(1.0, 0.8),
 )
+LEAST_POOLING = 0.1  # of the diagonal, for features that are constant within a class
 MOST_FEATURES = 100  # the rule holds matrices of this order; larger supports use rule (4)
 
 
@@ -56,8 +60,9 @@ class FeatureRule(Frozen):
 
         pooling, diagonal = np.array(grid).T[:, :, None, None, None]
         covariances = (1 - diagonal) * (1 - pooling) * own + (1 - diagonal) * pooling * pooled
-        index = np.arange(len(centre))
-        covariances[..., index, index] += diagonal[..., 0] * pooled.diagonal() + FLOOR * variance
+        index, share = np.arange(len(centre)), np.maximum(pooling[..., 0], LEAST_POOLING)
+        target = (1 - share) * own[:, index, index] + share * pooled.diagonal()
+        covariances[..., index, index] += diagonal[..., 0] * target + FLOOR * variance
         return cls(tuple(grid), centre, scale, means, covariances)
 
     def log_odds(self, values: Array, offsets: Array, members: Array) -> Array:

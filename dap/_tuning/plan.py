@@ -50,7 +50,9 @@ class Plan:
             list(folds) if isinstance(folds, Iterator) else folds,
             one_of("select", select, SELECTIONS),
             one_of("scoring", scoring, SCORINGS),
-            tuple(non_negative("shrinkage", value) for value in one_or_more("shrinkage", shrinkage)),
+            tuple(
+                non_negative("shrinkage", value) for value in one_or_more("shrinkage", shrinkage)
+            ),
             (None,) * ("projection" in rules) + GRID * ("features" in rules),
             priors,
         )

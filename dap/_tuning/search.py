@@ -83,7 +83,7 @@ def _choose(
     handicap = selection.unearned(errors, sizes, layout.test_codes)[..., None] * np.float32(100)
     losses += handicap
     if select == "sparse":
-        finest = np.array([s.finest for s in scored], np.float32) + handicap
+        finest = selection.smoothed(np.array([s.finest for s in scored], np.float32)) + handicap
         which, rule, index = selection.sparsest_level(finest, sizes)
     elif losses.shape[:2] == (1, 1):
         which = rule = 0
@@ -112,9 +112,13 @@ def _score(fits: Sequence[PairFit], layout: Layout, measure: str) -> Scored:
         wrong = probabilities.argmax(axis=0) != codes
     errors = scoring.fold_means(wrong, edges)
     if measure == "auc":
-        ranked = np.array([-fits[0].log_odds, fits[0].log_odds]) if n_classes == 2 else probabilities
+        ranked = (
+            np.array([-fits[0].log_odds, fits[0].log_odds]) if n_classes == 2 else probabilities
+        )
         assert ranked is not None
         losses = scoring.fold_auc_losses(ranked, codes, edges)
         return Scored(errors, losses, losses)
     by_row = scoring.row_losses(measure, wrong, probabilities, codes)
-    return Scored(errors, errors if measure == "error" else scoring.fold_means(by_row, edges), by_row)
+    return Scored(
+        errors, errors if measure == "error" else scoring.fold_means(by_row, edges), by_row
+    )

@@ -7,7 +7,8 @@ import numpy as np
 from dap._support.types import Array
 
 TIE = 1e-12  # equal error counts can sum to means that differ by rounding
-LEVEL = 0.5  # paired standard errors within which two models count as level
+LEVEL = 0.25  # paired standard errors within which two models count as level
+SMOOTHING = 0.04  # the standard deviation of the window, as a share of the grid
 
 
 def unearned(errors: Array, sizes: Array, codes: Array) -> Array:
@@ -33,6 +34,14 @@ def minimum_and_one_se(losses: Array) -> tuple[int, int]:
     best = int((means <= means.min() + TIE).argmax())
     error = losses[best].std(ddof=1) / np.sqrt(n_folds) if n_folds > 1 else 0
     return best, int((means <= means[best] + error + TIE).argmax())
+
+
+def smoothed(losses: Array) -> Array:
+    """(..., lambda, unit) averaged over nearby lambdas: the true curve is smooth, its dips luck."""
+    position = np.arange(losses.shape[-2], dtype=np.float32) / losses.shape[-2]
+    distance = np.abs(position[:, None] - position) / SMOOTHING
+    weights = np.exp(-0.5 * np.minimum(distance, 4) ** 2) * (distance < 4)
+    return (weights / weights.sum(axis=1, keepdims=True)) @ losses
 
 
 def sparsest_level(losses: Array, sizes: Array) -> tuple[int, ...]:

@@ -123,7 +123,9 @@ def test_the_container_does_not_matter(convert):
     given = convert(whole)
     expected, cv = dap.fit_cv(whole, y), dap.fit_cv(given, y)
     np.testing.assert_array_equal(cv.errors, expected.errors)
-    np.testing.assert_array_equal(cv.model.predict_proba(given), expected.model.predict_proba(whole))
+    np.testing.assert_array_equal(
+        cv.model.predict_proba(given), expected.model.predict_proba(whole)
+    )
     np.testing.assert_array_equal(np.asarray(given, float), np.round(10 * X))
 
 
@@ -138,7 +140,9 @@ def test_booleans():
 def test_extreme_columns_predict_as_plain_ones(moved, fit, form):
     expected, cv = fit(X, y, tol=1e-10), fit(form(moved), y, tol=1e-10)
     np.testing.assert_array_equal(cv.errors, expected.errors)
-    np.testing.assert_allclose(cv.model.predict_proba(moved), expected.model.predict_proba(X), atol=1e-4)
+    np.testing.assert_allclose(
+        cv.model.predict_proba(moved), expected.model.predict_proba(X), atol=1e-4
+    )
 
 
 def test_lambdas_in_any_order():

@@ -11,6 +11,7 @@ import dap
 from dap._rules.calibration import compress, fit_slope
 from dap._rules.coupling import class_pairs, couple
 from dap._rules.features import GRID
+from dap._tuning.selection import sparsest_level
 from dap.datasets import simulate, simulate_counts
 
 X, y = sample(60, 40, shift=0.7)
@@ -21,7 +22,8 @@ def regularized_qda(train, labels, test, pooling, diagonal):
     own = [np.atleast_2d(np.cov(train[labels == g].T)) for g in (0, 1)]
     pooled = sum((np.sum(labels == g) - 1) * own[g] for g in (0, 1)) / (len(labels) - 2)
     mixed = [(1 - pooling) * S + pooling * pooled for S in own]
-    covariances = [(1 - diagonal) * S + diagonal * np.diag(np.diag(pooled)) for S in mixed]
+    targets = [np.diag(np.diag(S + max(pooling, 0.1) * (pooled - S))) for S in own]
+    covariances = [(1 - diagonal) * S + diagonal * T for S, T in zip(mixed, targets, strict=True)]
     return posterior(train, labels, test, covariances)
 
 
@@ -32,7 +34,9 @@ def test_the_feature_rule_is_regularized_qda_in_the_model_and_in_every_fold():
     assert chosen in GRID
     values = X[:, cv.model.support]
     expected = regularized_qda(values, y, values, *chosen)
-    np.testing.assert_allclose(cv.model.predict_proba(X, calibrated=False)[:, 1], expected, atol=1e-5)
+    np.testing.assert_allclose(
+        cv.model.predict_proba(X, calibrated=False)[:, 1], expected, atol=1e-5
+    )
     for k in range(3):
         train, test = k != FOLDS, k == FOLDS
         for i, model in enumerate(dap.fit_path(X[train], y[train], cv.lambdas)):
@@ -47,7 +51,9 @@ def test_large_supports_fall_back_on_the_papers_rule():
     by_features = dap.fit_cv(wide, labels, [0.02], shrinkage=10, rule="features")
     assert len(by_features.model.support) > 100
     assert by_features.rule == "projection"
-    np.testing.assert_array_equal(by_features.errors, dap.fit_cv(wide, labels, [0.02], shrinkage=10).errors)
+    np.testing.assert_array_equal(
+        by_features.errors, dap.fit_cv(wide, labels, [0.02], shrinkage=10).errors
+    )
 
 
 def test_a_list_of_shrinkages_gives_the_best_of_them():
@@ -106,13 +112,12 @@ def test_fit_auto_classifies_counts_where_the_paper_cannot():
     assert np.mean(paper.model.predict(counts[~train]) != labels[~train]) > 0.3
 
 
-def test_level_evidence_goes_to_the_sparser_model():
-    def sizes(select):
-        fits = (dap.fit_auto(*sample(60, 200, seed), select=select) for seed in range(8))
-        return np.array([len(cv.model.support) for cv in fits])
-
-    assert (sizes("sparse") <= sizes("min")).all()
-    assert sizes("sparse").sum() < sizes("min").sum()
+@pytest.mark.parametrize(("handicap", "chosen"), [(0.001, 0), (0.05, 1)])
+def test_level_evidence_goes_to_the_sparser_model(handicap, chosen):
+    dense = np.random.default_rng(0).random(100)
+    sparse = dense + np.tile([0.1, -0.1], 50) + handicap  # a paired standard error of 0.01
+    losses = np.array([[[sparse, dense]]])
+    assert sparsest_level(losses, np.array([[3, 30]])) == (0, 0, chosen)
 
 
 def test_coupling_recovers_consistent_probabilities():

@@ -46,7 +46,9 @@ def test_the_empty_model_does_not_win_on_the_folds_merit():
     # One odd row, in no training part, lowers lambda_max for the whole set alone.
     strong[0] = 6 * np.ones(30) - strong[0]
     rows = np.arange(1, 40)
-    cv = dap.fit_cv(strong, labels, folds=[(rows[rows % 3 != k], rows[rows % 3 == k]) for k in range(3)])
+    cv = dap.fit_cv(
+        strong, labels, folds=[(rows[rows % 3 != k], rows[rows % 3 == k]) for k in range(3)]
+    )
     assert cv.errors[:, 0].sum() == cv.path.n_selected[0] == 0
     assert cv.index == 1
 
@@ -81,7 +83,9 @@ def test_a_class_smaller_than_the_fold_count():
 def test_results_do_not_depend_on_threads(fit, data):
     one, many = fit(*data, n_jobs=1), fit(*data, n_jobs=3)
     np.testing.assert_array_equal(one.scores, many.scores)
-    np.testing.assert_array_equal(one.model.predict_proba(data[0]), many.model.predict_proba(data[0]))
+    np.testing.assert_array_equal(
+        one.model.predict_proba(data[0]), many.model.predict_proba(data[0])
+    )
 
 
 @pytest.mark.parametrize("data", [(X, y), several_classes()])

@@ -92,7 +92,9 @@ def test_columns_may_be_shifted_rescaled_and_permuted(seed, decades, shift):
     scale = rng.choice([-1, 1], 30) * 10 ** rng.uniform(-decades, decades, 30)
     shift, order = shift * rng.random(30), rng.permutation(30)
     X2, X2_test = (((part + shift) * scale)[:, order] for part in (X, X_test))
-    np.testing.assert_allclose(probabilities(X2, y, X2_test), probabilities(X, y, X_test), atol=1e-6)
+    np.testing.assert_allclose(
+        probabilities(X2, y, X2_test), probabilities(X, y, X_test), atol=1e-6
+    )
 
 
 @quick

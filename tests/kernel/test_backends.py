@@ -28,7 +28,9 @@ def test_backends_agree(shape, dtype, order):
     for cv in results[:-1]:
         np.testing.assert_array_equal(cv.errors, results[-1].errors)
         np.testing.assert_array_equal(cv.path[-1].support, results[-1].path[-1].support)
-        np.testing.assert_allclose(cv.path[-1].directions, results[-1].path[-1].directions, atol=1e-8)
+        np.testing.assert_allclose(
+            cv.path[-1].directions, results[-1].path[-1].directions, atol=1e-8
+        )
 
 
 @pytest.mark.parametrize("order", "CF")

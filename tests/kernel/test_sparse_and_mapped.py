@@ -32,7 +32,9 @@ def test_sparse_gives_the_dense_result(data, form, fit):
     dense, cv = fit(X, y), fit(matrix, y)
     np.testing.assert_array_equal(cv.errors, dense.errors)
     np.testing.assert_array_equal(cv.model.support, dense.model.support)
-    np.testing.assert_allclose(cv.model.predict_proba(matrix), dense.model.predict_proba(X), atol=1e-6)
+    np.testing.assert_allclose(
+        cv.model.predict_proba(matrix), dense.model.predict_proba(X), atol=1e-6
+    )
     np.testing.assert_array_equal(matrix.data, stored)
 
 

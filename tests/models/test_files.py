@@ -88,7 +88,15 @@ def test_a_newer_file_asks_for_an_upgrade(file):
 def test_damage_is_reported(file):
     good = file.read_bytes()
     changed_digit = good.replace(b'"n_features": 40', b'"n_features": 41')
-    for content in (b"", b"[]", b"{}", good[:500], b"\x80\x04{", b"{" + b"[" * 10**5, changed_digit):
+    for content in (
+        b"",
+        b"[]",
+        b"{}",
+        good[:500],
+        b"\x80\x04{",
+        b"{" + b"[" * 10**5,
+        changed_digit,
+    ):
         file.write_bytes(content)
         with pytest.raises(dap.ModelFileError, match=r"model\.json"):
             dap.load(file)

@@ -1,0 +1,47 @@
+"""One method on one training and test set."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from rivals.common import Fitted
+
+import dap
+from dap.datasets import simulate
+
+Method = Callable[[np.ndarray, np.ndarray], Fitted]
+Data = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+def ours(fit: Callable[..., dap.CrossValidation]) -> Method:
+    def method(X: np.ndarray, y: np.ndarray) -> Fitted:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", dap.DegenerateFeatureWarning)
+            model = fit(X, y).model
+        return Fitted(model.decision_function, len(model.support))
+
+    return method
+
+
+def simulated(model: int, p: int, repetition: int) -> Data:
+    """100 + 100 training rows as in the paper, and 500 test rows."""
+    return *simulate(model, p, 100, repetition), *simulate(model, p, 250, 10**6 + repetition)
+
+
+def trial(method: Method, data: Data, log_loss: bool = False) -> dict[str, float]:
+    """Tune, fit and classify."""
+    X, y, X_test, y_test = data
+    start = time.perf_counter()
+    fitted = method(X, y)
+    scores = fitted.scores(X_test)
+    seconds = time.perf_counter() - start
+    if scores.ndim == 1:
+        scores = np.column_stack([np.zeros(len(scores)), scores])
+    result = {"seconds": seconds, "error": np.mean(scores.argmax(1) != y_test), "size": fitted.size}
+    if log_loss:
+        rows = np.arange(len(y_test))
+        result["log_loss"] = np.mean(np.logaddexp.reduce(scores, axis=1) - scores[rows, y_test])
+    return result
