@@ -20,10 +20,22 @@ from dap._tuning.result import CrossValidation
 
 if TYPE_CHECKING:
     from dap._models.storage import load
+    from dap._resampling.evaluation import Evaluation, evaluate
+    from dap._resampling.many import ManyFits, fit_many
+    from dap._resampling.permutation import PermutationTest, permutation_test
+    from dap._resampling.selection import Stability, stability
 
 # Loaded on first use, to keep `import dap` quick.
 _LAZY = {
     "load": "dap._models.storage",
+    "Evaluation": "dap._resampling.evaluation",
+    "evaluate": "dap._resampling.evaluation",
+    "ManyFits": "dap._resampling.many",
+    "fit_many": "dap._resampling.many",
+    "PermutationTest": "dap._resampling.permutation",
+    "permutation_test": "dap._resampling.permutation",
+    "Stability": "dap._resampling.selection",
+    "stability": "dap._resampling.selection",
 }
 _SUBMODULES = ("datasets", "io", "plot", "sklearn")
 
@@ -31,17 +43,25 @@ __all__ = [
     "ConvergenceWarning",
     "CrossValidation",
     "DegenerateFeatureWarning",
+    "Evaluation",
+    "ManyFits",
     "Model",
     "ModelFileError",
     "PairwiseModel",
     "PairwisePath",
     "Path",
+    "PermutationTest",
+    "Stability",
     "backend",
+    "evaluate",
     "fit",
     "fit_auto",
     "fit_cv",
+    "fit_many",
     "fit_path",
     "load",
+    "permutation_test",
+    "stability",
 ]
 
 

@@ -105,3 +105,13 @@ def check_labels(y: Any, shape: tuple[int, ...], allow_missing: bool = False) ->
             + (f". With {len(counts)} distinct values, y looks continuous" if continuous else "")
         )
     return labels
+
+
+def check_groups(groups: Any, shape: tuple[int, ...]) -> Array:
+    """Each row's group, as a number."""
+    values = as_vector(groups, "groups")
+    check_length(values, shape, "groups")
+    codes = encode(values).codes
+    if (codes == MISSING).any():
+        raise ValueError(f"groups has a missing value at row {codes.argmin()}")
+    return codes

@@ -9,12 +9,13 @@ cdef double POLL_EVERY = 2e7        # multiply-adds, some milliseconds
 cdef struct Entry:
     int64_t column
     double direction[2]
-    double centre
+    double centre, importance
     int64_t flat
 
-ENTRY = np.dtype(
-    [("column", np.int64), ("direction", float, 2), ("centre", float), ("flat", np.int64)]
-)
+ENTRY = np.dtype([
+    ("column", np.int64), ("direction", float, 2), ("centre", float), ("importance", float),
+    ("flat", np.int64),
+])
 
 
 @cython.final
@@ -31,7 +32,6 @@ cdef class Solver:
     """
 
     cdef readonly double lambda_max
-    cdef readonly Py_ssize_t sweeps
     cdef Sample sample
     cdef Screen screen
     cdef WorkingSet work
@@ -62,8 +62,9 @@ cdef class Solver:
         """Solve at positive, descending `lambdas`. Returns the fields of `Solutions`."""
         cdef Py_ssize_t i, d, count = lambdas.shape[0], held = self.sample.size[HELD_OUT]
         offsets, gaps = np.zeros(count + 1, np.intp), np.zeros(count)
+        sweeps = np.zeros(count, np.intp)
         moments, held_out = np.zeros((count, 2, 5)), np.zeros((count, 2, held))
-        cdef Py_ssize_t[::1] offset = offsets
+        cdef Py_ssize_t[::1] offset = offsets, swept = sweeps
         cdef double[::1] gap = gaps
         cdef double[:, :, ::1] moment = moments, projected = held_out
         self.max_iter, self.n_entries = max_iter, 0
@@ -72,12 +73,13 @@ cdef class Solver:
                 if lambdas[i] < self.lambda_max * (1 - 1e-12):  # rounding selects nothing
                     self.approach(lambdas[i])
                     gap[i] = self.solve_at(lambdas[i], tol)
+                    swept[i] = max_iter - self.sweeps_left
                     self.record(&moment[i, 0, 0])
                     for d in range(2 if held else 0):
                         memcpy(&projected[i, d, 0], self.held_out(d), held * sizeof(double))
                 offset[i + 1] = self.n_entries
         entries = (<char*>self.entries)[:self.n_entries * sizeof(Entry)] if self.n_entries else b""
-        return offsets, np.frombuffer(entries, ENTRY), gaps, moments, held_out
+        return offsets, np.frombuffer(entries, ENTRY), gaps, sweeps, moments, held_out
 
     cdef inline double* held_out(self, Py_ssize_t d) noexcept nogil:
         return self.sample.projections + d * self.sample.length + self.sample.start[HELD_OUT]
@@ -128,7 +130,6 @@ cdef class Solver:
         cdef int turn = 0
         while self.sweeps_left > 0:
             moved_before, moved = moved, sqrt(self.work.sweep(lam, self.work.vector(STEPS + turn)))
-            self.sweeps += 1
             self.sweeps_left -= 1
             self.spend(self.work.size * self.sample.length + 100)
             turn, newton_wait = (turn + 1) % DEPTH, newton_wait - 1
@@ -209,6 +210,7 @@ cdef class Solver:
                 d0 = self.work.v[2 * j] * feature.gain[0]
                 d1 = self.work.v[2 * j + 1] * feature.gain[1]
                 entry.column, entry.centre = feature.column, feature.centre
+                entry.importance = norm(self.work.v[2 * j], self.work.v[2 * j + 1])
                 entry.flat = feature.flat
                 entry.direction[0], entry.direction[1] = d0 * feature.unit, d1 * feature.unit
                 ridge[0] += feature.penalty * d0 * d0

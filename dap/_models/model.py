@@ -27,6 +27,7 @@ class Model(Classifier):
         n_features: The number of columns in training.
         support: The selected columns, ascending.
         directions: `len(support)` by 2, in the units of X; column g belongs to `classes[g]`.
+        importances: For each selected feature, the length of its two standardized coefficients.
         lam: The penalty.
         shrinkage: The ridge, as a share of the pooled within-class variances.
         gap: The duality gap reached: the objective is at most this far above its minimum.
@@ -38,6 +39,7 @@ class Model(Classifier):
     shrinkage: float
     priors: Array
     directions: Array
+    importances: Array
     _centre: Array
     _moments: Array
     _feature_rule: FeatureRule | None = None

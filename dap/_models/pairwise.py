@@ -42,6 +42,14 @@ class PairwiseModel(Classifier):
         return {tuple(model.classes.tolist()): model for model in self._models}
 
     @property
+    def importances(self) -> Array:
+        """For each selected feature, its largest importance in any pair."""
+        largest = np.zeros(len(self.support))
+        for model in self._models:
+            np.maximum.at(largest, self.support.searchsorted(model.support), model.importances)
+        return largest
+
+    @property
     def gap(self) -> float:
         """The largest duality gap of any pair."""
         return max(model.gap for model in self._models)

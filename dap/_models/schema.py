@@ -50,6 +50,7 @@ def _encode_pair(model: Model) -> dict[str, Any]:
         "names": model._names,
         "centre": model._centre.tolist(),
         "directions": model.directions.tolist(),
+        "importances": model.importances.tolist(),
         "moments": model._moments.tolist(),
         "feature_rule": rule
         and {
@@ -147,6 +148,7 @@ def _decode_pair(pair: Any, classes: Array, n_features: int) -> Model:
         shrinkage=non_negative("shrinkage", pair["shrinkage"]),
         priors=priors,
         directions=_numbers(pair, "directions", size, 2),
+        importances=_numbers(pair, "importances", size),
         _centre=_numbers(pair, "centre", size),
         _moments=_numbers(pair, "moments", 2, 5),
         _feature_rule=rule,

@@ -10,10 +10,11 @@ from dap._inputs.design import Design
 from dap._inputs.labels import Labels, check_labels
 from dap._inputs.parameters import class_priors, non_negative
 from dap._models.model import Model
+from dap._models.pairwise import PairwiseModel
 from dap._path.diagnostics import Diagnostics
-from dap._path.path import Path
+from dap._path.path import PairwisePath, Path, join_pairs
 from dap._path.solutions import MAX_ITER, NO_ROWS, TOL, Problem, Settings, Solutions
-from dap._support.errors import listing
+from dap._rules.coupling import class_pairs
 from dap._support.types import Array
 
 
@@ -28,8 +29,8 @@ def fit_path(
     tol: float = TOL,
     max_iter: int = MAX_ITER,
     feature_names: Any = None,
-) -> Path:
-    """Fit two classes at each of a grid of lambdas.
+) -> Path | PairwisePath:
+    """Fit at each of a grid of lambdas. More than two classes are fitted in pairs and coupled.
 
     On columns centred overall and scaled within each class, minimizes
 
@@ -55,9 +56,9 @@ def fit_path(
     shrinkage = non_negative("shrinkage", shrinkage)
     design = Design(X, feature_names)
     labels = check_labels(y, design.shape)
-    path = solve_path(design, labels, settings, shrinkage, class_priors(priors, labels.classes))
-    Diagnostics.of(path).report(settings.tol)
-    return path
+    paths = solve_pairs(design, labels, settings, shrinkage, class_priors(priors, labels.classes))
+    Diagnostics.merged(map(Diagnostics.of, paths)).report(settings.tol)
+    return join_pairs(labels.classes, settings.lambdas, paths)
 
 
 def fit(
@@ -70,8 +71,8 @@ def fit(
     tol: float = TOL,
     max_iter: int = MAX_ITER,
     feature_names: Any = None,
-) -> Model:
-    """Fit two classes at one lambda. The other arguments are those of `fit_path`.
+) -> Model | PairwiseModel:
+    """Fit at one lambda. The other arguments are those of `fit_path`.
 
     Nothing is selected from `lam` = sqrt(2) up. `lam` = 0 is least squares, and needs full column
     rank in both classes.
@@ -88,18 +89,18 @@ def fit(
     )[0]
 
 
-def solve_path(
+def solve_pairs(
     design: Design, labels: Labels, settings: Settings, shrinkage: float, priors: Array | None
-) -> Path:
-    if len(labels.classes) > 2:
-        raise ValueError(
-            f"y has {len(labels.classes)} classes ({listing(labels.classes)}), but fit and fit_path "
-            "take two; fit_cv and fit_auto take more"
-        )
-    parts = labels.rows_of(0), labels.rows_of(1), NO_ROWS
-    problem = Problem(design, parts, shrinkage)
-    solutions = problem.solve(settings.grid(problem.lambda_max), settings)
-    return as_path(solutions, design, labels.classes, shrinkage, pair_priors(priors, parts))
+) -> list[Path]:
+    """The path of each of `class_pairs`, on the labelled rows."""
+    paths = []
+    for pair in class_pairs(len(labels.classes)):
+        parts, codes = (*map(labels.rows_of, pair), NO_ROWS), np.array(pair)
+        problem = Problem(design, parts, shrinkage)
+        solutions = problem.solve(settings.grid(problem.lambda_max), settings)
+        own_priors = pair_priors(None if priors is None else priors[codes], parts)
+        paths.append(as_path(solutions, design, labels.classes[codes], shrinkage, own_priors))
+    return paths
 
 
 def pair_priors(given: Array | None, parts: Any) -> Array:
@@ -115,6 +116,7 @@ def as_path(
         solutions.lambdas,
         solutions.gaps,
         solutions.sizes,
+        solutions.sweeps,
         shrinkage,
         priors,
         design.shape[1],

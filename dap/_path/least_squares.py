@@ -14,8 +14,8 @@ from dap._support.types import Array
 
 def solve_unpenalized(
     design: Design, parts: Sequence[Array], shrinkage: float
-) -> tuple[Array, Array, Array, Array]:
-    """The entries, gap, moments and held-out projections, as the kernel gives for one lambda."""
+) -> tuple[Array, ...]:
+    """The fields of `Solutions` from `entries` on, as the kernel gives them for one lambda."""
     training = design.X[np.concatenate(parts[:2])]
     extremes = [training.min(axis=0), training.max(axis=0)]
     low, high = (np.ravel(e.toarray() if is_sparse(e) else e).astype(float) for e in extremes)
@@ -37,7 +37,10 @@ def solve_unpenalized(
         moments.append([*(block @ V).mean(axis=0), *covariance[np.triu_indices(2)]])
     entries = np.zeros(len(columns), ENTRY)
     entries["column"], entries["centre"], entries["direction"] = columns, centre, V / unit[:, None]
-    return entries, np.zeros(1), np.array([moments]), (values[parts[2]] @ V).T[None]
+    scales = np.sqrt([np.mean(block**2, axis=0) + ridge.diagonal() ** 2 for block in blocks])
+    entries["importance"] = np.linalg.norm(V * scales.T, axis=1)
+    held_out = (values[parts[2]] @ V).T[None]
+    return entries, np.zeros(1), np.zeros(1, np.intp), np.array([moments]), held_out
 
 
 def _direction(block: Array, ridge: Array, target: float) -> Array:

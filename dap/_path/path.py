@@ -22,6 +22,7 @@ class _Sequence(Frozen):
     lambdas: Array
     gaps: Array
     n_selected: Array
+    n_sweeps: Array
 
     def _model(self, index: int) -> Any:
         raise NotImplementedError
@@ -60,6 +61,7 @@ class Path(_Sequence):
         lambdas: Descending.
         gaps: The duality gap reached at each lambda.
         n_selected: The number of features at each lambda.
+        n_sweeps: The sweeps that each lambda took; `max_iter` limits them.
         shrinkage: The ridge of every model.
     """
 
@@ -92,6 +94,7 @@ class Path(_Sequence):
             shrinkage=self.shrinkage,
             priors=self._priors,
             directions=entries["direction"].copy(),
+            importances=entries["importance"].copy(),
             _centre=entries["centre"].copy(),
             _moments=self._solutions.moments[index].copy(),
             **refinements,
@@ -104,18 +107,6 @@ class PairwisePath(_Sequence):
 
     _paths: tuple[Path, ...]
 
-    @classmethod
-    def _of(cls, classes: Array, lambdas: Array, paths: list[Path]) -> PairwisePath:
-        width = paths[0]._n_features
-        cells = [
-            np.repeat(np.arange(len(lambdas)), path.n_selected) * width
-            + path._solutions.entries["column"]
-            for path in paths
-        ]
-        n_selected = np.bincount(np.unique(np.concatenate(cells)) // width, minlength=len(lambdas))
-        gaps = np.max([path.gaps for path in paths], axis=0)
-        return cls(classes, lambdas, gaps, n_selected, tuple(paths))
-
     @property
     def pairs(self) -> dict[tuple[Any, Any], Path]:
         """The path of each pair of labels, on its own lambdas."""
@@ -124,3 +115,15 @@ class PairwisePath(_Sequence):
     def _model(self, index: int) -> PairwiseModel:
         models = [path[index] for path in self._paths]
         return PairwiseModel._of(self.classes, float(self.lambdas[index]), models)
+
+
+def join_pairs(classes: Array, lambdas: Array, paths: list[Path]) -> Path | PairwisePath:
+    """One path for all classes, from those of `class_pairs` on the shared `lambdas`."""
+    if len(paths) == 1:
+        return paths[0]
+    width = paths[0]._n_features
+    cells = [path._solutions.steps * width + path._solutions.entries["column"] for path in paths]
+    n_selected = np.bincount(np.unique(np.concatenate(cells)) // width, minlength=len(lambdas))
+    gaps = np.max([path.gaps for path in paths], axis=0)
+    sweeps = np.max([path.n_sweeps for path in paths], axis=0)
+    return PairwisePath(classes, lambdas, gaps, n_selected, sweeps, tuple(paths))

@@ -71,14 +71,20 @@ class Solutions(NamedTuple):
 
     lambdas: Array
     offsets: Array
-    entries: Array  # column, back-scaled direction, centre, and whether flat within a class
+    entries: Array  # column, back-scaled direction, centre, importance, whether flat in a class
     gaps: Array
+    sweeps: Array
     moments: Array  # lambda, class, 5: see dap._rules.projected
     held_out: Array  # lambda, direction, row: centred projections
 
     @property
     def sizes(self) -> Array:
         return self.offsets[1:] - self.offsets[:-1]
+
+    @property
+    def steps(self) -> Array:
+        """For each entry, the index of its lambda."""
+        return np.repeat(np.arange(len(self.lambdas)), self.sizes)
 
 
 class Problem:

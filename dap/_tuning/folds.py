@@ -103,15 +103,15 @@ def _given_split(number: int, pair: Any, codes: Array) -> Split:
     return Split(train, test)
 
 
-def rows_by_class(rows: Array, labels: Labels, place: str) -> list[Array]:
-    """Each class's share of some training rows, which must be at least two."""
+def rows_by_class(rows: Array, labels: Labels, place: str, least: int = 2) -> list[Array]:
+    """Each class's share of some training rows."""
     codes = labels.codes[rows]
     shares = [rows[codes == code] for code in range(len(labels.classes))]
     for code, share in enumerate(shares):
-        if len(share) < 2:
+        if len(share) < least:
+            found = ("no rows", "only one row", "only two rows")[len(share)]
             raise ValueError(
-                f"the training part of {place} has {'only one row' if len(share) else 'no rows'} "
-                f"of class {labels.name(code)}, which has {labels.counts()[code]} in all; "
-                "each class needs at least two in every training part"
+                f"the training part of {place} has {found} of class {labels.name(code)}, which "
+                f"has {labels.counts()[code]} in all; it needs at least {least} of each class"
             )
     return shares

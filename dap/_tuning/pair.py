@@ -89,8 +89,8 @@ class PairFit:
         return math.log(second / first)
 
     def _feature_log_odds(self, solved: Solutions, parts: Sequence[Array]) -> Array:
-        offsets = solved.offsets[: self.n_small + 1]
-        columns, members = _by_persistence(solved.entries["column"][: offsets[-1]], offsets)
+        offsets, end = solved.offsets[: self.n_small + 1], solved.offsets[self.n_small]
+        columns, members = _by_persistence(solved.entries["column"][:end], solved.steps[:end])
         values = dense_columns(self.design.X, columns)
         grid = [rule for rule in self.plan.rules if rule is not None]
         rule = FeatureRule.fit([values[parts[0]], values[parts[1]]], grid)
@@ -119,13 +119,12 @@ class PairFit:
         return self.path._model(index, _feature_rule=feature_rule, _slope=slope)
 
 
-def _by_persistence(columns: Array, offsets: Array) -> tuple[Array, Array]:
+def _by_persistence(columns: Array, step: Array) -> tuple[Array, Array]:
     """The distinct columns, and each support as ascending indices into them.
 
     Those that stay longest come first, then by entry, so that successive supports share long
     beginnings, whose factorization the kernel reuses.
     """
-    step = np.repeat(np.arange(len(offsets) - 1), offsets[1:] - offsets[:-1])
     distinct, first, inverse = np.unique(columns, return_index=True, return_inverse=True)
     last = np.zeros(len(distinct), np.intp)
     np.maximum.at(last, inverse, step)

@@ -12,7 +12,7 @@ from dap._inputs.labels import Labels
 from dap._inputs.parameters import class_priors
 from dap._models.pairwise import PairwiseModel
 from dap._path.diagnostics import Diagnostics
-from dap._path.path import PairwisePath, Path
+from dap._path.path import PairwisePath, Path, join_pairs
 from dap._rules.coupling import class_pairs, couple
 from dap._support.threads import run_all
 from dap._support.types import Array
@@ -52,7 +52,10 @@ def cross_validate(
     run_all([task for fit in every_fit for task in fit.tasks()], workers)
     run_all([fit.finish for fit in every_fit], workers)
 
-    paths = [_joint_path(group, labels, plan) for group in fits]
+    paths = [
+        join_pairs(labels.classes, plan.settings.lambdas, [fit.path for fit in group])
+        for group in fits
+    ]
     scored = [_score(group, layout, plan.scoring) for group in fits]
     which, rule, index, at_minimum, at_one_se = _choose(scored, paths, layout, plan.select)
 
@@ -93,12 +96,6 @@ def _choose(
     if select != "sparse":
         index = at_minimum if select == "min" else at_one_se
     return which, rule, index, at_minimum, at_one_se
-
-
-def _joint_path(fits: Sequence[PairFit], labels: Labels, plan: Plan) -> Path | PairwisePath:
-    if len(fits) == 1:
-        return fits[0].path
-    return PairwisePath._of(labels.classes, plan.settings.lambdas, [fit.path for fit in fits])
 
 
 def _score(fits: Sequence[PairFit], layout: Layout, measure: str) -> Scored:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import sample, several_classes
+from oracle import sample
 from scipy import sparse
 
 import dap
@@ -81,8 +81,6 @@ def test_bad_parameters_are_named(name, values):
 def test_other_mistakes():
     with pytest.raises(ValueError, match="lam must"):
         dap.fit(X, y, -1)
-    with pytest.raises(ValueError, match="fit_cv and fit_auto take more"):
-        dap.fit_path(*several_classes())
     with pytest.raises(ValueError, match="fold 0 has no rows of class 0"):
         dap.fit_cv(X, y, folds=y)
     with pytest.raises(ValueError, match=r"40 columns.*fitted on 30.*transposed"):

@@ -137,6 +137,7 @@ def test_many_classes(scoring):
     union = set().union(*(model.support for model in cv.model.pairs.values()))
     assert cv.model.support.tolist() == sorted(union)
     assert cv.path.n_selected[cv.index] == len(union)
+    np.testing.assert_array_equal(dap.fit_path(train, labels).n_selected, cv.path.n_selected)
     rows = labels >= 2
     alone = dap.fit_path(train[rows], labels[rows])[cv.index]
     np.testing.assert_allclose(cv.model.pairs["c", "d"].directions, alone.directions, atol=1e-4)

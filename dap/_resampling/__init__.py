@@ -1,0 +1,1 @@
+"""Many fits on one X: honest errors, stable features, significance, many outcomes."""

@@ -1,0 +1,138 @@
+"""`fit_many`: one X against many outcomes."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.design import Design
+from dap._inputs.labels import check_labels
+from dap._inputs.tables import column_names
+from dap._path.diagnostics import Diagnostics
+from dap._resampling.features import data_frame
+from dap._resampling.runner import Runner, root_seed
+from dap._support.errors import listing, warn
+from dap._tuning.plan import Plan
+from dap._tuning.result import CrossValidation
+from dap._tuning.search import cross_validate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ManyFits(Mapping[Any, CrossValidation]):
+    """A mapping from each outcome that could be fitted to its `CrossValidation`. Immutable."""
+
+    _fits: dict[Any, CrossValidation]
+    _failures: dict[Any, str]
+    _outcomes: tuple[Any, ...]
+
+    @property
+    def failures(self) -> dict[Any, str]:
+        """Why each of the other outcomes failed."""
+        return dict(self._failures)
+
+    def __getitem__(self, outcome: Any) -> CrossValidation:
+        if outcome in self._failures:
+            raise KeyError(f"outcome {outcome!r} failed: {self._failures[outcome]}")
+        return self._fits[outcome]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def to_frame(self) -> Any:
+        """A data frame with a row for each outcome, failed or not. `cv_error` is optimistic."""
+        fields = {
+            "cv_error": lambda cv: cv.errors[:, cv.index].mean(),
+            "lam": lambda cv: cv.model.lam,
+            "shrinkage": lambda cv: cv.shrinkage,
+            "n_selected": lambda cv: len(cv.model.support),
+            "selected": lambda cv: cv.model.selected_names,
+        }
+        fits = [self._fits.get(outcome) for outcome in self._outcomes]
+        columns = {name: [cv and get(cv) for cv in fits] for name, get in fields.items()}
+        failures = [self._failures.get(outcome) for outcome in self._outcomes]
+        return data_frame({"outcome": self._outcomes, **columns, "failure": failures}, "outcome")
+
+    def __repr__(self) -> str:
+        lines = [f"{len(self)} of {len(self._outcomes)} outcomes fitted"]
+        errors = {name: cv.errors[:, cv.index].mean() for name, cv in self.items()}
+        if best := [
+            f"{name} {errors[name]:.1%}" for name in sorted(errors, key=errors.__getitem__)
+        ]:
+            lines.append(f"  lowest cross-validated errors (optimistic): {listing(best)}")
+        failures = [f"  {name} failed: {reason}" for name, reason in self._failures.items()]
+        return "\n".join(lines + failures[:5] + ["  ..."] * (len(failures) > 5))
+
+
+def fit_many(
+    X: Any,
+    Y: Any,
+    *,
+    auto: bool = False,
+    seed: Any = 0,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    feature_names: Any = None,
+    **options: Any,
+) -> ManyFits:
+    """Tune and fit a model for each outcome, checking and sketching X only once.
+
+    Each result is that of `fit_cv`, with the same seed, on the rows where the outcome is known.
+    An outcome that fails is named in a warning and in `failures`; the others are kept.
+    Arguments not listed are those of `evaluate`.
+
+    Args:
+        Y: Samples by outcomes, as an array or data frame; or a mapping from name to labels.
+            None and NaN are missing labels.
+    """
+    plan, design = Plan.of(auto, options), Design(X, feature_names)
+    names, outcomes = _columns(Y, design.shape[0])
+    job = partial(_one_outcome, design, outcomes, plan, root_seed(seed))
+    results = Runner(n_jobs, client, progress).run(job, len(names), "outcome", plan.settings.tol)
+    named = list(zip(names, results, strict=True))
+    failures = {name: result for name, result in named if isinstance(result, str)}
+    if failures:
+        warn(
+            f"{len(failures)} of {len(names)} outcomes failed ({listing(failures)}); "
+            f"the first because {next(iter(failures.values()))}. See .failures",
+            UserWarning,
+        )
+    fits = {name: result for name, result in named if not isinstance(result, str)}
+    return ManyFits(fits, failures, tuple(names))
+
+
+def _columns(Y: Any, n_rows: int) -> tuple[list[Any], list[Any]]:
+    if isinstance(Y, Mapping) or column_names(Y) is not None:
+        names = list(Y if isinstance(Y, Mapping) else column_names(Y))
+        outcomes = [Y[name] for name in names]
+    else:
+        table = Y if isinstance(Y, np.ndarray) else np.array(Y, object)
+        if table.ndim != 2:
+            raise ValueError(f"Y must be 2-D, samples by outcomes, not of shape {table.shape}")
+        names, outcomes = list(range(table.shape[1])), list(table.T)
+    if not names:
+        raise ValueError("Y has no outcomes")
+    if not isinstance(Y, Mapping) and len(Y) != n_rows:
+        hint = "; Y looks transposed: outcomes go in columns" if len(names) == n_rows else ""
+        raise ValueError(f"X has {n_rows} rows but Y has {len(Y)}{hint}")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"Y has more than one outcome named {listing(repeated)}")
+    return names, outcomes
+
+
+def _one_outcome(
+    design: Design, outcomes: list[Any], plan: Plan, seed: int, index: int
+) -> tuple[CrossValidation | str, Diagnostics]:
+    try:
+        labels = check_labels(outcomes[index], design.shape, allow_missing=True)
+        return cross_validate(design, labels, plan, np.random.default_rng(seed))
+    except (ValueError, TypeError) as error:
+        return str(error), Diagnostics()

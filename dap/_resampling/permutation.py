@@ -1,0 +1,105 @@
+"""`permutation_test`: is the classifier better than chance?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.labels import Labels
+from dap._inputs.parameters import whole_number
+from dap._path.diagnostics import Diagnostics
+from dap._resampling.features import data_frame
+from dap._resampling.runner import Runner
+from dap._resampling.study import Study, balanced_error
+from dap._support.types import Array, Frozen
+from dap._tuning.folds import group_profiles, make_folds
+from dap._tuning.plan import Plan
+from dap._tuning.selection import TIE
+
+OUTER_FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PermutationTest(Frozen):
+    """The true labels' result among those of shuffled labels. Immutable.
+
+    Attributes:
+        balanced_error: With the true labels, by nested cross-validation.
+        null_errors: The same for each permutation.
+    """
+
+    balanced_error: float
+    null_errors: Array
+
+    @property
+    def p_value(self) -> float:
+        """The share of all labellings, the true one included, that did at least as well."""
+        as_good = np.count_nonzero(self.null_errors <= self.balanced_error + TIE)
+        return float((1 + as_good) / (1 + len(self.null_errors)))
+
+    def to_frame(self) -> Any:
+        """A data frame with a row for each labelling; row 0 is the true one."""
+        errors = np.append(self.balanced_error, self.null_errors)
+        index = np.arange(len(errors))
+        columns = {"permutation": index, "permuted": index > 0, "balanced_error": errors}
+        return data_frame(columns, "permutation")
+
+    def __repr__(self) -> str:
+        return (
+            f"Permutation test: p = {self.p_value:.3g}\n"
+            f"  balanced error {self.balanced_error:.3f}; over {len(self.null_errors)} permutations, "
+            f"mean {self.null_errors.mean():.3f} and least {self.null_errors.min():.3f}"
+        )
+
+
+def permutation_test(
+    X: Any,
+    y: Any,
+    permutations: int = 99,
+    *,
+    groups: Any = None,
+    auto: bool = False,
+    seed: Any = 0,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    feature_names: Any = None,
+    **options: Any,
+) -> PermutationTest:
+    """Test whether X says anything about y, repeating all tuning for each shuffle of the labels.
+
+    The statistic is the balanced error of a 5-fold cross-validation around the tuning. With
+    `groups`, those of one class swap labels whole, and mixed ones are shuffled within. The other
+    arguments are those of `evaluate`.
+    """
+    count = whole_number("permutations", permutations, 1) + 1
+    plan, study = Plan.of(auto, options), Study.checked(X, y, groups, seed, feature_names)
+    job = partial(_one_labelling, study, plan)
+    errors = Runner(n_jobs, client, progress).run(job, count, "permutation", plan.settings.tol)
+    return PermutationTest(errors[0], np.array(errors[1:]))
+
+
+def shuffled(codes: Array, groups: Array | None, rng: np.random.Generator) -> Array:
+    if groups is None:
+        return rng.permutation(codes)
+    member, profiles = group_profiles(codes, groups)
+    result = np.empty_like(codes)
+    result[np.argsort(member, kind="stable")] = codes[np.lexsort((rng.random(len(codes)), member))]
+    pure, label = np.count_nonzero(profiles, axis=1) == 1, profiles.argmax(axis=1)
+    label[pure] = rng.permutation(label[pure])
+    return np.where(pure[member], label[member], result)
+
+
+def _one_labelling(study: Study, plan: Plan, index: int) -> tuple[float, Diagnostics]:
+    rng, labels = study.stream(index), study.labels
+    if index:
+        labels = Labels(labels.classes, shuffled(labels.codes, study.groups, rng))
+    predicted, reports = np.empty_like(labels.codes), []
+    for k, split in enumerate(make_folds(OUTER_FOLDS, labels, rng, study.groups)):
+        held, diagnostics = study.hold_out(labels, split, plan, rng, f"outer fold {k}")
+        predicted[split.test] = held.scores.argmax(axis=0)
+        reports.append(Diagnostics(diagnostics.worst_gap) if index else diagnostics)
+    return balanced_error(predicted, labels.codes), Diagnostics.merged(reports)

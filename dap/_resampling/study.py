@@ -1,0 +1,86 @@
+"""The data of a resampling run, and the ways to split and score it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dap._inputs.design import Design
+from dap._inputs.labels import Labels, check_groups, check_labels
+from dap._inputs.preprocessing import imputed
+from dap._inputs.tables import as_numbers, column_names, is_sparse
+from dap._path.diagnostics import Diagnostics
+from dap._resampling.runner import root_seed
+from dap._support.types import Array
+from dap._tuning.folds import Split, group_profiles, rows_by_class
+from dap._tuning.plan import Plan
+from dap._tuning.search import cross_validate
+
+
+class HeldOut(NamedTuple):
+    scores: Array  # class by test row; the highest is the prediction
+    support: Array
+
+
+@dataclass(frozen=True)
+class Study:
+    design: Design
+    labels: Labels
+    groups: Array | None
+    seed: int
+    incomplete: Array | None = None  # X with its missing values, where each split must impute
+
+    @classmethod
+    def checked(
+        cls, X: Any, y: Any, groups: Any, seed: Any, feature_names: Any, impute: bool = False
+    ) -> Study:
+        incomplete = None
+        if impute:
+            feature_names = column_names(X) if feature_names is None else feature_names
+            X = as_numbers(X)
+            if not is_sparse(X) and np.isnan(X).any():
+                incomplete, X = X, np.where(np.isnan(X), 0, X)
+        design = Design(X, feature_names)
+        labels = check_labels(y, design.shape)
+        groups = None if groups is None else check_groups(groups, design.shape)
+        return cls(design, labels, groups, root_seed(seed), incomplete)
+
+    def stream(self, index: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index,)))
+
+    def random_split(self, test_share: float, rng: np.random.Generator) -> Split:
+        """Stratified by class; with groups, by which classes a group holds."""
+        codes = self.labels.codes
+        member, strata = np.arange(len(codes)), codes
+        if self.groups is not None:
+            member, profiles = group_profiles(codes, self.groups)
+            strata = np.unique(profiles > 0, axis=0, return_inverse=True)[1].ravel()
+            strata[np.bincount(strata)[strata] == 1] = -1  # those without a like share a stratum
+        chosen = np.zeros(len(strata), bool)
+        for stratum in np.unique(strata):
+            units = rng.permutation(np.flatnonzero(strata == stratum))
+            chosen[units[: min(max(round(test_share * len(units)), 1), len(units) - 1)]] = True
+        if not chosen.any():
+            raise ValueError("groups puts every row in one group, which cannot be split")
+        return Split(np.flatnonzero(~chosen[member]), np.flatnonzero(chosen[member]))
+
+    def hold_out(
+        self, labels: Labels, split: Split, plan: Plan, rng: np.random.Generator, place: str
+    ) -> tuple[HeldOut, Diagnostics]:
+        """Tune and fit with the test rows' labels removed; then score those rows."""
+        rows_by_class(split.train, labels, place, least=3)
+        design = self.design
+        if self.incomplete is not None:
+            design = Design(imputed(self.incomplete, split.train)[0], design.names)
+        training = labels.restricted_to(split.train)
+        cv, diagnostics = cross_validate(design, training, plan, rng, groups=self.groups)
+        # Reading a few columns of every row is cheaper than copying the test rows.
+        scores = cv.model.decision_function(design.X)[split.test].T
+        scores = np.array([-scores, scores]) if scores.ndim == 1 else scores
+        return HeldOut(scores, cv.model.support), diagnostics
+
+
+def balanced_error(predicted: Array, truth: Array) -> float:
+    return float(np.mean([np.mean(predicted[truth == code] != code) for code in np.unique(truth)]))

@@ -1,0 +1,186 @@
+"""scikit-learn estimators: `predict` classifies, `transform` projects, `get_support` selects."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.labels import check_groups, encode
+from dap._inputs.parameters import non_negative
+from dap._path.fitting import fit_path
+from dap._path.solutions import MAX_ITER, TOL
+from dap._support.extras import needs_extra
+from dap._support.types import Array
+from dap._tuning.fitting import fit_auto, fit_cv
+from dap._tuning.folds import make_folds
+
+with needs_extra("sklearn"):
+    from sklearn.base import (
+        BaseEstimator,
+        ClassifierMixin,
+        ClassNamePrefixFeaturesOutMixin,
+        TransformerMixin,
+    )
+    from sklearn.utils import check_random_state
+    from sklearn.utils.multiclass import check_classification_targets
+    from sklearn.utils.validation import check_is_fitted, validate_data
+
+__all__ = ["DAPClassifier", "DAPClassifierCV"]
+
+_ACCEPTED = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
+_L1_THRESHOLD = 1e-5  # SelectFromModel keeps importances from here up when `penalty` is "l1"
+
+
+class _Adapter(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, BaseEstimator):
+    penalty = "l1"  # of the blocks' norms
+
+    def _training_data(self, X: Any, y: Any) -> tuple[Any, Array, dict[str, Any]]:
+        X, y = validate_data(self, X, y, **_ACCEPTED)
+        check_classification_targets(y)
+        common = {name: getattr(self, name) for name in ("priors", "tol", "max_iter")}
+        return X, y, {**common, "feature_names": getattr(self, "feature_names_in_", None)}
+
+    def _keep(self, model: Any, path: Any) -> Any:
+        self.model_, self.classes_, self.n_iter_ = (
+            model,
+            model.classes.copy(),
+            int(path.n_sweeps.max()),
+        )
+        self._n_features_out = len(model.classes) * (len(model.classes) - 1)
+        return self
+
+    def _ask(self, method: str, X: Any) -> Array:
+        check_is_fitted(self)
+        return getattr(self.model_, method)(validate_data(self, X, reset=False, **_ACCEPTED))
+
+    def predict(self, X: Any) -> Array:
+        """The most probable label for each row."""
+        return self._ask("predict", X)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Rows by `classes_`."""
+        return self._ask("predict_proba", X)
+
+    def decision_function(self, X: Any) -> Array:
+        """The log-odds of `classes_[1]`; with more classes, their log-probabilities."""
+        return self._ask("decision_function", X)
+
+    def transform(self, X: Any) -> Array:
+        """Two projections for each pair of classes."""
+        return self._ask("transform", X)
+
+    def get_support(self, indices: bool = False) -> Array:
+        """A mask of the selected features, or their indices."""
+        mask = self.feature_importances_ > 0
+        return np.flatnonzero(mask) if indices else mask
+
+    @property
+    def feature_importances_(self) -> Array:
+        """The model's `importances` for the selected features, and zero for the others."""
+        check_is_fitted(self)
+        importances = np.zeros(self.n_features_in_)
+        importances[self.model_.support] = np.maximum(self.model_.importances, _L1_THRESHOLD)
+        return importances
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+class DAPClassifier(_Adapter):
+    """`dap.fit` as an estimator, with its arguments. `lam` has no units, and is below 1.42.
+
+    Attributes:
+        model_: The fitted `dap.Model` or `dap.PairwiseModel`.
+        n_iter_: The most sweeps that any lambda took.
+    """
+
+    def __init__(
+        self,
+        lam: float = 0.2,
+        *,
+        shrinkage: float = 0.0,
+        priors: Any = None,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
+    ) -> None:
+        self.lam = lam
+        self.shrinkage = shrinkage
+        self.priors = priors
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def fit(self, X: Any, y: Any) -> DAPClassifier:
+        """Fit at `lam`."""
+        X, y, common = self._training_data(X, y)
+        path = fit_path(X, y, [non_negative("lam", self.lam)], shrinkage=self.shrinkage, **common)
+        return self._keep(path[0], path)
+
+
+class DAPClassifierCV(_Adapter):
+    """`dap.fit_cv` as an estimator; with `auto=True`, `dap.fit_auto`.
+
+    Arguments not listed are theirs. Those left at None take the chosen function's default.
+
+    Args:
+        cv: A number of stratified folds, a splitter, or (train, test) pairs.
+        random_state: For the folds, when `cv` is a number.
+
+    Attributes:
+        model_: The fitted `dap.Model` or `dap.PairwiseModel`.
+        cv_: The `dap.CrossValidation`.
+        lam_: The lambda chosen.
+        n_iter_: The most sweeps that any lambda took on all rows.
+    """
+
+    def __init__(
+        self,
+        *,
+        auto: bool = False,
+        lambdas: Any = 50,
+        lambda_min_ratio: float = 0.1,
+        cv: Any = 5,
+        select: str | None = None,
+        scoring: str | None = None,
+        shrinkage: Any = None,
+        rule: Any = None,
+        priors: Any = None,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.auto = auto
+        self.lambdas = lambdas
+        self.lambda_min_ratio = lambda_min_ratio
+        self.cv = cv
+        self.select = select
+        self.scoring = scoring
+        self.shrinkage = shrinkage
+        self.rule = rule
+        self.priors = priors
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> DAPClassifierCV:
+        """Tune and fit. Rows that share a value of `groups` stay in one fold."""
+        X, y, options = self._training_data(X, y)
+        for name in ("lambdas", "lambda_min_ratio", "select", "scoring", "shrinkage", "rule"):
+            if getattr(self, name) is not None:
+                options[name] = getattr(self, name)
+        seed, folds = self.random_state, 5 if self.cv is None else self.cv
+        if not isinstance(seed, (int, np.integer)):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        if hasattr(folds, "get_n_splits"):
+            folds = list(folds.split(X, y, groups))
+        elif groups is not None:
+            groups = check_groups(groups, X.shape)
+            folds = make_folds(folds, encode(y), np.random.default_rng(seed), groups)
+        tune: Any = fit_auto if self.auto else fit_cv
+        self.cv_ = tune(X, y, folds=folds, seed=seed, n_jobs=self.n_jobs, **options)
+        self.lam_ = self.cv_.model.lam
+        return self._keep(self.cv_.model, self.cv_.path)
