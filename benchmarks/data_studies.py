@@ -76,6 +76,8 @@ def report(results: Results) -> dict[str, str]:
 
 def figures(results: Results, folder: Path) -> None:
     names = [name for name in results.levels(0) if name != "tcga"]
+    if not names:
+        return
     figure = Figure(figsize=(9, 3.2 * len(names) + 0.4), layout="constrained")
     for k, name in enumerate(names):
         errors, sizes = (figure.add_subplot(len(names), 2, 2 * k + side) for side in (1, 2))

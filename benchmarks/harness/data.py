@@ -39,7 +39,7 @@ SOURCES = {name: {f"{MICROARRAY}/{name}.RData": blob} for name, blob in BLOBS.it
 
 
 def folder() -> Path:
-    return Path(os.environ.get("DAP_DATA", Path(__file__).resolve().parents[3] / "shared"))
+    return Path(os.environ.get("DAP_DATA", Path(__file__).parents[3] / "shared")).resolve()
 
 
 def location(name: str) -> Path:

@@ -107,6 +107,9 @@ class Results:
             self.write()
             print(f"\r{key}: {len(runs)} of {count} runs done", file=sys.stderr, flush=True)
 
+    def once(self, key: str, run: Callable[[], dict[str, Any]]) -> None:
+        self.fill(key, lambda _: run())
+
     def values(self, key: str, field: str) -> np.ndarray:
         return np.array([run[field] for run in self.cells.get(key, [])])
 

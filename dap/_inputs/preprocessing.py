@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +23,7 @@ class Preprocessing(Frozen):
     fill: Array | None = None  # for each selected feature, what replaces a missing value
 
 
-def transformed(X: Any, transform: str | None) -> Any:
+def transformed(X: Any, transform: str | None, samples: Sequence[str] | None = None) -> Any:
     """log2(1 + x), for "logcpm" of counts per million. Zeros and missing values stay so."""
     if transform is None:
         return X
@@ -38,7 +39,9 @@ def transformed(X: Any, transform: str | None) -> Any:
     if transform == "logcpm":
         totals = _row_totals(X)
         if (totals == 0).any():
-            raise ValueError(f"row {totals.argmin()} has no counts, so none per million either")
+            row = totals.argmin()
+            name = f"row {row}" if samples is None else f"sample {samples[row]!r}"
+            raise ValueError(f"{name} has no counts, so none per million either")
         values *= (
             np.repeat(1e6 / totals, np.diff(X.indptr)) if is_sparse(X) else 1e6 / totals[:, None]
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,9 +12,7 @@ from dap._support.types import Array, Name
 
 
 def is_sparse(X: Any) -> bool:
-    # Whoever has a sparse matrix has imported scipy.sparse; others need not wait for it.
-    module = sys.modules.get("scipy.sparse")
-    return module is not None and module.issparse(X)
+    return hasattr(type(X), "tocsc")  # without importing scipy.sparse, which is slow
 
 
 def column_names(X: Any) -> Any:

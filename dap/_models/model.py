@@ -61,7 +61,7 @@ class Model(Classifier):
 
     def predict_proba(self, X: Any, calibrated: bool = True) -> Array:
         """Rows by `classes`. With `calibrated=False`, the rule's own, overconfident, posterior."""
-        return sigmoid(self.decision_function(X, calibrated)[:, None] * [-1.0, 1.0])
+        return self._apply(partial(self._probabilities, calibrated=calibrated), X)
 
     def decision_function(self, X: Any, calibrated: bool = True) -> Array:
         """The log-odds of `classes[1]`, as in `predict_proba`."""
@@ -91,6 +91,9 @@ class Model(Classifier):
         if calibrated and self._slope is not None:
             return self._slope * compress(log_odds)
         return log_odds
+
+    def _probabilities(self, values: Array, calibrated: bool) -> Array:
+        return sigmoid(self._log_odds(values, calibrated)[:, None] * [-1.0, 1.0])
 
     def _describe_rule(self) -> str:
         if self._feature_rule is None:

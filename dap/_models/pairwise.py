@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dap._models.classifier import Classifier
 from dap._models.model import Model
-from dap._rules.coupling import couple
+from dap._rules.coupling import couple, sharpen
 from dap._support.errors import listing
 from dap._support.types import Array
 
@@ -28,13 +29,16 @@ class PairwiseModel(Classifier):
 
     lam: float
     _models: tuple[Model, ...]
+    _power: float
 
     @classmethod
-    def _of(cls, classes: Array, lam: float, models: Sequence[Model]) -> PairwiseModel:
+    def _of(
+        cls, classes: Array, lam: float, models: Sequence[Model], power: float = 1.0
+    ) -> PairwiseModel:
         support, first = np.unique(np.concatenate([m.support for m in models]), return_index=True)
         every_name = [name for model in models for name in model.selected_names]
         names = None if models[0]._names is None else tuple(every_name[k] for k in first)
-        return cls(classes, models[0].n_features, support, names, None, lam, tuple(models))
+        return cls(classes, models[0].n_features, support, names, None, lam, tuple(models), power)
 
     @property
     def pairs(self) -> dict[tuple[Any, Any], Model]:
@@ -70,12 +74,7 @@ class PairwiseModel(Classifier):
 
     def predict_proba(self, X: Any, calibrated: bool = True) -> Array:
         """Rows by `classes`. With `calibrated=False`, coupled from the pairs' own posteriors."""
-
-        def probabilities(values: Array) -> Array:
-            log_odds = (model._log_odds(own, calibrated) for model, own in self._shares(values))
-            return couple(log_odds, len(self.classes)).T
-
-        return self._apply(probabilities, X)
+        return self._apply(partial(self._probabilities, calibrated=calibrated), X)
 
     def decision_function(self, X: Any, calibrated: bool = True) -> Array:
         """The logarithm of `predict_proba`."""
@@ -86,6 +85,17 @@ class PairwiseModel(Classifier):
         return self._apply(
             lambda values: np.hstack([own @ m.directions for m, own in self._shares(values)]), X
         )
+
+    @property
+    def _centre(self) -> Array:
+        """Each selected feature's training mean in the pairs that use it."""
+        places = np.concatenate([self.support.searchsorted(m.support) for m in self._models])
+        centres = np.concatenate([model._centre for model in self._models])
+        return np.bincount(places, centres) / np.bincount(places)
+
+    def _probabilities(self, values: Array, calibrated: bool) -> Array:
+        log_odds = (model._log_odds(own, calibrated) for model, own in self._shares(values))
+        return sharpen(couple(log_odds, len(self.classes)), self._power if calibrated else 1.0).T
 
     def _shares(self, values: Array) -> Iterator[tuple[Model, Array]]:
         for model in self._models:

@@ -29,6 +29,7 @@ def encode_model(model: Classifier) -> dict[str, Any]:
         "class_type": model.classes.dtype.str,
         "n_features": model.n_features,
         "lambda": model.lam,
+        "coupling_power": model._power if isinstance(model, PairwiseModel) else 1.0,
         "preprocessing": steps
         and {
             "transform": steps.transform,
@@ -92,7 +93,7 @@ def _decode_label(label: Any) -> Any:
 
 def decode_model(content: Any) -> Model | PairwiseModel:
     classes = _decode_classes(content)
-    n_features = whole_number("n_features", content["n_features"], 1)
+    n_features = _count("n_features", content["n_features"], 1)
     count = len(classes) * (len(classes) - 1) // 2
     if count == 0 or len(content["pairs"]) != count:
         raise ValueError(f"{len(classes)} classes do not go with {len(content['pairs'])} pairs")
@@ -101,7 +102,8 @@ def decode_model(content: Any) -> Model | PairwiseModel:
         for codes, pair in zip(class_pairs(len(classes)), content["pairs"], strict=True)
     ]
     lam = non_negative("lambda", content["lambda"])
-    model = pairs[0] if count == 1 else PairwiseModel._of(classes, lam, pairs)
+    power = positive("coupling_power", content["coupling_power"])
+    model = pairs[0] if count == 1 else PairwiseModel._of(classes, lam, pairs, power)
     if (steps := content["preprocessing"]) is None:
         return model
     preprocessing = Preprocessing(
@@ -121,7 +123,7 @@ def _decode_classes(content: Any) -> Array:
 
 
 def _decode_pair(pair: Any, classes: Array, n_features: int) -> Model:
-    support = np.array([whole_number("support", j, 0) for j in pair["support"]], np.intp)
+    support = np.array([_count("support", j, 0) for j in pair["support"]], np.intp)
     size, slope = len(support), pair["calibration_slope"]
     if (np.diff(support, append=n_features) <= 0).any():
         raise ValueError(f"'support' must ascend and stay below {n_features}")
@@ -153,6 +155,13 @@ def _decode_pair(pair: Any, classes: Array, n_features: int) -> Model:
         _moments=_numbers(pair, "moments", 2, 5),
         _feature_rule=rule,
         _slope=None if slope is None else positive("calibration_slope", slope),
+    )
+
+
+def _count(key: str, value: Any, least: int) -> int:
+    """JSON does not tell 5 from 5.0."""
+    return whole_number(
+        key, int(value) if isinstance(value, float) and value.is_integer() else value, least
     )
 
 

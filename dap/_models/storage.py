@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import unicodedata
 from typing import Any
 
 from dap._models.classifier import Classifier
@@ -21,7 +22,8 @@ VERSION = 1
 
 def checksum(content: Any) -> str:
     """Of the values and not their spelling, so that reformatting a file does not damage it."""
-    values = json.loads(json.dumps(content), parse_int=float, parse_float=lambda s: float(s) + 0.0)
+    text = unicodedata.normalize("NFC", json.dumps(content, ensure_ascii=False))
+    values = json.loads(text, parse_int=float, parse_float=lambda s: float(s) + 0.0)
     text = json.dumps(values, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 

@@ -23,20 +23,19 @@ def sigmoid(log_odds: Array) -> Array:
     return np.exp(-np.logaddexp(0, -log_odds))
 
 
-def fit_slope(compressed: Array, is_second: Array, priors: Array | None) -> Array:
-    """The most likely slope for out-of-fold `compressed` log-odds (..., rows).
+def fit_slope(margins: Array, codes: Array, priors: Array | None) -> Array:
+    """The most likely slope for out-of-fold log-odds (..., rows) of each row's true class.
 
     A row of a class of n has target (n + 1) / (n + 2), after Platt (1999), which keeps the slope
     finite when the folds are separable. Rows are weighted to match `priors`, if given.
     """
-    kind, sign = compressed.dtype, np.where(is_second, 1, -1)
-    sizes = np.where(is_second, is_second.sum(), (~is_second).sum())
-    weights = np.ones(len(sign)) if priors is None else priors[is_second.astype(int)] / sizes
-    # With h = z / 2, the likelihood is level where sum w h tanh(slope h) = goal. The left side is
+    kind, sizes = margins.dtype, np.bincount(codes)[codes]
+    weights = np.ones(len(codes)) if priors is None else priors[codes] / sizes
+    # With h = margin / 2, the likelihood is level where sum w h tanh(slope h) = goal. The left side is
     # concave in the slope, so Newton's method climbs to the root from zero without overshooting.
-    half = compressed / 2
+    half = margins / 2
     weighted = half * weights.astype(kind)
-    goal = weighted @ (sign * sizes / (sizes + 2)).astype(kind)
+    goal = weighted @ (sizes / (sizes + 2)).astype(kind)
     squares = weighted * half
     steepest = squares.sum(axis=-1) + 1e-20
     slope = np.maximum(goal / steepest, LEAST_SLOPE)

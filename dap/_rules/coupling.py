@@ -11,6 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
+from dap._rules.calibration import fit_slope
 from dap._support.types import Array
 
 
@@ -31,3 +32,22 @@ def couple(log_odds: Iterable[Array], n_classes: int) -> Array:
     assert against is not None
     unscaled = 1 / against
     return unscaled / unscaled.sum(axis=0)
+
+
+def fit_power(probabilities: Array, codes: Array, priors: Array | None) -> float:
+    """The power that calibrates coupled out-of-fold probabilities (class, row).
+
+    Each pair's calibration leaves room for doubt, and coupling adds up the doubts of all pairs.
+    """
+    logarithms, is_true = (
+        np.log(probabilities.astype(float)),
+        np.equal.outer(range(len(probabilities)), codes),
+    )
+    margins = logarithms.T[is_true.T] - np.where(is_true, -np.inf, logarithms).max(axis=0)
+    return float(fit_slope(margins, codes, priors))
+
+
+def sharpen(probabilities: Array, power: float) -> Array:
+    """Probabilities (class, ...) to a power, renormalized; their order stays."""
+    raised = np.maximum((probabilities / probabilities.max(axis=0)) ** power, 1e-300)
+    return raised / raised.sum(axis=0)

@@ -98,12 +98,12 @@ class PairFit:
 
     def _slope(self, compressed: Array) -> Array:
         own = compressed if self.own_rows.all() else compressed.compress(self.own_rows, axis=-1)
-        is_second = self.layout.test_codes[self.own_rows] == self.pair[1]
-        return fit_slope(own, is_second, self.given_priors)
+        codes = self.layout.test_codes[self.own_rows]
+        return fit_slope(np.where(codes == self.pair[1], own, -own), codes, self.layout.priors)
 
-    def calibrated(self) -> Array:
-        """`log_odds`, each rule and lambda with its own slope; in float32, enough for ranking."""
-        compressed = compress(self.log_odds.clip(-1e30, 1e30).astype(np.float32))
+    def calibrated(self, cells: Any = ...) -> Array:
+        """`log_odds[cells]`, each with its own slope; in float32, enough for ranking."""
+        compressed = compress(self.log_odds[cells].clip(-1e30, 1e30).astype(np.float32))
         return self._slope(compressed)[..., None] * compressed
 
     def model(self, rule_index: int, index: int) -> Model:

@@ -36,7 +36,7 @@ def auc(scores: Array, codes: Array) -> Array:
 
     `scores` is (class, ..., row).
     """
-    from scipy.stats import rankdata
+    from scipy.stats import rankdata  # slow to import, and seldom needed
 
     areas = []
     for code, own in enumerate(scores):

@@ -10,10 +10,11 @@ import numpy as np
 from dap._inputs.design import Design
 from dap._inputs.labels import Labels
 from dap._inputs.parameters import class_priors
+from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._path.diagnostics import Diagnostics
 from dap._path.path import PairwisePath, Path, join_pairs
-from dap._rules.coupling import class_pairs, couple
+from dap._rules.coupling import class_pairs, couple, fit_power
 from dap._support.threads import run_all
 from dap._support.types import Array
 from dap._tuning import scoring, selection
@@ -59,11 +60,10 @@ def cross_validate(
     scored = [_score(group, layout, plan.scoring) for group in fits]
     which, rule, index, at_minimum, at_one_se = _choose(scored, paths, layout, plan.select)
 
-    path, models = paths[which], [fit.model(rule, index) for fit in fits[which]]
-    lam = float(path.lambdas[index])
+    path = paths[which]
     curve = scored[which].losses[rule].T
     result = CrossValidation(
-        model=models[0] if len(pairs) == 1 else PairwiseModel._of(labels.classes, lam, models),
+        model=_final_model(fits[which], layout, rule, index, float(path.lambdas[index])),
         path=path,
         index=index,
         lambda_min=float(path.lambdas[at_minimum]),
@@ -96,6 +96,18 @@ def _choose(
     if select != "sparse":
         index = at_minimum if select == "min" else at_one_se
     return which, rule, index, at_minimum, at_one_se
+
+
+def _final_model(
+    fits: Sequence[PairFit], layout: Layout, rule: int, index: int, lam: float
+) -> Model | PairwiseModel:
+    models, power = [fit.model(rule, index) for fit in fits], 1.0
+    if len(models) == 1:
+        return models[0]
+    if any(model.calibrated for model in models):
+        out_of_fold = couple((fit.calibrated((rule, index)) for fit in fits), len(layout.whole))
+        power = fit_power(out_of_fold, layout.test_codes, layout.priors)
+    return PairwiseModel._of(layout.labels.classes, lam, models, power)
 
 
 def _score(fits: Sequence[PairFit], layout: Layout, measure: str) -> Scored:

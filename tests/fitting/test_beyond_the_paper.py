@@ -90,7 +90,7 @@ def test_the_slope_maximizes_the_smoothed_likelihood(noise):
     z = compress(2 * y - 1 + noise * np.random.default_rng(0).standard_normal(60))
     target = np.where(y, 25 / 26, 1 / 38)
     best = minimize_scalar(lambda a: np.sum(np.logaddexp(0, a * z) - target * a * z), (0, 1))
-    assert fit_slope(z, y == 1, None) == pytest.approx(best.x, rel=1e-3)
+    assert fit_slope(z * (2 * y - 1), y, None) == pytest.approx(best.x, rel=1e-3)
 
 
 def test_calibration_mends_probabilities_and_keeps_predictions():
@@ -141,6 +141,13 @@ def test_many_classes(scoring):
     rows = labels >= 2
     alone = dap.fit_path(train[rows], labels[rows])[cv.index]
     np.testing.assert_allclose(cv.model.pairs["c", "d"].directions, alone.directions, atol=1e-4)
+
+
+def test_coupled_probabilities_are_as_sure_as_they_are_right():
+    test, truth = several_classes(6, 200, seed=1)
+    probabilities = dap.fit_auto(*several_classes(6)).model.predict_proba(test)
+    right = np.mean(probabilities.argmax(axis=1) == truth)
+    assert probabilities.max(axis=1).mean() == pytest.approx(right, abs=0.05)
 
 
 def test_many_classes_with_nothing_selected_give_the_priors():

@@ -1,0 +1,53 @@
+"""Scripts that are a list of separate measurements, each giving rows of one table."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+from harness.results import Results, command_line
+from harness.tables import show, table
+
+# Called with a scale, 1 for the real sizes; yields what was measured, and the result.
+Measure = Callable[[float], Iterable[tuple[str, str]]]
+
+
+def in_fresh_process(program: str) -> list[float]:
+    """The numbers that a program prints. `peak()` there is its most memory so far, in bytes."""
+    prelude = (
+        "import sys\n"
+        "def peak():\n"
+        "    if sys.platform == 'linux':  # getrusage would report the parent's peak\n"
+        "        return 1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])\n"
+        "    import resource\n"
+        "    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss\n"
+    )
+    command = [sys.executable, "-c", prelude + program]
+    return [
+        float(word) for word in subprocess.check_output(command, cwd=tempfile.gettempdir()).split()
+    ]
+
+
+def report(results: Results) -> dict[str, str]:
+    rows = [row for runs in results.cells.values() for run in runs for row in run["rows"]]
+    return {"Measures": table(["Measure", "Result"], rows), "Machine": results.machines()}
+
+
+def run_measures(description: str, name: str, measures: Sequence[Measure]) -> None:
+    names = [measure.__name__ for measure in measures]
+    parser = command_line(description, name)
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--scale", type=float, default=1, help="shrink sizes and budgets by this")
+    arguments = parser.parse_args()
+
+    def rows(measure: Measure) -> dict:
+        return {"rows": list(measure(arguments.scale))}
+
+    with Results.start(arguments, scale=arguments.scale) as results:
+        for measure in measures:
+            if measure.__name__ in arguments.only:
+                results.once(measure.__name__, partial(rows, measure))
+    show(report(results))

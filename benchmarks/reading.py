@@ -1,0 +1,90 @@
+"""`dap.io.read` against the fastest plain read by PyArrow, which it is built on."""
+
+from __future__ import annotations
+
+import gzip
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from harness.measures import in_fresh_process, run_measures
+from harness.tables import number
+from harness.timing import seconds
+from pyarrow import csv, parquet
+
+from dap.io import read
+
+Rows = Iterator[tuple[str, str]]
+
+
+def write_table(file: Path, p: int, samples_in: str) -> None:
+    """200 samples with a label each, and values of six digits."""
+    spellings = np.char.mod("%.4f", np.random.default_rng(0).normal(8, 2, 10_000)).astype(object)
+    cells = spellings[np.random.default_rng(1).integers(10_000, size=(201, p + 2), dtype=np.int16)]
+    cells[0] = ["name", "status", *(f"gene{j}" for j in range(p))]
+    cells[1:, 0], cells[1:, 1] = [f"s{i}" for i in range(200)], ["ill", "well"] * 100
+    if samples_in == "columns":  # a row of text would make PyArrow read strings, so code it
+        cells[1:, 1] = ["0", "1"] * 100
+    with file.open("w") as stream:
+        stream.writelines(
+            ",".join(row) + "\n" for row in (cells if samples_in == "rows" else cells.T)
+        )
+
+
+def text(scale: float) -> Rows:
+    p = int(50_000 * scale)
+    with tempfile.TemporaryDirectory() as folder:
+        for samples_in in ("columns", "rows"):
+            write_table(file := Path(folder, "table.csv"), p, samples_in)
+            plain = (
+                partial(csv.read_csv, file, csv.ReadOptions(block_size=2**k)) for k in (21, 24, 27)
+            )
+            ours, *theirs = seconds(partial(read, file, label="status"), *plain, budget=scale)
+            yield (
+                f"CSV, 200 samples in {samples_in}, {p:,} genes",
+                f"{number(ours)} s; {ours / min(theirs):.2f}× PyArrow's",
+            )
+            write_table(file, 10 * p, samples_in)
+            (larger,) = seconds(partial(read, file, label="status"), budget=0)
+            yield "ten times the genes", f"{larger / ours:.1f}× as long"
+
+
+def columnar(scale: float) -> Rows:
+    p = int(50_000 * scale)
+    X = np.random.default_rng(0).normal(8, 2, (200, p))
+    with tempfile.TemporaryDirectory() as folder:
+        for samples_in, columns in (("columns", X), ("rows", X.T)):
+            names = [f"r{i}" for i in range(columns.shape[1])]
+            content = pa.table({"name": names} | {f"c{j}": c for j, c in enumerate(columns)})
+            parquet.write_table(content, file := Path(folder, "table.parquet"))
+            calls = (
+                partial(read, file, samples_in=samples_in),
+                lambda f=file: parquet.ParquetFile(f).read(),
+            )
+            ours, theirs = seconds(*calls, budget=scale)
+            yield (
+                f"Parquet, 200 samples in {samples_in}, {p:,} genes",
+                f"{number(ours)} s; {ours / theirs:.2f}× PyArrow's",
+            )
+
+
+def refusal(scale: float) -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "bomb.gz")).write_bytes(gzip.compress(b"0," * 2**23) * 600)
+        time, growth = in_fresh_process(
+            "import time, dap.io\n"
+            "before, start = peak(), time.perf_counter()\n"
+            f"try: dap.io.read({str(file)!r}, max_mb={2000 * scale})\n"
+            "except ValueError: print(time.perf_counter() - start, peak() - before)"
+        )
+    yield (
+        "Refusing a 10 MB gzip that expands to 10 GB",
+        f"{number(time)} s and {growth / 1e6:.0f} MB",
+    )
+
+
+if __name__ == "__main__":
+    run_measures(__doc__, "reading", [text, columnar, refusal])

@@ -1,0 +1,48 @@
+"""The `dap` command."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from dap._cli.arguments import build_parser
+from dap._cli.output import printable
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. A user's mistake gets one line on standard error and status 1."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            importlib.import_module(f"dap._cli.{arguments.command}").run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _fail("there is not enough memory for this input")
+    except (ValueError, ImportError) as error:
+        return _fail(str(error))
+    # Refits repeat a warning in other words; one of each kind is enough.
+    for warning in {warning.category: warning for warning in reversed(caught)}.values():
+        message = str(warning.message).replace(
+            "Set shrinkage (0.5, say) or use fit_auto", "Try --auto"
+        )
+        print(f"dap: warning: {printable(message)}", file=sys.stderr)
+    return 0
+
+
+def _fail(message: str, status: int = 1) -> int:
+    print(f"dap: error: {printable(' '.join(message.split()))}", file=sys.stderr)
+    return status

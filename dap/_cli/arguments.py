@@ -1,0 +1,121 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import dap
+from dap._inputs.preprocessing import TRANSFORMS
+
+# Flags that are keywords of `dap.io.read`, under the same names.
+READING: dict[str, dict[str, Any]] = {
+    "samples_in": {"choices": ("rows", "columns"), "help": "where the file does not show it"},
+    "id_column": {
+        "metavar": "NAME",
+        "help": "the column of names: of samples if they are in rows, else of features",
+    },
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "delimiter": {
+        "metavar": "CHAR",
+        "type": lambda text: {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text),
+        "help": "a character, 'tab' or 'space'",
+    },
+    "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "'.' or ','"},
+    "encoding": {"metavar": "NAME", "help": "a code page such as cp1250"},
+    "max_mb": {"metavar": "MB", "type": float, "help": "refuse larger input (default: 2000)"},
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def number(text: str) -> int:
+        if not text.isdigit() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be a whole number of at least {least}")
+        return int(text)
+
+    return number
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="dap", description="Sparse quadratic classification of wide data.")
+    parser.add_argument("--version", action="version", version=f"sparse-dap {dap.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    fit = command("fit", "tune and fit a model")
+    fit.add_argument("--out", metavar="FILE", help="save the model here, as JSON")
+    fit.add_argument("--report", metavar="FILE", help="write an HTML report")
+    _add_training(fit)
+
+    predict = command("predict", "classify new samples")
+    predict.add_argument("model", help="a file written by `dap fit`")
+    predict.add_argument("data", help="a table with the model's features, in any order")
+    predict.add_argument("--out", metavar="FILE", help="write CSV here (default: standard output)")
+    predict.add_argument(
+        "--missing",
+        choices=("error", "drop-samples", "impute"),
+        help="default: impute if the model was fitted so, otherwise error",
+    )
+    _add_reading(predict)
+
+    _add_training(command("evaluate", "estimate the error, tuning inside each split"))
+
+    demo = command("demo", "fit two examples")
+    demo.add_argument("--report", metavar="FILE", help="write an HTML report of the first")
+    return parser
+
+
+def _add_training(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "data", help="delimited text, xlsx, Parquet, GCT, GEO series matrix or h5ad"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
+    add = parser.add_argument_group("labels").add_argument
+    add("--label", metavar="NAME", help="the column, row or characteristic with the classes")
+    add("--labels", metavar="FILE", help="a sheet joined by sample name, or a CLS file")
+    add("--classes", metavar="NAME", nargs="+", help="keep only these classes")
+    add = parser.add_argument_group("model").add_argument
+    add("--auto", action="store_true", help="tune shrinkage and rule too; use it on counts")
+    add("--transform", choices=TRANSFORMS, help="log2(1 + x), or that of counts per million")
+    add("--missing", choices=("error", "drop-features", "drop-samples", "impute"), default="error")
+    add("--exclude", metavar="NAME", nargs="+", default=[], help="features to leave out")
+    add("--keep", metavar="NAME", nargs="+", default=[], help="features that look like identifiers")
+    add("--folds", metavar="N", type=_at_least(2), default=5, help="for tuning (default: 5)")
+    add(
+        "--splits",
+        metavar="N",
+        type=_at_least(1),
+        default=100,
+        help="for the error estimate (default: 100)",
+    )
+    add(
+        "--seed",
+        metavar="N",
+        type=_at_least(0),
+        default=0,
+        help="for folds and splits (default: 0)",
+    )
+    add("--jobs", metavar="N", type=_at_least(1), help="threads (default: one for each processor)")
+    _add_reading(parser)
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading (found from the file unless given)")
+    for name, settings in READING.items():
+        group.add_argument(flag(name), **settings)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in READING if (value := getattr(arguments, name)) is not None}

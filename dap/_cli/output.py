@@ -1,0 +1,34 @@
+"""Printing and writing without harm."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a name in a file could steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def as_text_cell(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if formula and not re.fullmatch(r"[+-]([\d.]*)", text) else text
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Fail before any work if an output cannot be written, or would replace another file in use."""
+    used = [name for name in inputs if name]
+    for name in (name for name in outputs if name is not None):
+        folder = os.path.dirname(os.path.realpath(name))
+        if not name or os.path.isdir(name):
+            raise ValueError(f"cannot write to {name!r}: it is a folder, not a file")
+        if os.path.exists(name) and not os.path.isfile(name):
+            continue  # a pipe or device
+        if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
+            raise ValueError(f"cannot write {name}: its folder is missing or read-only")
+        if any(os.path.realpath(name) == os.path.realpath(other) for other in used):
+            raise ValueError(f"will not write {name}: this command reads or writes it already")
+        used.append(name)

@@ -1,0 +1,1 @@
+"""Summaries of a fit, for scripts and as a page."""

@@ -1,0 +1,257 @@
+"""`read`: a file, or a file and its labels, as arrays ready to fit."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.parameters import one_of, positive
+from dap._inputs.tables import is_sparse
+from dap._support.errors import listing
+from dap._support.types import Array, FilePath
+from dap.io._cells import pick
+from dap.io._formats import read_labels, read_table
+from dap.io._labels import Sheet, chosen_classes, own_labels, tidy_labels
+from dap.io._names import match
+from dap.io._options import MAX_MB, Options
+from dap.io._table import Hints, Table
+
+MISSING_POLICIES = ("error", "drop-features", "drop-samples", "keep")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """What `read` found.
+
+    Attributes:
+        X: Samples by features; sparse if the file was.
+        y: Each sample's label as text, or None if no labels were asked for.
+        samples: The samples' names; "1", "2", ... if the file has none.
+        features: The features' names, all different.
+        samples_in: Whether the file had its samples in "rows" or "columns".
+        annotations: The file's other text about each sample, by heading.
+        notes: What was left out or decided, and why.
+    """
+
+    X: Any
+    y: Array | None
+    samples: list[str]
+    features: list[str]
+    samples_in: str
+    annotations: dict[str, list[str]]
+    notes: list[str]
+
+    @property
+    def class_counts(self) -> dict[str, int]:
+        """How many samples each class has."""
+        return dict(sorted(Counter([] if self.y is None else self.y.tolist()).items()))
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{len(self.samples):,} samples (in {self.samples_in}) and {len(self.features):,} features"
+        ]
+        if counts := [f"{name} {count}" for name, count in self.class_counts.items()]:
+            lines.append(f"classes: {listing(counts, 12)}")
+        return "\n  ".join(lines + self.notes)
+
+
+def read(
+    file: FilePath,
+    labels: FilePath | None = None,
+    label: str | None = None,
+    *,
+    classes: Sequence[str] | None = None,
+    features: Sequence[str] | None = None,
+    missing: str = "error",
+    samples_in: str | None = None,
+    id_column: str | None = None,
+    exclude: Sequence[str] = (),
+    keep: Sequence[str] = (),
+    sheet: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    max_mb: float = MAX_MB,
+) -> Dataset:
+    """Read delimited text (also gzipped), xlsx, Parquet, GCT, a GEO series matrix or h5ad.
+
+    Errors name the command line's flags; `--samples-in` is `samples_in` here, and so on.
+
+    Args:
+        file: The table. Its format is told from its content.
+        labels: A sheet of labels, joined by sample name; or a CLS file, joined by position.
+        label: The column, row or characteristic that holds the labels, in `labels` if given.
+        classes: Keep only the samples of these classes.
+        features: Keep only these features, in this order: a model's `required_names`, say.
+        missing: "error", "drop-features", "drop-samples", or "keep" to leave NaN.
+        samples_in: "rows" or "columns", where the file does not show it.
+        id_column: The column of names: of samples if they are in rows, else of features.
+        exclude: Features to leave out.
+        keep: Numeric columns to use as features though they look like identifiers.
+        sheet: The sheet of a workbook.
+        delimiter: One character, if it is not found correctly.
+        decimal: "." or ",".
+        encoding: For text that is not Unicode, if its code page is not found correctly.
+        max_mb: Refuse a file that, unpacked or as 8-byte numbers, takes more megabytes.
+    """
+    one_of("missing", missing, MISSING_POLICIES)
+    if delimiter is not None and len(delimiter) != 1:
+        raise ValueError(f"the delimiter must be one character, not {delimiter!r}")
+    options = Options(
+        samples_in and one_of("samples_in", samples_in, ("rows", "columns")),
+        id_column,
+        tuple(_texts(keep)),
+        sheet,
+        delimiter,
+        decimal and one_of("decimal", decimal, (".", ",")),
+        encoding,
+        positive("max_mb", max_mb),
+    )
+    notes, wanted = options.notes, None if features is None else _texts(features)
+    given = None if labels is None else _read_labels(labels, options)
+    hints = Hints(
+        label if given is None else None,
+        given.cells() if isinstance(given, Sheet) else (),
+        len(given) if isinstance(given, list) else None,
+        wanted or (),
+    )
+    with _about(file):
+        table = read_table(file, hints, options)
+        columns = _columns(table, wanted, _texts(exclude))
+    with _about(file if labels is None else labels):
+        raw, label_column = _raw_labels(table, given, label, notes)
+    columns = columns[columns != label_column]
+    samples = table.samples or [str(i + 1) for i in range(table.X.shape[0])]
+    y = None if raw is None else tidy_labels(raw, notes)
+    with _about(file):
+        rows = np.arange(len(samples)) if y is None else _labelled_rows(y, samples, classes, notes)
+        X, rows, columns = _complete(table, samples, rows, columns, missing, notes)
+    if repeated := [name for name, count in Counter(samples[i] for i in rows).items() if count > 1]:
+        notes.append(f"sample names that occur more than once: {listing(repeated)}")
+    return Dataset(
+        X,
+        None if y is None else np.array([y[i] for i in rows]),
+        [samples[i] for i in rows],
+        wanted if wanted and len(wanted) == len(columns) else [table.features[j] for j in columns],
+        table.samples_in,
+        {heading: [cells[i] for i in rows] for heading, cells in table.annotations},
+        notes,
+    )
+
+
+def _texts(names: Any) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names]
+
+
+@contextmanager
+def _about(file: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(file)}: {error}") from None
+
+
+def _read_labels(labels: FilePath, options: Options) -> Sheet | list[str]:
+    own = Options(encoding=options.encoding, max_mb=options.max_mb, decimal=".")
+    with _about(labels):
+        given = read_labels(labels, own)
+    options.notes.extend(f"label sheet: {note}" for note in own.notes)
+    return given
+
+
+def _raw_labels(
+    table: Table, given: Sheet | list[str] | None, label: str | None, notes: list[str]
+) -> tuple[list[str] | None, int | None]:
+    if isinstance(given, Sheet):
+        labels = given.join(table, label, notes)
+        if label not in table.features:
+            return labels, None
+        # A numeric copy of the outcome must not predict itself; a gene of the same name may.
+        coded, column = own_labels(table, str(label))
+        if column is None or len(set(coded) - {""}) > len(set(labels)):
+            return labels, None
+        notes.append(f"left out the feature {label}, which looks like the label in numbers")
+        return labels, column
+    if given is None:
+        return (None, None) if label is None else own_labels(table, label)
+    if len(given) != table.X.shape[0]:
+        raise ValueError(f"it labels {len(given)} samples, but the table has {table.X.shape[0]}")
+    return given, None
+
+
+def _columns(table: Table, wanted: list[str] | None, exclude: list[str]) -> Array:
+    names = exclude if wanted is None else wanted
+    found = match(names, table.features)
+    described = {heading for heading, _ in table.annotations} if wanted is None else ()
+    if absent := [n for n, j in zip(names, found, strict=True) if j is None and n not in described]:
+        role = "named by --exclude" if wanted is None else "that the model needs"
+        raise ValueError(f"it lacks {len(absent):,} feature(s) {role}: {listing(absent)}")
+    columns = np.array([j for j in found if j is not None], int)
+    return np.setdiff1d(np.arange(len(table.features)), columns) if wanted is None else columns
+
+
+def _labelled_rows(
+    y: list[str | None], samples: list[str], classes: Sequence[str] | None, notes: list[str]
+) -> Array:
+    if unlabelled := [name for name, label in zip(samples, y, strict=True) if label is None]:
+        notes.append(f"left out {len(unlabelled):,} sample(s) with no label: {listing(unlabelled)}")
+    kept = set(y) - {None} if classes is None else chosen_classes(_texts(classes), y)
+    if others := Counter(label for label in y if label is not None and label not in kept):
+        notes.append(f"left out other classes: {listing(f'{k} {n}' for k, n in others.items())}")
+    if not kept:
+        raise ValueError("no sample has a label")
+    return np.flatnonzero([label in kept for label in y])
+
+
+def _complete(
+    table: Table, samples: list[str], rows: Array, columns: Array, policy: str, notes: list[str]
+) -> tuple[Any, Array, Array]:
+    """The chosen part of X and its rows and columns, once missing values are dealt with."""
+    X = pick(table.X, rows, columns) if (np.diff(columns) > 0).all() else table.X[rows][:, columns]
+    if np.isfinite(X.data if is_sparse(X) else X).all():
+        return X, rows, columns
+    if is_sparse(X):
+        entries = X.tocoo()
+        bad = ~np.isfinite(entries.data)
+        i, j, values = entries.row[bad], entries.col[bad], entries.data[bad]
+    else:
+        i, j = np.nonzero(~np.isfinite(X))
+        values = X[i, j]
+
+    def place(k: int) -> str:
+        return f"sample {samples[rows[i[k]]]!r}, feature {table.features[columns[j[k]]]!r}"
+
+    if (unreadable := table.first_text(rows[i], columns[j])) is not None:
+        k, text = unreadable
+        raise ValueError(
+            f"{text!r} at {place(k)} is not a number; correct it, or check --decimal, or leave the "
+            "feature out with --exclude"
+        )
+    if np.isinf(values).any() and not policy.startswith("drop"):
+        raise ValueError(f"there is an infinite value at {place(int(np.isinf(values).argmax()))}")
+    if policy == "error":
+        raise ValueError(
+            f"{len(i):,} value(s) are missing, the first at {place(0)}; give --missing "
+            "drop-features, drop-samples or impute"
+        )
+    kept_rows, kept_columns = np.arange(len(rows)), np.arange(len(columns))
+    if policy == "keep":
+        notes.append(f"{len(i):,} value(s) are missing, the first at {place(0)}")
+    elif policy == "drop-samples":
+        kept_rows, gone = np.setdiff1d(kept_rows, i), [samples[k] for k in rows[np.unique(i)]]
+        notes.append(f"left out {len(gone):,} sample(s) with missing values: {listing(gone)}")
+    else:
+        kept_columns, gone = (
+            np.setdiff1d(kept_columns, j),
+            [table.features[k] for k in columns[np.unique(j)]],
+        )
+        notes.append(f"left out {len(gone):,} feature(s) with missing values: {listing(gone)}")
+    if not (len(kept_rows) and len(kept_columns)):
+        raise ValueError(f"--missing {policy} leaves nothing; try another choice")
+    return pick(X, kept_rows, kept_columns), rows[kept_rows], columns[kept_columns]

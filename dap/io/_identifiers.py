@@ -1,0 +1,89 @@
+"""Telling numbers that name or describe something from numbers that measure it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from dap._support.types import Array
+
+_THINGS = r"sample|patient|subject|case|participant|donor|specimen|animal|mouse|record|row|obs"
+_IDENTIFIER = re.compile(
+    rf"(?i:(.*[\W_])?(id|identifier|uid)|id[\W_].*|({_THINGS})s?[\W_]*(id|no|nr|num|number|#|name|code|code number)?\.?"
+    r"|(gene|probe|probeset|entrez|feature)[\W_]*(id|name|symbol)?|idx|index|number|barcode|mrn"
+    r"|accession|name|names|rownames|unnamed: \d+|#|s/n|nr\.?|no\.)|No|no|.*[a-z]I[Dd]"
+)
+_POSITION = re.compile(
+    r"|unnamed: \d+|index|idx|row.*|obs|#|x|v1|\W*1|n[or]\.?|number", re.IGNORECASE
+)
+_GENE_ANNOTATION = re.compile(
+    r"((gene|transcript|exon|effective)[\W_]*)?(length|start|end|width|position)|chr|chrom|chromosome"
+    r"|strand|entrez.*|gc([\W_]*content)?|(gene|probe|tax)[\W_]*id|gweight|gorder",
+    re.IGNORECASE,
+)
+_FEATURE_WORD = re.compile(
+    r"gene|probe|symbol|transcript|feature|id_ref|ensembl|entrez", re.IGNORECASE
+)
+_SAMPLE_WORD = re.compile(rf"({_THINGS.removesuffix('|row|obs')})s?(\b|_|id)", re.IGNORECASE)
+# What HTSeq and STAR append to a table of counts.
+COUNT_SUMMARY = re.compile(r"__[a-z_]+|N_(unmapped|multimapping|noFeature|ambiguous)")
+
+
+def names_an_identifier(heading: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(heading))
+
+
+def names_a_position(heading: str) -> bool:
+    return bool(_POSITION.fullmatch(heading))
+
+
+def names_a_gene_annotation(heading: str) -> bool:
+    return bool(_GENE_ANNOTATION.fullmatch(heading))
+
+
+def orientation_of_corner(heading: str) -> str | None:
+    """Where the samples are, if the heading of the first column says what that column lists."""
+    lists_features, lists_samples = _FEATURE_WORD.search(heading), _SAMPLE_WORD.match(heading)
+    if bool(lists_features) == bool(lists_samples):
+        return None
+    return "columns" if lists_features else "rows"
+
+
+def counts_rows(values: Array) -> bool:
+    """Whether these are 1, 2, 3, ... from any start; or, if there are many, in any order."""
+    steps = np.diff(np.sort(values) if len(values) >= 20 else values)
+    return len(values) >= 4 and bool((steps == 1).all()) and values[0] % 1 == 0
+
+
+@np.errstate(invalid="ignore")  # infinities are reported later, by place
+def identifier_columns(values: Array, headings: Sequence[str]) -> dict[int, str]:
+    """The numeric columns that identify rows, each with the reason for thinking so."""
+    count, found = len(values), {}
+    # Only whole numbers can be identifiers; two rows rule out nearly all other columns.
+    whole = np.flatnonzero(~(values[:2] % 1 > 0).any(axis=0))
+    block = values[:, whole]
+    in_sequence = (
+        block.max(axis=0, initial=-np.inf) - block.min(axis=0, initial=np.inf) == count - 1
+    )
+    for j, sequence in zip(whole.tolist(), in_sequence.tolist(), strict=True):
+        if names_an_identifier(headings[j]) or (j == 0 and not headings[j]):
+            if not (values[:, j] % 1 > 0).any():
+                found[j] = "an identifier"
+        elif sequence and (j < 2 or count >= 8) and counts_rows(values[:, j]):
+            found[j] = "row numbers"
+        elif (
+            j == 0
+            and count >= 8
+            and _looks_like_serial_numbers(values[:, 0], len(whole) < len(headings) / 2)
+        ):
+            found[j] = "an identifier"
+    return found
+
+
+def _looks_like_serial_numbers(values: Array, others_are_fractional: bool) -> bool:
+    """Distinct whole numbers that ascend; or that are long, and unlike the other columns."""
+    if not (values % 1 == 0).all() or len(np.unique(values)) < len(values):
+        return False
+    return bool((np.diff(values) > 0).all() or (others_are_fractional and values.min() >= 1000))

@@ -1,0 +1,110 @@
+"""Names as R and spreadsheets leave them."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+from dap._support.errors import listing
+
+# The gene families that spreadsheets take for dates: month, symbol, highest number.
+_FAMILIES = {3: ("MARCH", 11), 9: ("SEPT", 15), 12: ("DEC", 2), 10: ("OCT", 11), 11: ("NOV", 1)}
+_MONTHS = {
+    "mar": 3,
+    "mär": 3,
+    "mrz": 3,
+    "sep": 9,
+    "oct": 10,
+    "okt": 10,
+    "nov": 11,
+    "dec": 12,
+    "dez": 12,
+}
+_MONTH = rf"({'|'.join(_MONTHS)})(?:ch|z|s|t|tember|ober|ember)?\.?"
+_DAY_FIRST = re.compile(rf"X?(\d\d?)[-. ]+{_MONTH}(?:[-. ]+(?:\d\d|\d{{4}}))?", re.IGNORECASE)
+_MONTH_FIRST = re.compile(rf"{_MONTH}[- ](\d\d)", re.IGNORECASE)
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[ T]00:00:00)?")
+_SLASHED = re.compile(r"(\d\d?)[/.](\d\d?)[/.](?:19|20)\d\d")
+_RENAMED = {"septin": "sept", "marchf": "march", "delec": "dec"}  # by HGNC, for this very reason
+_SERIAL = re.compile(r"[34]\d{4}")
+
+
+def loose(name: str) -> str:
+    """What is left of a name after R's `make.names`, ignoring case."""
+    key = re.sub(r"[\W_]", ".", unicodedata.normalize("NFC", name.strip())).casefold()
+    key = re.sub(r"^x(?=[\d.])", "", key)
+    return re.sub(r"^(septin|marchf|delec)(?=\d+$)", lambda found: _RENAMED[found[1]], key)
+
+
+def match(wanted: Sequence[str], available: Sequence[str]) -> list[int | None]:
+    """Each wanted name's first position: exactly, or else loosely where only one name fits."""
+    exact = {name: k for k, name in reversed(list(enumerate(available)))}
+    positions = [exact.get(name) if name else None for name in wanted]
+    if None not in positions:
+        return positions
+    fitting: dict[str, list[int]] = {}
+    for name in exact.keys() - set(wanted) - {""}:  # one wanted exactly stands for no other
+        fitting.setdefault(loose(name), []).append(exact[name])
+    keys = {name: loose(name) for name in wanted if name and name not in exact}
+    claims = Counter(keys.values())
+    for k, name in enumerate(wanted):
+        if name in keys and claims[keys[name]] == 1 and len(fitting.get(keys[name], ())) == 1:
+            positions[k] = fitting[keys[name]][0]
+    return positions
+
+
+def find(name: str | None, available: Sequence[str]) -> int | None:
+    return None if name is None else match([name], available)[0]
+
+
+def _gene(month: int, day: int) -> str | None:
+    symbol, highest = _FAMILIES.get(month, ("", 0))
+    return f"{symbol}{day}" if 1 <= day <= highest else None
+
+
+def _undated(name: str) -> str | None:
+    if found := _DAY_FIRST.fullmatch(name):
+        return _gene(_MONTHS[found[2].lower()], int(found[1]))
+    if found := _MONTH_FIRST.fullmatch(name):
+        return _gene(_MONTHS[found[1].lower()], int(found[2]))
+    if found := _ISO.fullmatch(name):
+        year, month, day = map(int, found.groups())
+        return _gene(month, year - 2000 if day == 1 and 2000 < year <= 2015 else day)
+    if found := _SLASHED.fullmatch(name):
+        a, b = int(found[1]), int(found[2])
+        genes = {_gene(a, b), _gene(b, a)} - {None}
+        return genes.pop() if len(genes) == 1 else None
+    if _SERIAL.fullmatch(name):
+        return _undated(str(datetime.date(1899, 12, 30) + datetime.timedelta(int(name))))
+    return None
+
+
+def tidy_features(names: Sequence[str], notes: list[str]) -> list[str]:
+    """Restore symbols from dates; number repeats as R and pandas do: TP53, TP53.1, ..."""
+    tidy = [name or "unnamed" for name in names]
+    suspects = [k for k, name in enumerate(tidy) if name[0] in "0123456789XMSOND"]
+    genes = {k: gene for k in suspects if (gene := _undated(tidy[k]))}
+    # Names that are mostly dates or numbers are meant as such.
+    if genes and sum(name[0].isdigit() for name in tidy) - len(genes) < len(tidy) / 10:
+        notes.append(
+            f"restored gene symbols from dates: {listing(f'{tidy[k]} to {g}' for k, g in genes.items())}"
+        )
+        tidy = [genes.get(k, name) for k, name in enumerate(tidy)]
+    taken = set(tidy)
+    if len(taken) == len(tidy):
+        return tidy
+    repeats: dict[str, int] = {}
+    for k, name in enumerate(tidy):
+        while name in repeats and tidy[k] in taken:
+            repeats[name] += 1
+            tidy[k] = f"{name}.{repeats[name]}"
+        repeats.setdefault(name, 0)
+        taken.add(tidy[k])
+    repeated = [name for name, count in repeats.items() if count]
+    notes.append(
+        f"repeated feature names are numbered in order ({repeated[0]}, {repeated[0]}.1): {listing(repeated)}"
+    )
+    return tidy

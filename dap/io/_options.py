@@ -1,0 +1,33 @@
+"""What the caller has said about a file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+MAX_MB = 2000
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `dap.io.read`. `notes` collects what the readers decide or leave out."""
+
+    samples_in: str | None = None
+    id_column: str | None = None
+    keep: tuple[str, ...] = ()
+    sheet: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    max_mb: float = MAX_MB
+    notes: list[str] = field(default_factory=list)
+
+    def check_size(self, size: float, what: str) -> None:
+        """Refuse `size` bytes if they pass the limit."""
+        if size > self.max_mb * 1e6:
+            raise ValueError(
+                f"{what} would take more than the size limit of {self.max_mb:g} MB; "
+                "if that is intended, raise --max-mb"
+            )
+
+    def check_shape(self, rows: int, columns: int) -> None:
+        self.check_size(8 * rows * columns, f"a table of {rows:,} by {columns:,} cells")

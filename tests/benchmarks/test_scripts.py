@@ -1,0 +1,191 @@
+"""Each script at a tiny size. Nothing here judges a time."""
+
+import argparse
+import http.server
+import json
+import os
+import subprocess
+import sys
+import threading
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from data_studies import one_split
+from harness import data
+from harness.results import Results
+from oracle import sample
+from rivals.common import Fitted
+
+BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
+
+
+@pytest.fixture
+def run(tmp_path):
+    def script(name, *arguments, folder=tmp_path / "no data", status=0):
+        out = [] if name in ("download", "publish") else ["--out", tmp_path / "out.json"]
+        result = subprocess.run(
+            [sys.executable, BENCHMARKS / f"{name}.py", *out, *arguments],
+            cwd=tmp_path,
+            env=os.environ | {"DAP_DATA": str(folder), "no_proxy": "127.0.0.1"},
+            capture_output=True,
+            text=True,
+        )
+        assert result.returncode == status, result.stderr
+        return result.stdout + result.stderr
+
+    return script
+
+
+def rows(output, *start):
+    """The rest of each table row that starts with these cells."""
+    lines = [line.split("|")[1:-1] for line in output.splitlines() if line.startswith("|")]
+    cells = [[cell.strip() for cell in line] for line in lines]
+    return [row[len(start) :] for row in cells if tuple(row[: len(start)]) == start]
+
+
+def means(row):
+    return [float(cell.split()[0]) for cell in row]
+
+
+def test_table2(run, tmp_path):
+    output = run("table2", "--p", "15", "--runs", "1")
+    methods = ["DAP", "SLDA", "RDA", "SLOG", "SQDA_LH", "SQDA_RF", "SQDA_LS"]
+    assert rows(output, "p", "")[0][:7] == methods
+    assert max(means(rows(output, "15", "test error, %")[0])) < 10
+    assert rows(output, "15", "times DAP, here")[0][0] == "1"
+    assert json.loads((tmp_path / "out.json").read_text())["machines"][0]["BLAS threads"] == 1
+
+
+def test_simulations(run, tmp_path):
+    output = run("simulations", "--models", "3", "--p", "12", "--runs", "5", "--budget", "0")
+    errors, sizes = rows(output, "model 3, p = 12")
+    assert "±" in errors[0]
+    assert all(cell.endswith("(1)") for cell in errors[1:])
+    assert 6 < means(rows(output, "Bayes error, %")[0])[0] < means(errors)[0] < 13
+    assert 5 <= means(sizes)[0] <= 12
+    assert (tmp_path / "simulations_error.png").stat().st_size > 5000
+
+
+def test_data_studies(run, shared, tmp_path):
+    arguments = [
+        "--data",
+        "gravier",
+        "tcga",
+        "absent",
+        "--genes",
+        "15",
+        "--runs",
+        "2",
+        "--budget",
+        "0",
+    ]
+    output = run("data_studies", *arguments, folder=shared)
+    assert max(means(rows(output, "gravier")[0])) < 45
+    assert rows(output, "DAP, all genes")[0][0].endswith("of 2")
+    assert "chin itself was not run" in output
+    assert (tmp_path / "data_studies.png").exists()
+
+
+def test_data_studies_without_data_say_where_to_get_it(run):
+    assert "download.py" in run("data_studies")
+
+
+def test_genes_are_screened_on_training_rows_alone():
+    (X, y), seen = sample(40, 200, shift=0), []
+
+    def spy(train, labels):
+        seen.append(train)
+        return Fitted(lambda test: test[:, 0], 1)
+
+    one_split(spy, X, y, 5, seed=0)
+    X[data.split(y, 0)[1]] *= -50
+    one_split(spy, X, y, 5, seed=0)
+    np.testing.assert_array_equal(*seen)
+
+
+def test_accuracy(run):
+    errors, _, paired, losses, _ = rows(
+        run("accuracy", "--data", "counts", "--runs", "2"), "counts"
+    )
+    assert means(errors)[0] < 15 < 35 < means(errors)[1]
+    assert means(paired)[1] == pytest.approx(means(errors)[0] - means(errors)[1], abs=0.11)
+    assert means(losses)[0] < means(losses)[-1] == 0.693
+
+
+def test_peers_solve_our_problem(run, tmp_path):
+    output = run("peers", "--workloads", "model 8, p = 100", "--peers", "celer", "--budget", "0")
+    for row in rows(output, "model 8, p = 100", "200 × 100"):
+        assert means(row[:2])[0] > 0  # "> ...", a gap not reached, is no number
+    cells = json.loads((tmp_path / "out.json").read_text())["cells"]
+    assert all(p["gap"] <= 1.001 * p["tol"] for p in cells["model 8, p = 100/dap"][0]["points"])
+    assert cells["model 8, p = 100/celer"][0]["points"][-1]["gap"] <= 1e-6
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="memory is read in the POSIX way")
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        (
+            "speed",
+            ["of six paths", "reads of X", "float32, F order", "baseline 1.00×", "`import dap`"],
+        ),
+        ("throughput", ["`evaluate`, 2 splits", "`fit_many`, 10 outcomes", "its stored size"]),
+        ("reading", ["samples in rows, 500 genes", "ten times the genes", "Refusing"]),
+    ],
+)
+def test_measures(run, name, expected):
+    output = run(name, "--scale", "0.01")
+    assert [text for text in expected if text not in output] == []
+
+
+def test_the_manual_matches_the_results(run):
+    assert run("publish", "--check") == ""
+
+
+def test_an_interrupted_run_resumes(tmp_path):
+    arguments, calls = argparse.Namespace(out=tmp_path / "out.json", extend=False), []
+
+    def measure(index):
+        calls.append(index)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return {"index": index}
+
+    def study():
+        with Results.start(arguments, size=1) as results:
+            results.fill("cell", measure, 4)
+        return results.values("cell", "index").tolist()
+
+    with pytest.raises(KeyboardInterrupt):
+        study()
+    assert study() == study() == [0, 1, 2, 3]
+    assert calls == [0, 1, 2, 2, 3, 0, 1, 2, 3]  # a finished file is measured afresh
+
+
+@pytest.fixture
+def mirror(tmp_path):
+    (folder := tmp_path / "mirror").mkdir()
+    handler = partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield folder, f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_download_checks_what_it_gets(mirror, tmp_path, run, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    (folder, host), target = mirror, tmp_path / "got" / "file"
+    (folder / "file").write_bytes(b"hello\n")
+    hello = "ce013625030ba8dba906f756967f9e9ca394464a"  # as `git hash-object` gives
+    assert data.download(f"{host}/file", target, hello)
+    assert not data.download(f"{host}/file", target, hello)
+    assert target.read_bytes() == b"hello\n"
+
+    (folder / data.MICROARRAY).mkdir(parents=True)
+    (folder / data.MICROARRAY / "alon.RData").write_bytes(b"tampered")
+    output = run("download", "alon", "golub", "--host", host, folder=tmp_path / "data", status=1)
+    assert "nothing was written" in output
+    assert "golub: HTTP Error 404" in output
+    assert not (tmp_path / "data").exists()

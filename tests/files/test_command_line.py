@@ -1,0 +1,223 @@
+import io
+import json
+import shlex
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracle import sample, several_classes
+
+import dap
+from dap._cli import main
+
+X, codes = sample(40, 12, shift=2)
+FRAME = pd.DataFrame(X, [f"s{i}" for i in range(40)]).add_prefix("g")
+y = np.array(["ill", "well"])[codes]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command line in a folder that holds table.csv; returns its output."""
+    monkeypatch.chdir(tmp_path)
+    FRAME.assign(status=y).to_csv("table.csv")
+
+    def command(line, status=0):
+        try:
+            assert main(shlex.split(line)) == status
+        except SystemExit as stop:
+            assert stop.code == status
+        captured = capsys.readouterr()
+        return captured.err if status else captured.out
+
+    return command
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text), index_col="sample")
+
+
+@pytest.mark.parametrize(("flag", "fit"), [("", dap.fit_cv), ("--auto", dap.fit_auto)])
+def test_fit_and_predict_match_the_library(run, flag, fit):
+    model, output = fit(FRAME, y).model, run(f"fit table.csv --label status --out m.json {flag}")
+    assert "40 samples (in rows) and 12 features" in output
+    assert "ill 24, well 16" in output
+    assert all(name in output for name in model.selected_names)
+    FRAME[model.selected_names[::-1]].T.to_csv("new.tsv", sep="\t")
+    predictions = table(run("predict m.json new.tsv"))
+    assert predictions.index.tolist() == FRAME.index.tolist()
+    assert predictions["class"].tolist() == model.predict(X).tolist()
+    np.testing.assert_allclose(predictions[["p_ill", "p_well"]], model.predict_proba(X))
+    assert run("predict m.json new.tsv --out p.csv") == ""
+    pd.testing.assert_frame_equal(table(Path("p.csv").read_text()), predictions)
+
+
+def test_one_sample_and_one_feature(run):
+    dap.fit(FRAME[["g0"]], y, 0.1).save("m.json")
+    for frame in (FRAME.iloc[:1], FRAME.iloc[:1].T, FRAME[["g0"]], FRAME[["g0"]].T):
+        frame.to_csv("new.csv")
+        assert table(run("predict m.json new.csv")).index[0] == "s0"
+    FRAME[["g0"]].to_csv("new.csv", index=False)
+    assert len(table(run("predict m.json new.csv"))) == 40
+
+
+def test_a_model_that_selected_nothing(run):
+    dap.fit(FRAME, y, 3).save("m.json")
+    assert table(run("predict m.json table.csv --samples-in rows"))["p_ill"].tolist() == [0.6] * 40
+
+
+def test_json_for_scripts(run):
+    summary = json.loads(run("fit table.csv --label status --json"))
+    assert summary["data"]["classes"] == {"ill": 24, "well": 16}
+    assert set(summary["model"]["selected"]) == set(dap.fit_cv(FRAME, y).model.selected_names)
+    summary = json.loads(run("evaluate table.csv --label status --splits 7 --json"))
+    assert summary["evaluation"]["error"]["mean"] == dap.evaluate(X, y, 7).errors.mean()
+
+
+@pytest.mark.parametrize("transform", ["log2", "logcpm"])
+def test_transforms_travel_with_the_model(run, transform):
+    counts = np.exp(FRAME + 3).round()
+    counts.assign(status=y).to_csv("counts.csv")
+    assert "look like raw counts" in run("fit counts.csv --label status")
+    assert "raw counts" not in run(
+        f"fit counts.csv --label status --transform {transform} --out m.json"
+    )
+    by_hand = np.log2(
+        1 + (counts if transform == "log2" else counts.div(counts.sum(axis=1), axis=0) * 1e6)
+    )
+    expected = dap.fit_cv(by_hand, y).model.predict_proba(by_hand)
+    counts.assign(extra=1e9).to_csv("new.csv")
+    np.testing.assert_allclose(
+        table(run("predict m.json new.csv")).iloc[:, 1:], expected, atol=1e-6
+    )
+    model = dap.load("m.json")
+    np.testing.assert_allclose(model.predict_proba(counts.iloc[:, ::-1]), expected, atol=1e-6)
+    counts[model.selected_names].to_csv("new.csv")
+    run("predict m.json new.csv", status=int(transform == "logcpm"))
+
+
+def test_imputation_is_learned_in_training(run):
+    holed = FRAME.mask(np.eye(40, 12, dtype=bool))
+    holed.assign(status=y).to_csv("holed.csv")
+    run("fit holed.csv --label status --missing impute --out m.json --report r.html --splits 2")
+    filled = holed.fillna(holed.mean())
+    expected = dap.fit_cv(filled, y).model.predict_proba(filled)[:3]
+    holed[:3].to_csv("new.csv")
+    np.testing.assert_allclose(
+        table(run("predict m.json new.csv")).iloc[:, 1:], expected, atol=1e-6
+    )
+    np.testing.assert_allclose(dap.load("m.json").predict_proba(holed[:3]), expected, atol=1e-6)
+
+
+def test_many_classes_and_keeping_some(run):
+    data, labels = several_classes()
+    pd.DataFrame(data).add_prefix("g").assign(kind=np.array(list("abcd"))[labels]).to_csv(
+        "four.csv"
+    )
+    run("fit four.csv --label kind --out m.json --report r.html --splits 2")
+    assert table(run("predict m.json four.csv")).columns.tolist() == [
+        "class",
+        "p_a",
+        "p_b",
+        "p_c",
+        "p_d",
+    ]
+    assert "left out other classes: b 20, d 20" in run("fit four.csv --label kind --classes A,c")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit absent.csv --label status --out old", "absent.csv: No such file"),
+        ("fit . --label status --out old", "directory"),
+        ("fit table.csv --out old", "--label"),
+        ("fit table.csv --label state --out old", "'status'"),
+        ("fit table.csv --label g1 --out old", "40 different values"),
+        ("fit table.csv --label status --classes ill dead --out old", "'dead'"),
+        ("fit table.csv --label status --transform log2 --out old", "at least 0"),
+        ("fit table.csv --label status --out old --report nowhere/r.html", "folder"),
+        ("fit table.csv --label status --out table.csv", "will not write"),
+        ("fit table.csv --label status --encoding morse --out old", "--encoding"),
+        ("predict table.csv table.csv --out old", "not a sparse-dap model"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_harms_nothing(run, line, message):
+    Path("old").write_text("precious")
+    before = {file: file.read_bytes() for file in Path().iterdir()}
+    (error,) = run(line, status=1).splitlines()
+    assert message in error
+    assert {file: file.read_bytes() for file in Path().iterdir()} == before
+
+
+def test_a_bad_flag_gets_one_line(run):
+    assert len(run("fit table.csv --folds one", status=2).splitlines()) == 1
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_names_stay_text_and_the_report_stands_alone(run):
+    script, formula = "<script>alert(1)</script>", "=SUM(A1:A9)"
+    hostile = FRAME.rename(columns={"g0": script, "g1": r"$\bad$"}, index={"s0": formula})
+    hostile.assign(status=np.array(["@cmd", "<u>b"])[codes]).to_csv("hostile.csv")
+    run("fit hostile.csv --label status --out m.json --report r.html --splits 3")
+    page = Page(Path("r.html").read_text("utf-8"))
+    assert not page.tags & {"script", "u"}
+    assert script in page.text
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 3
+    predictions = table(run("predict m.json hostile.csv"))
+    assert predictions.index[0] == f"'{formula}"
+    assert set(predictions["class"]) == {"'@cmd", "<u>b"}
+
+    model = Path("m.json").read_text()
+    Path("m.json").unlink()
+    run(next(line for line in page.text.splitlines() if line.startswith("dap fit"))[4:])
+    assert Path("m.json").read_text() == model
+
+
+def test_the_demo(tmp_path):
+    command = [sys.executable, "-m", "dap", "demo", "--report", "demo.html"]
+    output = subprocess.run(
+        command, cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stdout
+    errors = [float(line.split()[2][:-1]) for line in output.splitlines() if "held-out" in line]
+    assert len(errors) == 2
+    assert max(errors) < 8
+    assert "worst concave points" in (tmp_path / "demo.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("line", "read"),
+    [
+        (
+            "toy_data.txt --labels {0}/Sample_labels.txt --label ER",
+            "20 samples (in columns) and 20,124",
+        ),
+        ("Leukemia_hgu95av2.trim.gct --labels {0}/Leukemia.cls", "ALL 24, AML 24"),
+    ],
+)
+def test_real_files(shared, run, line, read):
+    folder = shlex.quote(str(shared / "data" / "files"))
+    assert read in run(f"fit {folder}/{line.format(folder)} --out m.json")
+
+
+def test_a_missing_extra_is_named(tmp_path):
+    program = "import sys; sys.modules['matplotlib'] = None; import dap; dap.plot"
+    result = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert 'pip install ".[plot]"' in result.stderr
