@@ -69,8 +69,8 @@ def sparse_fit(scale: float) -> Rows:
             time_taken, share, size = in_fresh_process(
                 "import time, warnings, numpy as np, scipy.sparse, dap\n"
                 "warnings.simplefilter('ignore', dap.DegenerateFeatureWarning)\n"
-                f"before = peak(); X = scipy.sparse.load_npz({str(file)!r}); t = time.perf_counter()\n"
-                "cv = dap.fit_cv(X, np.arange(X.shape[0]) % 2)\n"
+                f"before = peak(); X = scipy.sparse.load_npz({str(file)!r})\n"
+                "t = time.perf_counter(); cv = dap.fit_cv(X, np.arange(X.shape[0]) % 2)\n"
                 "stored = X.data.nbytes + X.indices.nbytes + X.indptr.nbytes\n"
                 "print(time.perf_counter() - t, (peak() - before) / stored, cv.path.n_selected[-1])"
             )

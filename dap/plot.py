@@ -55,7 +55,7 @@ def coefficient_path(
     """Each feature's importance along the path, with the `labels` that get largest named."""
     ax, chosen = _axes(ax), None
     if isinstance(path, CrossValidation):
-        path, chosen = path.path, path.model.lam
+        chosen, path = path.model.lam, path.path
     models = list(path)
     names = {j: n for m in models for j, n in zip(m.support, m.selected_names, strict=True)}
     columns = np.array(sorted(names), int)
@@ -120,7 +120,12 @@ def projection(
     entries = _draw_samples(ax, points, codes, shown, model.classes)
     wrong = np.isin(codes, shown) & (codes != [code_of[label] for label in predicted.tolist()])
     if wrong.any():
-        entries.append((ax.scatter(*points[wrong].T, 50, "k", marker="x", lw=0.8), "misclassified"))
+        entries.append(
+            (
+                ax.scatter(points[wrong, 0], points[wrong, 1], s=50, c="k", marker="x", lw=0.8),
+                "misclassified",
+            )
+        )
 
     across, up = np.meshgrid(np.linspace(*ax.get_xlim(), 400), np.linspace(*ax.get_ylim(), 400))
     # At rank one the rule gives the unused direction no weight, so `across` can stand for both.
@@ -130,7 +135,7 @@ def projection(
         ax.contour(across, up, log_odds, [0], colors="k", linewidths=1, linestyles=style)
         name = "boundary" if own.rule == "projection" else "rule (4), for comparison"
         entries.append((ax.plot([], [], color="k", linewidth=1, linestyle=style)[0], name))
-    titles = [f"Direction of {label}" for label in own.classes.tolist()]
+    titles = [f"Direction of class {label}" for label in own.classes.tolist()]
     one_axis = "Projection (rank one)" if len(own.support) else "No feature selected"
     ax.set_xlabel(titles[0] if planar else one_axis, parse_math=False)
     ax.set_ylabel(titles[1] if planar else "", parse_math=False)
@@ -157,10 +162,23 @@ def _draw_samples(
     entries = []
     for code in shown:
         colour, marker = COLOURS[code % len(COLOURS)], MARKERS[code % len(MARKERS)]
-        drawn = ax.scatter(*points[codes == code].T, 22, colour, marker=marker, alpha=0.8, lw=0)
+        drawn = ax.scatter(
+            points[codes == code, 0],
+            points[codes == code, 1],
+            s=22,
+            c=colour,
+            marker=marker,
+            alpha=0.8,
+            lw=0,
+        )
         entries.append((drawn, classes[code]))
     if (others := ~np.isin(codes, shown)).any():
-        entries.append((ax.scatter(*points[others].T, 8, GREY, zorder=0), "other classes"))
+        entries.append(
+            (
+                ax.scatter(points[others, 0], points[others, 1], s=8, c=GREY, zorder=0),
+                "other classes",
+            )
+        )
     return entries
 
 

@@ -172,7 +172,8 @@ class DAPClassifierCV(_Adapter):
         for name in ("lambdas", "lambda_min_ratio", "select", "scoring", "shrinkage", "rule"):
             if getattr(self, name) is not None:
                 options[name] = getattr(self, name)
-        seed, folds = self.random_state, 5 if self.cv is None else self.cv
+        seed = self.random_state
+        folds: Any = 5 if self.cv is None else self.cv
         if not isinstance(seed, (int, np.integer)):
             seed = check_random_state(seed).randint(2**31 - 1)
         if hasattr(folds, "get_n_splits"):

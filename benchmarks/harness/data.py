@@ -33,7 +33,9 @@ BLOBS = {
 SOURCES = {name: {f"{MICROARRAY}/{name}.RData": blob} for name, blob in BLOBS.items()} | {
     "tcga": {
         f"{PATHANALYSER}/data/ER_TCGA_RNAseq.rda": "08694ac4ed2ce8bc0e9de14dc0c5e31fd2910f42",
-        f"{PATHANALYSER}/inst/extdata/Sample_labels.txt": "827f776088a9cfac99c2c430aa373a70b9692b9d",
+        f"{PATHANALYSER}/inst/extdata/Sample_labels.txt": (
+            "827f776088a9cfac99c2c430aa373a70b9692b9d"
+        ),
     }
 }
 

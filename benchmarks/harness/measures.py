@@ -21,7 +21,8 @@ def in_fresh_process(program: str) -> list[float]:
         "import sys\n"
         "def peak():\n"
         "    if sys.platform == 'linux':  # getrusage would report the parent's peak\n"
-        "        return 1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])\n"
+        "        status = open('/proc/self/status').read()\n"
+        "        return 1024 * int(status.split('VmHWM:')[1].split()[0])\n"
         "    import resource\n"
         "    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss\n"
     )

@@ -47,9 +47,10 @@ def _show(title: str, X: Any, y: Any, X_test: Any, y_test: Any, names: list[str]
     start = time.perf_counter()
     model = dap.fit_cv(X, y, feature_names=names).model
     milliseconds = 1000 * (time.perf_counter() - start)
+    error = np.mean(model.predict(X_test) != y_test)
     print(
         f"{title}: {X.shape[0]} training samples, {X.shape[1]} features\n"
-        f"  held-out error  {np.mean(model.predict(X_test) != y_test):.1%} of {len(y_test)} samples\n"
+        f"  held-out error  {error:.1%} of {len(y_test)} samples\n"
         f"  selected        {len(model.support)}: {listing(model.selected_names, 12)}\n"
         f"  time            {milliseconds:.1f} ms to tune and fit (5 folds, 50 lambdas)\n"
     )

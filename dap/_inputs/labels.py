@@ -34,7 +34,7 @@ class Labels(NamedTuple):
 def as_vector(y: Any, name: str = "y") -> Array:
     """A 1-D array that keeps each value's type."""
     if isinstance(y, np.ma.MaskedArray) and y.mask.any():
-        y = np.where(y.mask, None, y.data)
+        y = np.where(y.mask, np.array(None), y.data)
     if isinstance(y, (list, tuple)) and y and not isinstance(y[0], (list, np.ndarray)):
         kinds = set(map(type, y))
         # NumPy would turn [1, "a"] or ["a", nan] into strings, and tuples into rows.

@@ -39,7 +39,7 @@ def transformed(X: Any, transform: str | None, samples: Sequence[str] | None = N
     if transform == "logcpm":
         totals = _row_totals(X)
         if (totals == 0).any():
-            row = totals.argmin()
+            row = int(totals.argmin())
             name = f"row {row}" if samples is None else f"sample {samples[row]!r}"
             raise ValueError(f"{name} has no counts, so none per million either")
         values *= (

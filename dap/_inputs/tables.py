@@ -45,7 +45,7 @@ def as_numbers(X: Any) -> Any:
 
 def _as_array(X: Any) -> Array:
     if isinstance(X, np.ma.MaskedArray):
-        return X.astype(float).filled(np.nan)
+        return np.ma.filled(X.astype(float), np.nan)
     try:
         return np.asarray(X)
     except ValueError:

@@ -20,11 +20,13 @@ cdef extern from "Python.h" nogil:
 
 include "primitives.pxi"
 include "memory.pxi"
+include "clock.pxi"
 include "matrix.pxi"
 include "sample.pxi"
 include "screen.pxi"
 include "working_set.pxi"
 include "acceleration.pxi"
+include "hessian.pxi"
 include "newton.pxi"
 include "solver.pxi"
 include "gaussian.pxi"

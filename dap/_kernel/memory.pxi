@@ -7,6 +7,7 @@ cdef void* allocate(size_t size) except NULL nogil:
             raise MemoryError(f"could not allocate {size} bytes")
     cdef uint8_t offset = 64 - <size_t>block % 64
     block[offset - 1] = offset
+    FORBID(block + offset + size, 64 - offset)
     return block + offset
 
 

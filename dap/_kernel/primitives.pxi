@@ -30,6 +30,7 @@ cdef extern from "simd/primitives.h" nogil:
         void add_pairs(double*, const double*, ptrdiff_t, double, double) nogil
         void combine(double*, ptrdiff_t, double**, const double*, ptrdiff_t, ptrdiff_t) nogil
 
+    void FORBID(void*, size_t)
     int dap_supported_primitives(const Primitives**)
 
 

@@ -185,7 +185,7 @@ cdef class Screen:
     cdef Py_ssize_t shortlist(self, Py_ssize_t count, Py_ssize_t room) noexcept nogil:
         """Move about `room` suspects with the highest bounds to the front; return how many."""
         cdef float low = 0, high = 0, cut
-        cdef Py_ssize_t k, above, _, chosen = 0
+        cdef Py_ssize_t k, above, _
         for k in range(count):
             high = max(high, self.bounds[self.suspects[k]])
         for _ in range(24):
@@ -198,8 +198,15 @@ cdef class Screen:
                 low = cut
                 if above < 2 * room:
                     break
+        return self.move_forward(count, low, 2 * room)
+
+    cdef Py_ssize_t move_forward(
+        self, Py_ssize_t count, float level, Py_ssize_t most
+    ) noexcept nogil:
+        """Move up to `most` suspects with bounds above `level` to the front; return how many."""
+        cdef Py_ssize_t k, moved = 0
         for k in range(count):
-            if self.bounds[self.suspects[k]] > low and chosen < 2 * room:
-                self.suspects[chosen], self.suspects[k] = self.suspects[k], self.suspects[chosen]
-                chosen += 1
-        return chosen
+            if self.bounds[self.suspects[k]] > level and moved < most:
+                self.suspects[moved], self.suspects[k] = self.suspects[k], self.suspects[moved]
+                moved += 1
+        return moved

@@ -4,7 +4,6 @@ cdef double LONGEST_STRIDE = 0.7    # a longer step down in lambda is taken in s
 cdef int MOST_STAGES = 24
 cdef double STAGE_TOL = 1e-4
 cdef double WIDEST_MARGIN = 0.05
-cdef double POLL_EVERY = 2e7        # multiply-adds, some milliseconds
 
 cdef struct Entry:
     int64_t column
@@ -36,8 +35,8 @@ cdef class Solver:
     cdef Screen screen
     cdef WorkingSet work
     cdef Newton newton
-    cdef object poll
-    cdef double effort, lam, lam_before
+    cdef Clock clock
+    cdef double lam, lam_before
     cdef double margin  # columns within this share of lambda are admitted early
     cdef Py_ssize_t max_iter, sweeps_left
     cdef Py_ssize_t steady  # lambdas since the support last changed in size
@@ -49,7 +48,7 @@ cdef class Solver:
         self.sample = (SparseSample if sparse else Sample)(matrix, parts, shrinkage)
         self.screen = Screen(self.sample)
         self.work = WorkingSet(self.sample)
-        self.poll, self.margin = poll, WIDEST_MARGIN / 4
+        self.clock, self.margin = Clock(poll), WIDEST_MARGIN / 4
         self.newton = Newton(self.work)
         with nogil:
             self.screen.begin()
@@ -103,7 +102,7 @@ cdef class Solver:
         cdef double level = (1 - self.margin) * lam
         cdef bint complete
         if self.work.size == 0:
-            self.admit(lam)
+            self.admit(lam, lam)
         follow_path(self.work, reach, self.steady >= 2)
         self.lam_before, self.lam, self.sweeps_left = self.lam, lam, self.max_iter
         while True:
@@ -111,17 +110,19 @@ cdef class Solver:
             self.work.recompute(self.work.v, self.work.r)
             if self.work.gram != NULL:
                 self.sample.project(self.work.features, self.work.v, self.work.size)
-            complete = self.admit(level)
-            if complete:
-                gap = self.work.gap(lam, 0)
-                if gap <= tol or self.sweeps_left == 0:
-                    break
-            elif self.sweeps_left == 0:
+            complete = self.admit(lam, level)
+            gap = self.work.gap(lam, 0)
+            if not complete and (gap <= tol or self.sweeps_left == 0):
                 gap = self.work.gap(lam, self.screen.largest())
+            if gap <= tol or self.sweeps_left == 0:
                 break
+            if not complete:
+                self.evict(lam)
         self.evict(level - self.margin * lam / 4)
         self.adapt_margin()
         self.steady = self.steady + 1 if self.work.n_active() == active_before else 0
+        if gap > tol:  # extrapolating would magnify the error
+            self.lam_before, self.steady = lam, 0
         return gap
 
     cdef int descend(self, double lam, double tol) except -1 nogil:
@@ -131,7 +132,7 @@ cdef class Solver:
         while self.sweeps_left > 0:
             moved_before, moved = moved, sqrt(self.work.sweep(lam, self.work.vector(STEPS + turn)))
             self.sweeps_left -= 1
-            self.spend(self.work.size * self.sample.length + 100)
+            self.clock.spend(self.work.size * self.sample.length + 100)
             turn, newton_wait = (turn + 1) % DEPTH, newton_wait - 1
             # The gap falls in step with the moves, so most sweeps need not compute it.
             if turn == 0 or moved * gap_per_move <= 2 * tol:
@@ -145,34 +146,38 @@ cdef class Solver:
             elif turn == 3 and newton_wait <= 0 and self.newton.pays(
                 moved * gap_per_move / tol, moved_before / moved
             ):
-                self.spend(self.work.size ** 3)
-                if not self.newton.improve(lam, tol):
+                if not self.newton.improve(lam, tol, self.clock):
                     newton_wait = self.newton.cost()
                 if self.work.gap(lam, 0) <= tol:
                     break
                 turn, gap_per_move = 0, 0
         return 0
 
-    cdef bint admit(self, double level) except -1 nogil:
-        """Add columns with ||r_j|| > level, the worst first if many. Return whether all got in."""
+    cdef bint admit(self, double lam, double level) except -1 nogil:
+        """Add the columns with ||r_j|| > level; if many, only the worst of those above `lam`.
+
+        Returns whether none above `lam` is left out.
+        """
         cdef Feature feature
         cdef double r[2]
-        cdef Py_ssize_t k, first = self.work.size, room = 32 + first // 2
+        cdef Py_ssize_t k, first = self.work.size, room = 16 + self.work.n_active() // 2
         cdef Py_ssize_t count = self.screen.find_suspects(level)
+        if count > 2 * room:
+            count, level = self.screen.move_forward(count, lam / ROUND_UP, count), lam
         cdef Py_ssize_t chosen = count if count <= 2 * room else self.screen.shortlist(count, room)
-        self.spend(self.sample.matrix.n_columns * self.sample.length / 4.0)
+        self.clock.spend(self.sample.matrix.n_columns * self.sample.length / 4.0)
         for k in range(count):
             if k >= chosen and self.work.size - first >= room:
                 self.work.extend_gram(first)
                 return False
-            self.spend(10 * self.sample.length)
+            self.clock.spend(10 * self.sample.length)
             if self.screen.examine(self.screen.suspects[k], &feature, r) > level:
                 self.work.add_loaded(&feature, r)
                 self.screen.bounds[feature.column] = -INFINITY
         self.work.extend_gram(first)
         return True
 
-    cdef void evict(self, double level) noexcept nogil:
+    cdef int evict(self, double level) except -1 nogil:
         """Hand inactive members with ||r_j|| < level back to the screen."""
         cdef Py_ssize_t j
         cdef double size
@@ -182,6 +187,7 @@ cdef class Solver:
                 if size < level:
                     self.screen.bounds[self.work.features[j].column] = size * ROUND_UP
                     self.work.remove(j)
+        return self.work.regain_gram()
 
     cdef void adapt_margin(self) noexcept nogil:
         """Early admission saves solving a lambda twice, but idle members slow every sweep."""
@@ -221,12 +227,4 @@ cdef class Solver:
             self.sample.summarize(g, moments + 5 * g, moments + 5 * g + 2)
             for j in range(3):
                 moments[5 * g + 2 + j] += ridge[j]
-        return 0
-
-    cdef inline int spend(self, double effort) except -1 nogil:
-        self.effort += effort
-        if self.effort > POLL_EVERY:
-            self.effort = 0
-            with gil:
-                self.poll()
         return 0

@@ -25,7 +25,7 @@ cdef class WorkingSet:
 
     def __init__(self, Sample sample):
         self.sample, self.gram_limit = sample, sample.gram_limit()
-        self.grow()
+        self.regain_gram()
 
     def __dealloc__(self):
         cdef Py_ssize_t j
@@ -53,20 +53,29 @@ cdef class WorkingSet:
             count += self.is_active(j)
         return count
 
-    cdef int grow(self) except -1 nogil:
+    cdef int resize(self) except -1 nogil:
+        """Make room for half as many members again."""
         # An odd number of cache lines to a row spreads the Gram rows over the cache.
-        cdef Py_ssize_t capacity = max(padded(self.capacity * 3 // 2), 32) + 4
+        cdef Py_ssize_t capacity = max(padded(self.size * 3 // 2), 32) + 4
         self.features = <Feature*>enlarge(
             self.features, self.size * sizeof(Feature), capacity * sizeof(Feature)
         )
         self.vectors = self.widened(self.vectors, N_VECTORS, N_VECTORS, capacity)
-        if self.size < self.gram_limit and (self.gram != NULL or self.size == 0):
+        if self.gram != NULL and self.size < self.gram_limit:
             self.gram = self.widened(self.gram, self.size, capacity, capacity)
         else:
             release(self.gram)
             self.gram = NULL
         self.capacity = capacity
         self.v, self.r = self.vector(V), self.vector(R)
+        return 0
+
+    cdef int regain_gram(self) except -1 nogil:
+        """Go back to the Gram matrices if the set has become small again."""
+        if self.gram == NULL and self.size < self.gram_limit // 2:
+            self.resize()
+            self.gram = doubles(2 * self.capacity * self.capacity)
+            self.extend_gram(0)
         return 0
 
     cdef double* widened(
@@ -82,7 +91,7 @@ cdef class WorkingSet:
     cdef int add_loaded(self, Feature* feature, const double* r) except -1 nogil:
         """Admit the sample's loaded feature at v = 0. Call `extend_gram` after a batch."""
         if self.size == self.capacity:
-            self.grow()
+            self.resize()
         self.sample.keep_loaded(feature)
         cdef Py_ssize_t j = self.size
         self.features[j] = feature[0]

@@ -90,12 +90,13 @@ class Classifier(Frozen):
             return as_numbers(chosen), np.arange(len(needed)), positions
         if is_sparse(X):
             X = X.reshape(1, -1) if X.ndim == 1 else X
-            X = X if X.format in ("csr", "csc") else X.tocsr()
-        else:
-            if np.iterable(X) and len(X) and np.ndim(next(iter(X))) == 0:
-                X = np.reshape(X, (-1, 1) if self.n_features == 1 else (1, -1))
-            if not (isinstance(X, np.ndarray) and X.ndim == 2):
-                X = as_numbers(X)
+            self._check_width(X.shape[1], X.shape[0])
+            chosen = (X if X.format in ("csr", "csc") else X.tocsr())[:, needed]
+            return chosen.tocsr(), np.arange(len(needed)), needed
+        if hasattr(X, "__len__") and len(X) and np.ndim(next(iter(X))) == 0:
+            X = np.asarray(X).reshape((-1, 1) if self.n_features == 1 else (1, -1))
+        if not (isinstance(X, np.ndarray) and X.ndim == 2):
+            X = as_numbers(X)
         self._check_width(X.shape[1], X.shape[0])
         return X, needed, needed
 

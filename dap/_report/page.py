@@ -62,7 +62,8 @@ def render(
         ],
         n_pairs=len(pairs),
         command=command,
-        versions=f"sparse-dap {dap.__version__}, NumPy {np.__version__}, Python {platform.python_version()}",
+        versions=f"sparse-dap {dap.__version__}, NumPy {np.__version__}, "
+        f"Python {platform.python_version()}",
     )
 
 

@@ -50,8 +50,9 @@ class PermutationTest(Frozen):
     def __repr__(self) -> str:
         return (
             f"Permutation test: p = {self.p_value:.3g}\n"
-            f"  balanced error {self.balanced_error:.3f}; over {len(self.null_errors)} permutations, "
-            f"mean {self.null_errors.mean():.3f} and least {self.null_errors.min():.3f}"
+            f"  balanced error {self.balanced_error:.3f}; over {len(self.null_errors)} "
+            f"permutations, mean {self.null_errors.mean():.3f} "
+            f"and least {self.null_errors.min():.3f}"
         )
 
 

@@ -23,19 +23,26 @@ def sigmoid(log_odds: Array) -> Array:
     return np.exp(-np.logaddexp(0, -log_odds))
 
 
-def fit_slope(margins: Array, codes: Array, priors: Array | None) -> Array:
-    """The most likely slope for out-of-fold log-odds (..., rows) of each row's true class.
+def smoothed_targets(codes: Array, priors: Array | None) -> tuple[Array, Array]:
+    """The probability to aim at for each row's true class, and the row's weight.
 
-    A row of a class of n has target (n + 1) / (n + 2), after Platt (1999), which keeps the slope
-    finite when the folds are separable. Rows are weighted to match `priors`, if given.
+    In a class of n it is (n + 1) / (n + 2), after Platt (1999), which keeps a calibration finite
+    when the folds are separable. The weights match `priors`, if given.
     """
-    kind, sizes = margins.dtype, np.bincount(codes)[codes]
-    weights = np.ones(len(codes)) if priors is None else priors[codes] / sizes
-    # With h = margin / 2, the likelihood is level where sum w h tanh(slope h) = goal. The left side is
-    # concave in the slope, so Newton's method climbs to the root from zero without overshooting.
+    sizes = np.bincount(codes)[codes]
+    return (sizes + 1) / (sizes + 2), np.ones(len(codes)) if priors is None else priors[
+        codes
+    ] / sizes
+
+
+def fit_slope(margins: Array, codes: Array, priors: Array | None) -> Array:
+    """The most likely slope for out-of-fold log-odds (..., rows) of each row's true class."""
+    kind, (targets, weights) = margins.dtype, smoothed_targets(codes, priors)
+    # With h = margin / 2, the likelihood is level where sum w h tanh(slope h) = goal. The left
+    # side is concave in the slope, so Newton's method climbs from zero without overshooting.
     half = margins / 2
     weighted = half * weights.astype(kind)
-    goal = weighted @ (sizes / (sizes + 2)).astype(kind)
+    goal = weighted @ (2 * targets - 1).astype(kind)
     squares = weighted * half
     steepest = squares.sum(axis=-1) + 1e-20
     slope = np.maximum(goal / steepest, LEAST_SLOPE)

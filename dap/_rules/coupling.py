@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from dap._rules.calibration import fit_slope
+from dap._rules.calibration import smoothed_targets
 from dap._support.types import Array
 
 
@@ -39,15 +39,23 @@ def fit_power(probabilities: Array, codes: Array, priors: Array | None) -> float
 
     Each pair's calibration leaves room for doubt, and coupling adds up the doubts of all pairs.
     """
-    logarithms, is_true = (
-        np.log(probabilities.astype(float)),
-        np.equal.outer(range(len(probabilities)), codes),
-    )
-    margins = logarithms.T[is_true.T] - np.where(is_true, -np.inf, logarithms).max(axis=0)
-    return float(fit_slope(margins, codes, priors))
+    logarithms = np.log(probabilities.astype(float))
+    is_true = np.equal.outer(np.arange(len(probabilities)), codes)
+    target, weights = smoothed_targets(codes, priors)
+    runner_up = np.where(is_true, -np.inf, logarithms).max(axis=0)
+    goal = weights @ (target * logarithms.T[is_true.T] + (1 - target) * runner_up)
+    # The likelihood is level where the expected logarithm, which grows with the power, is `goal`.
+    low, high = 0.01, 20.0
+    for _ in range(16):
+        power = (low * high) ** 0.5
+        expected = weights @ (sharpen(probabilities, power) * logarithms).sum(axis=0)
+        low, high = (power, high) if expected < goal else (low, power)
+    return power
 
 
 def sharpen(probabilities: Array, power: float) -> Array:
     """Probabilities (class, ...) to a power, renormalized; their order stays."""
-    raised = np.maximum((probabilities / probabilities.max(axis=0)) ** power, 1e-300)
+    raised = np.maximum(
+        (probabilities / probabilities.max(axis=0)) ** power, np.finfo(probabilities.dtype).tiny
+    )
     return raised / raised.sum(axis=0)

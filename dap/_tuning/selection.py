@@ -23,7 +23,7 @@ def unearned(errors: Array, sizes: Array, codes: Array) -> Array:
 
 
 def best_candidate(means: Array, sizes: Array) -> tuple[int, ...]:
-    """Over (shrinkage, rule, lambda): each curve's largest best lambda, then the fewest features."""
+    """Over (shrinkage, rule, lambda): each curve's largest best lambda, then the sparsest."""
     tied = means <= means.min() + TIE
     return _sparsest(tied & (tied.cumsum(axis=-1) == 1), means * 0, sizes)
 

@@ -15,8 +15,11 @@ from dap._support.types import Array
 
 NUMBER, BLANK, MISSING, TEXT = range(4)  # MISSING is a word for it, such as NA
 _MISSING_WORDS = pa.array(
-    ["na", "n/a", "nan", "-nan", "null", "none", "<na>", "#n/a", "#na", "#nv", "#div/0!", "#value!"]
-    + ["#num!", "nd", "n.d.", "n.a.", "missing", "?", ".", "-", "--", "–", "—", r"\n"]
+    re.split(
+        r"\s+",
+        r"""na n/a nan -nan null none <na> #n/a #na #nv #div/0! #value! #num! nd n.d. n.a. missing
+        ? . - -- – — \n""",
+    )
 )
 _PLAIN = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 _SPACES = "'’ \u00a0\u202f\u2009"

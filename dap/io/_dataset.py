@@ -12,17 +12,14 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.parameters import one_of, positive
-from dap._inputs.tables import is_sparse
 from dap._support.errors import listing
 from dap._support.types import Array, FilePath
-from dap.io._cells import pick
 from dap.io._formats import read_labels, read_table
 from dap.io._labels import Sheet, chosen_classes, own_labels, tidy_labels
+from dap.io._missing import MISSING_POLICIES, complete
 from dap.io._names import match
 from dap.io._options import MAX_MB, Options
 from dap.io._table import Hints, Table
-
-MISSING_POLICIES = ("error", "drop-features", "drop-samples", "keep")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +51,8 @@ class Dataset:
 
     def __repr__(self) -> str:
         lines = [
-            f"{len(self.samples):,} samples (in {self.samples_in}) and {len(self.features):,} features"
+            f"{len(self.samples):,} samples (in {self.samples_in}) "
+            f"and {len(self.features):,} features"
         ]
         if counts := [f"{name} {count}" for name, count in self.class_counts.items()]:
             lines.append(f"classes: {listing(counts, 12)}")
@@ -67,7 +65,7 @@ def read(
     label: str | None = None,
     *,
     classes: Sequence[str] | None = None,
-    features: Sequence[str] | None = None,
+    features: Sequence[str | int] | None = None,
     missing: str = "error",
     samples_in: str | None = None,
     id_column: str | None = None,
@@ -131,7 +129,7 @@ def read(
     y = None if raw is None else tidy_labels(raw, notes)
     with _about(file):
         rows = np.arange(len(samples)) if y is None else _labelled_rows(y, samples, classes, notes)
-        X, rows, columns = _complete(table, samples, rows, columns, missing, notes)
+        X, rows, columns = complete(table, samples, rows, columns, missing, notes)
     if repeated := [name for name, count in Counter(samples[i] for i in rows).items() if count > 1]:
         notes.append(f"sample names that occur more than once: {listing(repeated)}")
     return Dataset(
@@ -207,51 +205,3 @@ def _labelled_rows(
     if not kept:
         raise ValueError("no sample has a label")
     return np.flatnonzero([label in kept for label in y])
-
-
-def _complete(
-    table: Table, samples: list[str], rows: Array, columns: Array, policy: str, notes: list[str]
-) -> tuple[Any, Array, Array]:
-    """The chosen part of X and its rows and columns, once missing values are dealt with."""
-    X = pick(table.X, rows, columns) if (np.diff(columns) > 0).all() else table.X[rows][:, columns]
-    if np.isfinite(X.data if is_sparse(X) else X).all():
-        return X, rows, columns
-    if is_sparse(X):
-        entries = X.tocoo()
-        bad = ~np.isfinite(entries.data)
-        i, j, values = entries.row[bad], entries.col[bad], entries.data[bad]
-    else:
-        i, j = np.nonzero(~np.isfinite(X))
-        values = X[i, j]
-
-    def place(k: int) -> str:
-        return f"sample {samples[rows[i[k]]]!r}, feature {table.features[columns[j[k]]]!r}"
-
-    if (unreadable := table.first_text(rows[i], columns[j])) is not None:
-        k, text = unreadable
-        raise ValueError(
-            f"{text!r} at {place(k)} is not a number; correct it, or check --decimal, or leave the "
-            "feature out with --exclude"
-        )
-    if np.isinf(values).any() and not policy.startswith("drop"):
-        raise ValueError(f"there is an infinite value at {place(int(np.isinf(values).argmax()))}")
-    if policy == "error":
-        raise ValueError(
-            f"{len(i):,} value(s) are missing, the first at {place(0)}; give --missing "
-            "drop-features, drop-samples or impute"
-        )
-    kept_rows, kept_columns = np.arange(len(rows)), np.arange(len(columns))
-    if policy == "keep":
-        notes.append(f"{len(i):,} value(s) are missing, the first at {place(0)}")
-    elif policy == "drop-samples":
-        kept_rows, gone = np.setdiff1d(kept_rows, i), [samples[k] for k in rows[np.unique(i)]]
-        notes.append(f"left out {len(gone):,} sample(s) with missing values: {listing(gone)}")
-    else:
-        kept_columns, gone = (
-            np.setdiff1d(kept_columns, j),
-            [table.features[k] for k in columns[np.unique(j)]],
-        )
-        notes.append(f"left out {len(gone):,} feature(s) with missing values: {listing(gone)}")
-    if not (len(kept_rows) and len(kept_columns)):
-        raise ValueError(f"--missing {policy} leaves nothing; try another choice")
-    return pick(X, kept_rows, kept_columns), rows[kept_rows], columns[kept_columns]

@@ -46,14 +46,13 @@ def read_delimited(data: bytes, options: Options, delimiter: str | None = None) 
 
         def convert(k: int) -> None:
             rows = slice(first_rows[k], first_rows[k + 1])
-            present: Any = ...
-            if len(blocks[k]) < kinds[rows].size:
-                values[rows], kinds[rows] = np.nan, BLANK
+            numbers, found = parse_cells(blocks[k], decimal)
+            if len(found) == kinds[rows].size:
+                values[rows], kinds[rows] = numbers.reshape(-1, width), found.reshape(-1, width)
+            else:  # short lines are padded
                 present = np.arange(width) < lengths[rows, None]
-            for target, parsed in zip(
-                (values, kinds), parse_cells(blocks[k], decimal), strict=True
-            ):
-                target[rows][present] = parsed.reshape(-1, width) if present is ... else parsed
+                values[rows], kinds[rows] = np.nan, BLANK
+                values[rows][present], kinds[rows][present] = numbers, found
 
         list(pool.map(convert, range(len(blocks))))
     starts, edges = np.cumsum(lengths) - lengths, np.cumsum([0, *map(len, blocks)])

@@ -61,7 +61,9 @@ def read_labels(file: FilePath, options: Options) -> Sheet | list[str]:
         if content.lstrip().startswith(b"#numeric"):
             raise ValueError("this CLS file holds a continuous phenotype, not classes")
         if genomics.GEO_START.search(content, 0, _HEAD):
-            return Sheet([[name, *cells] for name, cells in genomics.geo_annotations(content)])
+            if not (fields := genomics.geo_annotations(content)):
+                raise ValueError("the series matrix has no !Sample lines to take labels from")
+            return Sheet([[name, *cells] for name, cells in fields])
         content = read_delimited(content, options)
     grid = trim(content, options.notes)
     return Sheet([grid.column(j) for j in range(grid.kinds.shape[1])])

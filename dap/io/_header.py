@@ -12,6 +12,7 @@ from dap.io._cells import BLANK, NUMBER, TEXT, Grid
 from dap.io._identifiers import names_an_identifier
 
 _MOST_TITLE_ROWS = 200
+_NO_TABLE = "there is no table: it needs a header and at least one row"
 
 
 def trim(grid: Grid, notes: list[str]) -> Grid:
@@ -21,7 +22,7 @@ def trim(grid: Grid, notes: list[str]) -> Grid:
     grid = grid.part(lines)
     filled = grid.kinds != BLANK
     if len(lines) < 2:
-        raise ValueError("there is no table: it needs a header and at least one row")
+        raise ValueError(_NO_TABLE)
     counts = filled.sum(axis=1)
     # Titles and comments are few, so the lower rows show the table's shape.
     comments = np.array([text.startswith(("#", "!")) for text in grid.column(0)])
@@ -48,6 +49,8 @@ def trim(grid: Grid, notes: list[str]) -> Grid:
     if short:
         grid = _with_header_shifted(grid)
     _check_overruns(grid, lines)
+    if len(lines) < 2:
+        raise ValueError(_NO_TABLE)
     return grid.part(columns=(grid.kinds != BLANK).any(axis=0))
 
 

@@ -11,7 +11,8 @@ from dap._support.types import Array
 
 _THINGS = r"sample|patient|subject|case|participant|donor|specimen|animal|mouse|record|row|obs"
 _IDENTIFIER = re.compile(
-    rf"(?i:(.*[\W_])?(id|identifier|uid)|id[\W_].*|({_THINGS})s?[\W_]*(id|no|nr|num|number|#|name|code|code number)?\.?"
+    r"(?i:(.*[\W_])?(id|identifier|uid)|id[\W_].*"
+    rf"|({_THINGS})s?[\W_]*(id|no|nr|num|number|#|name|code|code number)?\.?"
     r"|(gene|probe|probeset|entrez|feature)[\W_]*(id|name|symbol)?|idx|index|number|barcode|mrn"
     r"|accession|name|names|rownames|unnamed: \d+|#|s/n|nr\.?|no\.)|No|no|.*[a-z]I[Dd]"
 )

@@ -13,8 +13,8 @@ import numpy as np
 from dap._inputs.tables import dense_columns
 from dap._support.errors import listing
 from dap.io._identifiers import names_a_position
-from dap.io._layout import no_such_label
 from dap.io._names import find, match
+from dap.io._orientation import no_such_label
 from dap.io._sheets import spelled
 from dap.io._table import Table
 
@@ -45,7 +45,8 @@ def chosen_classes(wanted: Sequence[str], labels: Sequence[str | None]) -> set[s
     present = {_label_key(label): label for label in labels if label is not None}
     if absent := [name for name in wanted if _label_key(name) not in present]:
         raise ValueError(
-            f"--classes names {absent[0]!r}, but the classes are {listing(sorted(present.values()), 10)}"
+            f"--classes names {absent[0]!r}, but the classes are "
+            f"{listing(sorted(present.values()), 10)}"
         )
     return {present[_label_key(name)] for name in wanted}
 

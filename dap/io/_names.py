@@ -89,9 +89,8 @@ def tidy_features(names: Sequence[str], notes: list[str]) -> list[str]:
     genes = {k: gene for k in suspects if (gene := _undated(tidy[k]))}
     # Names that are mostly dates or numbers are meant as such.
     if genes and sum(name[0].isdigit() for name in tidy) - len(genes) < len(tidy) / 10:
-        notes.append(
-            f"restored gene symbols from dates: {listing(f'{tidy[k]} to {g}' for k, g in genes.items())}"
-        )
+        changes = listing(f"{tidy[k]} to {gene}" for k, gene in genes.items())
+        notes.append(f"restored gene symbols from dates: {changes}")
         tidy = [genes.get(k, name) for k, name in enumerate(tidy)]
     taken = set(tidy)
     if len(taken) == len(tidy):
@@ -105,6 +104,7 @@ def tidy_features(names: Sequence[str], notes: list[str]) -> list[str]:
         taken.add(tidy[k])
     repeated = [name for name, count in repeats.items() if count]
     notes.append(
-        f"repeated feature names are numbered in order ({repeated[0]}, {repeated[0]}.1): {listing(repeated)}"
+        f"repeated feature names are numbered in order ({repeated[0]}, {repeated[0]}.1): "
+        + listing(repeated)
     )
     return tidy

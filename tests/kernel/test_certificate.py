@@ -70,6 +70,21 @@ def test_a_support_too_large_for_gram_matrices(form):
     assert_certified(path, X, y, 1e-9)
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_spectra_under_shrinkage_converge(form):
+    noise, y = sample(20, 900)
+    X = noise.cumsum(axis=1)
+    path = dap.fit_path(FORMS[form](X), y, 20, 0.002, shrinkage=0.1, tol=1e-10)
+    assert path.n_selected[-1] > 300
+    assert_certified(path, X, y, 1e-10)
+
+
+def test_data_of_nearly_rank_two_converge():
+    (noise, y), rng = sample(40, 900), np.random.default_rng(0)
+    X = rng.standard_normal((40, 2)) @ rng.standard_normal((2, 900)) + 1e-4 * noise
+    assert_certified(dap.fit_path(X, y, 50, 0.001, tol=1e-10), X, y, 1e-10)
+
+
 def test_one_small_lambda_from_cold():
     X, y = sample(40, 2000)
     assert_certified(dap.fit_path(X, y, [1e-3]), X, y, 1e-6)

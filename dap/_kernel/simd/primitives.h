@@ -9,6 +9,14 @@
 #define PAD 8
 #define SKETCH_RANGE 32767
 
+/* Under the address sanitizer, forbid the slack that aligning a block leaves after it. */
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#define FORBID(start, size) ASAN_POISON_MEMORY_REGION(start, size)
+#else
+#define FORBID(start, size) ((void)0)
+#endif
+
 /* A float32 or float64 matrix in any memory order. Steps count elements. */
 typedef struct {
     const void *data;

@@ -1,0 +1,63 @@
+"""Missing and unreadable values, reported by sample and feature."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.tables import is_sparse
+from dap._support.errors import listing
+from dap._support.types import Array
+from dap.io._cells import pick
+from dap.io._table import Table
+
+MISSING_POLICIES = ("error", "drop-features", "drop-samples", "keep")
+
+
+def complete(
+    table: Table, samples: list[str], rows: Array, columns: Array, policy: str, notes: list[str]
+) -> tuple[Any, Array, Array]:
+    """The chosen part of X and its rows and columns, once missing values are dealt with."""
+    X = pick(table.X, rows, columns) if (np.diff(columns) > 0).all() else table.X[rows][:, columns]
+    if np.isfinite(X.data if is_sparse(X) else X).all():
+        return X, rows, columns
+    if is_sparse(X):
+        entries = X.tocoo()
+        bad = ~np.isfinite(entries.data)
+        i, j, values = entries.row[bad], entries.col[bad], entries.data[bad]
+    else:
+        i, j = np.nonzero(~np.isfinite(X))
+        values = X[i, j]
+
+    def place(k: int) -> str:
+        return f"sample {samples[rows[i[k]]]!r}, feature {table.features[columns[j[k]]]!r}"
+
+    if (unreadable := table.first_text(rows[i], columns[j])) is not None:
+        k, text = unreadable
+        raise ValueError(
+            f"{text!r} at {place(k)} is not a number; correct it, or check --decimal, or leave the "
+            "feature out with --exclude"
+        )
+    if np.isinf(values).any() and not policy.startswith("drop"):
+        raise ValueError(f"there is an infinite value at {place(int(np.isinf(values).argmax()))}")
+    if policy == "error":
+        raise ValueError(
+            f"{len(i):,} value(s) are missing, the first at {place(0)}; give --missing "
+            "drop-features, drop-samples or impute"
+        )
+    kept_rows, kept_columns = np.arange(len(rows)), np.arange(len(columns))
+    if policy == "keep":
+        notes.append(f"{len(i):,} value(s) are missing, the first at {place(0)}")
+    elif policy == "drop-samples":
+        kept_rows, gone = np.setdiff1d(kept_rows, i), [samples[k] for k in rows[np.unique(i)]]
+        notes.append(f"left out {len(gone):,} sample(s) with missing values: {listing(gone)}")
+    else:
+        kept_columns, gone = (
+            np.setdiff1d(kept_columns, j),
+            [table.features[k] for k in columns[np.unique(j)]],
+        )
+        notes.append(f"left out {len(gone):,} feature(s) with missing values: {listing(gone)}")
+    if not (len(kept_rows) and len(kept_columns)):
+        raise ValueError(f"--missing {policy} leaves nothing; try another choice")
+    return pick(X, kept_rows, kept_columns), rows[kept_rows], columns[kept_columns]

@@ -1,0 +1,171 @@
+"""Which way round a table lies, and turning it so that samples are in rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dap._support.errors import listing
+from dap._support.types import Array
+from dap.io import _identifiers as identifiers
+from dap.io._cells import NUMBER, TEXT, Grid
+from dap.io._names import find, match
+from dap.io._options import Options
+from dap.io._table import Hints
+
+MOST_ANNOTATIONS = 50  # text rows or columns that are searched for names
+NO_NUMBERS = "the table holds no numbers; if it should, check --delimiter and --decimal"
+
+
+def is_textual(kinds: Array, axis: int) -> Array:
+    return np.count_nonzero(kinds == TEXT, axis) > np.count_nonzero(kinds == NUMBER, axis)
+
+
+def _name_columns(grid: Grid) -> list[int]:
+    """The first two columns, and those of text."""
+    textual = np.flatnonzero(is_textual(grid.kinds[1:], 0))[:MOST_ANNOTATIONS]
+    return sorted({0, min(1, grid.kinds.shape[1] - 1), *textual.tolist()})
+
+
+def find_orientation(grid: Grid, hints: Hints) -> str:
+    header = grid.row(0)
+    down = [grid.column(j)[1:] for j in _name_columns(grid)]
+
+    def most_found(names: Sequence[str], lines: list[list[str]]) -> float:
+        """The largest share of a line's names, or of the names given, that are the same."""
+        distinct = [list(set(line)) for line in lines]
+        hits = [sum(k is not None for k in match(line, names)) for line in distinct]
+        return max(
+            (
+                hit / max(min(len(line), len(names)), 1)
+                for hit, line in zip(hits, lines, strict=True)
+                if names
+            ),
+            default=0,
+        )
+
+    evidence = [(most_found(hints.features, [header]), most_found(hints.features, down))]
+    if hints.label is not None:
+        found = [
+            any(find(hints.label, line) is not None for line in way) for way in ([header], down)
+        ]
+        if not any(found):
+            raise no_such_label(hints.label, _label_candidates(grid))
+        evidence.append((found[0], found[1]))
+    evidence.append((most_found(hints.samples, down), most_found(hints.samples, [header])))
+    if hints.n_samples is not None:
+        body = grid.kinds[1:]
+        lengths = (np.count_nonzero(~is_textual(body, axis)) for axis in (1, 0))
+        rows, columns = (0 <= length - hints.n_samples <= 1 for length in lengths)
+        evidence.append((float(rows), float(columns)))
+    for for_rows, for_columns in evidence:
+        if max(for_rows, for_columns) > 1.5 * min(for_rows, for_columns):
+            return "rows" if for_rows > for_columns else "columns"
+    if corner := identifiers.orientation_of_corner(header[0]):
+        return corner
+    unmatched = (
+        "; none of its names is in the label sheet"
+        if hints.samples and not max(evidence[-1])
+        else ""
+    )
+    unmatched = (
+        "; it has none of the model's features"
+        if hints.features and not max(evidence[0])
+        else unmatched
+    )
+    raise ValueError(
+        f"nothing shows whether the samples are the {len(down[0]):,} rows or the {len(header):,} "
+        f"columns{unmatched}; say so with --samples-in rows or --samples-in columns"
+    )
+
+
+def _label_candidates(grid: Grid) -> list[str]:
+    """The headings of text columns and text rows."""
+    names = []
+    for lines in (grid, grid.transposed()):
+        textual = np.flatnonzero(is_textual(lines.kinds[1:], 0))[:MOST_ANNOTATIONS]
+        names += [c[0] for c in map(lines.column, textual) if c[0] and len(set(c)) < len(c) - 1]
+    return names
+
+
+def no_such_label(label: str | None, candidates: list[str]) -> ValueError:
+    problem = "no labels were named" if label is None else f"nothing is named {label!r}"
+    choices = f"; --label could be {listing(map(repr, candidates), 8)}" if candidates else ""
+    return ValueError(
+        f"{problem}{choices}"
+        if candidates
+        else f"{problem}; give --label, or a sheet with --labels"
+    )
+
+
+def turned(grid: Grid, hints: Hints, options: Options) -> Grid:
+    """Transposed, with the features' names as its header and their other annotations gone."""
+    header, textual = grid.row(0), is_textual(grid.kinds[1:], 0)
+    # A sample's name can look like an identifier's heading, so samples are judged by their values.
+    describing = [
+        j
+        for j, heading in enumerate(header)
+        if textual[j]
+        or (j == 0 and (not heading or identifiers.names_an_identifier(heading)))
+        or identifiers.names_a_gene_annotation(heading)
+        or (j < 2 and identifiers.counts_rows(grid.values[grid.kinds[:, j] == NUMBER, j]))
+    ]
+    if not describing and options.id_column is None and _is_a_sample(grid, hints):
+        options.notes.append("no column names the features, so they are named by row")
+        return turned(_with_row_names(grid), hints, options)
+    names = _feature_name_column(grid, describing or [0], textual, hints, options)
+    if others := [header[j] or f"column {j + 1}" for j in describing if j != names]:
+        options.notes.append(f"left out columns that describe the features: {listing(others)}")
+    samples = np.setdiff1d(np.arange(len(header)), [*describing, names])
+    if len(samples) == 0:
+        raise ValueError(NO_NUMBERS)
+    flipped = grid.transposed()
+    if names < samples[0]:
+        return flipped.part(np.append(names, samples))
+    order = np.append(names, samples)
+    return Grid(
+        flipped.values[order], flipped.kinds[order], lambda i, j: flipped.spell(order[i], j)
+    )
+
+
+def _is_a_sample(grid: Grid, hints: Hints) -> bool:
+    """Whether a first column of numbers holds values, and not numeric names such as Entrez's."""
+    heading, numbers = grid.row(0, np.zeros(1, int))[0], grid.values[1:, 0]
+    if hints.samples:
+        return find(heading, hints.samples) is not None and not identifiers.orientation_of_corner(
+            heading
+        )
+    return len(np.unique(numbers)) < 0.9 * len(numbers) or bool(
+        (np.diff(numbers) < 0).any() and (numbers != numbers.round()).any()
+    )
+
+
+def _with_row_names(grid: Grid) -> Grid:
+    def spell(rows: Array, columns: Array) -> list[str]:
+        cells = zip(rows, columns, grid.spell(rows, np.maximum(columns - 1, 0)), strict=True)
+        return [text if j else f"row {i}" if i else "feature" for i, j, text in cells]
+
+    before = ((0, 0), (1, 0))
+    values = np.pad(grid.values, before, constant_values=np.nan)
+    return Grid(values, np.pad(grid.kinds, before, constant_values=TEXT), spell)
+
+
+def _feature_name_column(
+    grid: Grid, describing: list[int], textual: Array, hints: Hints, options: Options
+) -> int:
+    if options.id_column is not None:
+        return named_column(options.id_column, grid.row(0))
+    wanted = [*hints.features, *filter(None, [hints.label])]
+
+    def merit(j: int) -> tuple[int, bool]:
+        hits = sum(k is not None for k in match(wanted, grid.column(j))) if wanted else 0
+        return hits, bool(textual[j]) or not identifiers.counts_rows(grid.values[1:, j])
+
+    return max(describing[:MOST_ANNOTATIONS], key=merit) if len(describing) > 1 else describing[0]
+
+
+def named_column(name: str, header: list[str]) -> int:
+    if (position := find(name, header)) is None:
+        raise ValueError(f"--id-column {name!r} is not among the columns: {listing(header)}")
+    return position
