@@ -39,9 +39,8 @@ def text(scale: float) -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         for samples_in in ("columns", "rows"):
             write_table(file := Path(folder, "table.csv"), p, samples_in)
-            plain = (
-                partial(csv.read_csv, file, csv.ReadOptions(block_size=2**k)) for k in (21, 24, 27)
-            )
+            sizes = (20, 22) if samples_in == "columns" else (25, 27)  # its best block sizes
+            plain = (partial(csv.read_csv, file, csv.ReadOptions(block_size=2**k)) for k in sizes)
             ours, *theirs = seconds(partial(read, file, label="status"), *plain, budget=scale)
             yield (
                 f"CSV, 200 samples in {samples_in}, {p:,} genes",

@@ -73,14 +73,16 @@ def against_one_read(scale: float) -> Rows:
     X, y = simulate(8, int(200_000 * scale))
     for order in "CF":
         X = np.asarray(X, order=order)
-        flat = X.ravel("K")
-        path, read = seconds(
-            partial(dap.fit_path, X, y), partial(np.dot, flat, flat), budget=2 * scale
-        )
+        path, read = seconds(partial(dap.fit_path, X, y), partial(one_read, X, y), budget=2 * scale)
         yield (
             f"`fit_path` at 200 × {X.shape[1]:,}, {order} order",
             f"{ms(path)}; {path / read:.1f} reads of X",
         )
+
+
+def one_read(X: np.ndarray, y: np.ndarray) -> float:
+    """The floor for any fit."""
+    return X.ravel("K") @ X.ravel("K")
 
 
 def scaling(scale: float) -> Rows:
@@ -89,11 +91,11 @@ def scaling(scale: float) -> Rows:
         [(100, p // 10), (100, p), (100, 10 * p)],
         [(n // 10, 500), (n, 500), (10 * n, 500)],
     ):
-        for fit in (dap.fit_path, dap.fit_cv):
+        for fit in (dap.fit_path, dap.fit_cv, one_read):
             times = seconds(*(partial(fit, *simulate(8, b, a)) for a, b in shapes), budget=scale)
             sizes = " to ".join(f"{2 * a:,} × {b:,}" for a, b in shapes)
             yield (
-                f"`{fit.__name__}` from {sizes}",
+                f"{'One read of X' if fit is one_read else f'`{fit.__name__}`'}, {sizes}",
                 f"{times[1] / times[0]:.1f}×, then {times[2] / times[1]:.1f}×",
             )
 

@@ -17,7 +17,6 @@ from rivals.common import (
     deviance_by_precision,
     folds,
     log_prior_odds,
-    standardizer,
 )
 
 GRID = [(ridge, fusion) for ridge in (3, 1, 0.3, 0.1, 0.03, 0.01) for fusion in (0.01, 0.1, 1, 10)]
@@ -68,13 +67,11 @@ def deviances(X: Array, y: Array, test: Array, grid: Sequence) -> Iterator[Array
 def fit(X: Array, y: Array) -> Fitted:
     total = np.zeros(len(GRID))
     for train, test in folds(y):
-        scale = standardizer(X[train], y[train])
-        each = deviances(scale(X[train]), y[train], scale(X[test]), GRID)
+        each = deviances(X[train], y[train], X[test], GRID)
         total += [both[y[test], np.arange(len(test))].sum() for both in each]
-    scale = standardizer(X, y)
 
     def scores(test: Array) -> Array:
-        first, second = next(deviances(scale(X), y, scale(test), [GRID[total.argmin()]]))
+        first, second = next(deviances(X, y, test, [GRID[total.argmin()]]))
         return (first - second) / 2 + log_prior_odds(y)
 
     return Fitted(scores, X.shape[1])

@@ -12,6 +12,7 @@ from dap._inputs.tables import as_numbers, column_names, is_sparse, not_finite, 
 from dap._kernel import DenseMatrix, Matrix, SparseMatrix
 from dap._support.threads import poll, run_all
 
+_BLOCK = 512  # columns that the kernel sketches together
 _VALUES_PER_TASK = 2**19  # enough to be worth a thread, few enough to answer Ctrl-C
 
 
@@ -36,7 +37,7 @@ class Design:
         else:
             self.X = values if values.flags.aligned else values.copy()
             self.matrix = DenseMatrix(self.X)
-        width = 256 * (_VALUES_PER_TASK // (256 * self.shape[0]) + 1)
+        width = _BLOCK * (_VALUES_PER_TASK // (_BLOCK * self.shape[0]) + 1)
         edges = [*range(0, self.shape[1], width), self.shape[1]]
         run_all([partial(self._prepare, *edge) for edge in pairwise(edges)], workers)
 

@@ -10,6 +10,8 @@ cdef class Matrix:
 
     cdef readonly Py_ssize_t n_rows, n_columns
     cdef uint8_t* constant
+    cdef double rounding    # bounds the error of a code
+    cdef double sum_error   # bounds the relative error of a sum
 
     def __dealloc__(self):
         release(self.constant)
@@ -71,6 +73,8 @@ cdef class DenseMatrix(Matrix):
         cdef int16_t[::1] codes = self.codes
         memset(&codes[codes.shape[0] - PAD], 0, PAD * sizeof(int16_t))
         self.sketch = Sketch(&codes[0], padded(self.n_rows), self.constant)
+        self.rounding = 0.51
+        self.sum_error = (SCAN_STRIP / 4.0 + self.n_rows / SCAN_STRIP + 16) * FLT_EPSILON / 2
 
     cdef bint encode(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         return simd.sketch(&self.x, first, last, &self.sketch)
@@ -110,6 +114,7 @@ cdef class SparseMatrix(Matrix):
         self.data = <const void*><size_t>data.__array_interface__["data"][0]
         self.single = data.itemsize == 4
         self.gains = np.zeros(self.n_columns)
+        self.rounding, self.sum_error = 0, 8 * FLT_EPSILON  # only weights and results are float32
 
     cdef bint encode(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Py_ssize_t j, k

@@ -4,6 +4,7 @@ cdef extern from "simd/primitives.h" nogil:
     enum:
         PAD
         SKETCH_RANGE
+        SCAN_STRIP
 
     ctypedef struct Strided:
         const void* data

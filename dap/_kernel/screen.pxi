@@ -33,7 +33,7 @@ cdef class Screen:
         self.scales = <CodeScale*>allocate(p * sizeof(CodeScale))
         self.suspects = <int*>allocate((p + 2 * PAD) * sizeof(int))
         self.weights[0], self.weights[1] = floats(n), floats(n)
-        self.code_error = 2 * (0.51 + SKETCH_RANGE * self.sum_error())
+        self.code_error = 2 * (sample.matrix.rounding + SKETCH_RANGE * sample.matrix.sum_error)
         for j in range(sample.matrix.n_columns, p):
             self.bounds[j] = -INFINITY
 
@@ -44,10 +44,6 @@ cdef class Screen:
         release(self.suspects)
         release(self.weights[0])
         release(self.weights[1])
-
-    cdef inline double sum_error(self) noexcept nogil:
-        """The relative error of a float32 sum over the rows, in at least four lanes."""
-        return (self.sample.matrix.n_rows / 4.0 + 16) * FLT_EPSILON / 2
 
     cdef void set_weights(self, int g, double sign) noexcept nogil:
         cdef Py_ssize_t i, first = self.sample.start[g]
@@ -81,12 +77,12 @@ cdef class Screen:
         self, Py_ssize_t first, Py_ssize_t count, const float* means, const float* spreads
     ) noexcept nogil:
         # s_gj is a seminorm of the column, so errors in the codes move it by at most `slack`.
-        # Below one code, a gain of 1 already gives the Cauchy-Schwarz bound, rms(residual).
+        # A gain of 1 / error is enough for any column: it gives the Cauchy-Schwarz bound.
         cdef float n = self.sample.size[0] + self.sample.size[1]
         cdef float share0 = self.sample.size[0] / n, share1 = self.sample.size[1] / n
         cdef float ridge = min(self.sample.shrinkage * n / (n - 2), 1e20)
         cdef float error = self.code_error, slack = 2 * error * sqrtf(1 + ridge)
-        cdef float keep = 1 - 2 * self.sum_error(), one = 1, up = ROUND_UP
+        cdef float keep = 1 - 2 * self.sample.matrix.sum_error, up = ROUND_UP
         cdef float centre, penalty, d0, d1, gain0, gain1
         cdef CodeScale* scales = self.scales + first
         cdef float* bounds = self.bounds + first
@@ -95,8 +91,8 @@ cdef class Screen:
             centre = share0 * means[k] + share1 * means[count + k]
             d0, d1 = means[k] - centre, means[count + k] - centre
             penalty = ridge * (share0 * spreads[k] + share1 * spreads[count + k])
-            gain0 = up / max(keep * sqrtf(spreads[k] + d0 * d0 + penalty) - slack, one)
-            gain1 = up / max(keep * sqrtf(spreads[count + k] + d1 * d1 + penalty) - slack, one)
+            gain0 = up / max(keep * sqrtf(spreads[k] + d0 * d0 + penalty) - slack, error)
+            gain1 = up / max(keep * sqrtf(spreads[count + k] + d1 * d1 + penalty) - slack, error)
             scales[k].centre, scales[k].gain[0], scales[k].gain[1] = centre, gain0, gain1
             d0, d1 = (fabsf(d0) + error) * gain0, (fabsf(d1) + error) * gain1
             bounds[k] = sqrtf(d0 * d0 + d1 * d1)

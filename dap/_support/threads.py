@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 _this_thread = threading.local()
@@ -33,6 +35,14 @@ def stoppable_by(stop: threading.Event) -> Iterator[None]:
         _this_thread.stops = outer
 
 
+@cache
+def _pool(process: int) -> Any:
+    """Helpers are kept, since starting one costs a tenth of a small fit. A fork gets new ones."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(256, "dap")
+
+
 def run_all(tasks: Sequence[Callable[[], T]], workers: int) -> list[T]:
     """Run the tasks, started in order, on this thread and helpers. An error stops them all."""
     if workers == 1 or len(tasks) == 1:
@@ -55,13 +65,13 @@ def run_all(tasks: Sequence[Callable[[], T]], workers: int) -> list[T]:
             errors.append(error)
             stop.set()
 
-    helpers = [threading.Thread(target=work) for _ in range(min(workers, len(tasks)) - 1)]
     try:
-        for helper in helpers:
-            helper.start()
+        pool = _pool(os.getpid())
+        helpers = [pool.submit(work) for _ in range(min(workers, len(tasks)) - 1)]
         work()
         for helper in helpers:
-            helper.join()
+            if not helper.cancel():
+                helper.result()
     finally:
         stop.set()
     if errors:

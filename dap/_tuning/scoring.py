@@ -36,16 +36,24 @@ def auc(scores: Array, codes: Array) -> Array:
 
     `scores` is (class, ..., row).
     """
-    from scipy.stats import rankdata  # slow to import, and seldom needed
-
     areas = []
     for code, own in enumerate(scores):
         inside = codes == code
         count, others = inside.sum(), (~inside).sum()
         if count and others:
-            rank_sum = rankdata(own, axis=-1)[..., inside].sum(axis=-1)
-            areas.append((rank_sum - count * (count + 1) / 2) / (count * others))
+            areas.append(_wins(own[..., inside], own[..., ~inside]) / (count * others))
     return np.mean(areas, axis=0) if areas else np.full(scores.shape[1:-1], np.nan)
+
+
+def _wins(ours: Array, theirs: Array) -> Array:
+    """The pairs in which ours is higher, ties counting half. (scipy.stats is slow to import.)"""
+    count, total = ours.shape[-1], ours.shape[-1] + theirs.shape[-1]
+    # A stable sort puts ties in the order given, so the two orders count them as 0 and as 1.
+    ahead = np.concatenate([ours, theirs], axis=-1).argsort(axis=-1, kind="stable") < count
+    behind = (
+        np.concatenate([theirs, ours], axis=-1).argsort(axis=-1, kind="stable") >= total - count
+    )
+    return ((ahead @ np.arange(total)) + (behind @ np.arange(total)) - count * (count - 1)) / 2
 
 
 def fold_auc_losses(scores: Array, codes: Array, edges: Array) -> Array:

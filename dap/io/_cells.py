@@ -25,7 +25,6 @@ _PLAIN = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 _SPACES = "'’ \u00a0\u202f\u2009"
 _GROUPED = rf"^[+-]?[1-9]\d{{0,2}}([,{_SPACES}]\d{{3}})+(\.\d*)?$"
 _SWAP_MARKS = bytes.maketrans(b",.", b".,")
-_CAN_START, _CAN_END = (np.isin(range(256), list(s)) for s in (b"+-.0123456789", b"0123456789"))
 
 
 @dataclass(frozen=True)
@@ -85,8 +84,11 @@ def parse_cells(cells: Any, decimal: str) -> tuple[Array, Array]:
 
     # Two bytes of a cell tell nearly all numbers from text, far faster than a pattern can.
     letters, filled = np.frombuffer(data, np.uint8), offsets[1:] > offsets[:-1]
-    likely = filled & _CAN_START.take(letters.take(offsets[:-1], mode="clip"))
-    likely &= _CAN_END.take(letters.take(offsets[1:] - 1, mode="clip"))
+    places = offsets.astype(np.intp)
+    first, last = letters.take(places[:-1], mode="clip"), letters.take(places[1:] - 1, mode="clip")
+    likely = (
+        filled & (first >= ord("+")) & (first <= ord("9")) & (last >= ord("0")) & (last <= ord("9"))
+    )
     pointed = pa.StringArray.from_buffers(count, pa.py_buffer(offsets), data)
     try:
         values = as_floats(likely)

@@ -191,7 +191,7 @@ def _columns(table: Table, wanted: list[str] | None, exclude: list[str]) -> Arra
         role = "named by --exclude" if wanted is None else "that the model needs"
         raise ValueError(f"it lacks {len(absent):,} feature(s) {role}: {listing(absent)}")
     columns = np.array([j for j in found if j is not None], int)
-    return np.setdiff1d(np.arange(len(table.features)), columns) if wanted is None else columns
+    return np.delete(np.arange(len(table.features)), columns) if wanted is None else columns
 
 
 def _labelled_rows(

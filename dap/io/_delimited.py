@@ -22,7 +22,7 @@ from dap.io._cells import BLANK, Grid, decimal_mark, parse_cells
 from dap.io._options import Options
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_BLOCK = 2**20  # bytes; small enough for the passes over a block to stay in cache
+_BLOCK = 2**22  # bytes
 _NUMBER = re.compile(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?")
 
 
@@ -32,8 +32,9 @@ def read_delimited(data: bytes, options: Options, delimiter: str | None = None) 
         raise ValueError("the file is empty")
     lines = _sample_lines(data)
     delimiter = options.delimiter or delimiter or _find_delimiter(lines)
-    separators = data.count(b"\n") + data.count(delimiter.encode()) * (delimiter != " ")
-    options.check_size(8 * separators, f"a table of {separators:,} cells")
+    if 8 * len(data) > options.max_mb * 1e6:  # only then can it have too many cells
+        cells = data.count(b"\n") + data.count(delimiter.encode()) * (delimiter != " ")
+        options.check_size(8 * cells, f"a table of {cells:,} cells")
 
     with ThreadPoolExecutor(min(pa.cpu_count(), 8)) as pool:
         split = list(pool.map(lambda span: _split(data, span, delimiter), _blocks(data)))
@@ -112,36 +113,43 @@ def _blocks(data: bytes) -> list[tuple[int, int]]:
 
 def _split(data: bytes, span: tuple[int, int], delimiter: str) -> tuple[Any, Array]:
     """A block's cells, trimmed and unquoted, and how many each line has."""
-    text = data[span[0] : span[1] - (data[span[1] - 1] == ord("\n"))]
-    lines = pa.array(text.split(b"\n"), pa.binary()).view(pa.string())
+    start, end = span[0], span[1] - (data[span[1] - 1] == ord("\n"))
+
+    def holds(part: str) -> bool:
+        return part != delimiter and data.find(part.encode(), start, end) >= 0
+
+    letters = np.frombuffer(data, np.uint8, end - start, start)
+    edges = np.concatenate([[0], np.flatnonzero(letters == ord("\n")) + 1, [len(letters)]])
+    buffers = pa.py_buffer(edges.astype(np.int32)), pa.py_buffer(letters)
+    lines = pa.StringArray.from_buffers(len(edges) - 1, *buffers)
     if delimiter == " ":
         fields = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
     else:
-        fields = pc.split_pattern(lines, delimiter)
+        fields = pc.split_pattern(pc.ascii_rtrim(lines, "\n"), delimiter)
     cells, lengths = fields.values, np.diff(fields.offsets.to_numpy())
-    if b" " in text or not text.isascii() or (delimiter != "\t" and b"\t" in text):
+    if holds(" ") or holds("\t") or letters.max(initial=0) > 127:
         cells = pc.utf8_trim(cells, " \t\u00a0\u200b\ufeff")
-    if b'"' in text:
-        quoted = cells.filter(pc.starts_with(cells, '"'))
-        if pc.all(pc.match_substring_regex(quoted, '^"[^"]*"$'), min_count=0).as_py() and (
-            2 * len(quoted) == text.count(b'"')
-        ):
-            return pc.utf8_trim(cells, '" '), lengths
-        return _split_quoted(text.decode(), delimiter, lambda: data.count(b"\n", 0, span[0]))
-    return cells, lengths
+    if not holds('"'):
+        return cells, lengths
+    quoted = cells.filter(pc.starts_with(cells, '"'))
+    simple = pc.all(pc.match_substring_regex(quoted, '^"[^"]*"$'), min_count=0).as_py()
+    if simple and 2 * len(quoted) == np.count_nonzero(letters == ord('"')):
+        return pc.utf8_trim(cells, '" '), lengths
+    return _split_quoted(data, start, end, delimiter)
 
 
-def _split_quoted(text: str, delimiter: str, lines_before: Any) -> tuple[Any, Array]:
+def _split_quoted(data: bytes, start: int, end: int, delimiter: str) -> tuple[Any, Array]:
     """The slower way, for quotes that hold delimiters, line ends or other quotes."""
-    reader = csv.reader(io.StringIO(text + "\n$"), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(data[start:end].decode() + "\n$"), delimiter=delimiter, skipinitialspace=True
+    )
     try:
         *rows, last = reader
         if last != ["$"]:  # an open quote has swallowed the rest
             raise csv.Error("a quote is never closed")
     except csv.Error as error:
-        raise ValueError(
-            f"the quotes are unbalanced after line {lines_before() + 1}: {error}"
-        ) from None
+        line = data.count(b"\n", 0, start) + 1
+        raise ValueError(f"the quotes are unbalanced from line {line} on: {error}") from None
     cells = pc.utf8_trim_whitespace(pa.array(list(chain.from_iterable(rows)), pa.string()))
     return cells, np.array([len(row) for row in rows])
 
@@ -150,6 +158,6 @@ def _sample_cells(blocks: list[Any]) -> list[str]:
     rng, cells = np.random.default_rng(0), []
     for block in blocks[:: len(blocks) // 4 + 1]:
         cells += block.take(
-            rng.choice(len(block), min(len(block), 2000), replace=False)
+            rng.choice(len(block), min(len(block), 3000 // len(blocks[:4])), replace=False)
         ).to_pylist()
     return cells

@@ -17,22 +17,21 @@ _NO_TABLE = "there is no table: it needs a header and at least one row"
 
 def trim(grid: Grid, notes: list[str]) -> Grid:
     """The header, as row 0, and the rows under it."""
-    lines = np.flatnonzero((grid.kinds != BLANK).any(axis=1))
+    counts = (grid.kinds != BLANK).sum(axis=1, dtype=np.int32)
+    lines = np.flatnonzero(counts)
     n_fields = np.zeros(len(lines)) if grid.n_fields is None else grid.n_fields[lines]
-    grid = grid.part(lines)
-    filled = grid.kinds != BLANK
+    grid, counts = grid.part(lines), counts[lines]
     if len(lines) < 2:
         raise ValueError(_NO_TABLE)
-    counts = filled.sum(axis=1)
     # Titles and comments are few, so the lower rows show the table's shape.
     comments = np.array([text.startswith(("#", "!")) for text in grid.column(0)])
-    comments &= np.count_nonzero(grid.kinds == NUMBER, axis=1) < counts / 2
+    comments[comments] = (grid.kinds[comments] == NUMBER).sum(axis=1) < counts[comments] / 2
     if comments[len(lines) // 2 :].all() and len(lines) > 3:  # names that start so
         comments[:] = False
     body = np.flatnonzero(~comments & (counts > 1))
-    body = body[len(body) // 2 :] if len(body) else np.arange(len(lines))
-    used = filled[body].mean(axis=0) >= 0.5
-    header, short = _find_header(grid, filled, used, body, comments)
+    body = body[len(body) // 2 :][:1000] if len(body) else np.arange(len(lines))
+    used = (grid.kinds[body] != BLANK).mean(axis=0) >= 0.5
+    header, short = _find_header(grid, used, body, comments)
     if short and n_fields[header] >= n_fields[header + 1]:
         # A spreadsheet pads R's short header, which then looks like a last column with no name.
         short = not names_an_identifier(grid.row(header, used.argmax(keepdims=True))[0])
@@ -44,7 +43,7 @@ def trim(grid: Grid, notes: list[str]) -> Grid:
             f"skipped title, comment or footer lines: {listing(line + 1 for line in skipped)}"
         )
     keep = np.arange(header, end)
-    keep = keep[(keep == header) | ~(comments[keep] & ~(grid.kinds[keep] == NUMBER).any(axis=1))]
+    keep = keep[(keep == header) | ~comments[keep]]
     grid, lines = grid.part(keep), lines[keep]
     if short:
         grid = _with_header_shifted(grid)
@@ -54,9 +53,7 @@ def trim(grid: Grid, notes: list[str]) -> Grid:
     return grid.part(columns=(grid.kinds != BLANK).any(axis=0))
 
 
-def _find_header(
-    grid: Grid, filled: Array, used: Array, body: Array, comments: Array
-) -> tuple[int, bool]:
+def _find_header(grid: Grid, used: Array, body: Array, comments: Array) -> tuple[int, bool]:
     """The first row that spans the table; and whether it is one field short, as R writes it."""
     columns = np.flatnonzero(used)
     if len(columns) < 2:
@@ -73,10 +70,11 @@ def _find_header(
             grid.column(j).count(name) == 1 for j, name in zip(columns[1:], names, strict=True)
         )
 
-    for i in range(min(len(filled) - 1, _MOST_TITLE_ROWS)):
+    for i in range(min(len(grid.kinds) - 1, _MOST_TITLE_ROWS)):
         if comments[i] and (comments[i + 1] or heads_the_columns(i + 1)):
             continue
-        spanned = np.flatnonzero(filled[i])
+        filled = grid.kinds[i] != BLANK
+        spanned = np.flatnonzero(filled)
         if (
             spanned[-1] == columns[-1] - 1
             and spanned[0] == columns[0]
@@ -84,9 +82,9 @@ def _find_header(
         ):
             if heads_the_columns(i + 1):
                 continue
-            if filled[i + 1 :, columns[-1]].mean() > 0.5:
+            if np.mean(grid.kinds[i + 1 :, columns[-1]] != BLANK) > 0.5:
                 return i, True
-        if filled[i, columns[1:]].mean() >= 0.7:
+        if filled[columns[1:]].mean() >= 0.7:
             return i, False
     raise ValueError(
         "no row names the columns; if the rows are split wrongly, give the --delimiter"

@@ -45,15 +45,14 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
     header, body = grid.row(0), _without_text_rows(grid, options)
     across = "columns" if samples_in == "rows" else "rows"
     textual = is_textual(body.kinds, 0)
-    empty = ~textual & ~(body.kinds == NUMBER).any(axis=0)
+    empty = ~textual & (body.kinds.min(axis=0) != NUMBER)
     reasons = dict.fromkeys(np.flatnonzero(textual).tolist(), "text")
     reasons |= dict.fromkeys(np.flatnonzero(empty).tolist(), "no values")
     guessed = identifiers.identifier_columns(body.values, header)
     if samples_in == "columns":
         guessed[0] = "an identifier"
-    guessed |= {
-        j: "not a gene" for j, h in enumerate(header) if identifiers.COUNT_SUMMARY.fullmatch(h)
-    }
+    summaries = map(identifiers.COUNT_SUMMARY.fullmatch, header)
+    guessed |= {j: "not a gene" for j, found in enumerate(summaries) if found}
     reasons = guessed | reasons
     for j in match([*options.keep, *hints.features], header):
         if j in reasons and (j or samples_in == "rows") and (hints.features or not textual[j]):
@@ -74,7 +73,7 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
         undo = "" if reason in ("text", "no values") else "; --keep makes one a feature"
         options.notes.append(f"left out {across} ({reason}): {listing(left_out)}{undo}")
 
-    features = np.setdiff1d(np.arange(len(header)), list(reasons))
+    features = np.delete(np.arange(len(header)), list(reasons))
     if len(features) == 0:
         raise ValueError(NO_NUMBERS)
     described = [
@@ -98,9 +97,9 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
 def _without_text_rows(grid: Grid, options: Options) -> Grid:
     """The rows under the header, less those (units, repeated headers) with words for numbers."""
     body = grid.part(slice(1, None))
-    has_text = np.flatnonzero((body.kinds == TEXT).any(axis=0) & ~is_textual(body.kinds, 0))
-    n_numeric = np.count_nonzero(~is_textual(body.kinds, 0))
-    wordy = np.count_nonzero(body.kinds[:, has_text] == TEXT, axis=1) > max(n_numeric / 2, 1)
+    numeric = ~is_textual(body.kinds, 0)
+    has_text = numeric & (body.kinds.max(axis=0) == TEXT)
+    wordy = np.count_nonzero(body.kinds[:, has_text] == TEXT, axis=1) > max(numeric.sum() / 2, 1)
     if not wordy.any():
         return body
     first = [

@@ -29,35 +29,40 @@ _MONTH_FIRST = re.compile(rf"{_MONTH}[- ](\d\d)", re.IGNORECASE)
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[ T]00:00:00)?")
 _SLASHED = re.compile(r"(\d\d?)[/.](\d\d?)[/.](?:19|20)\d\d")
 _RENAMED = {"septin": "sept", "marchf": "march", "delec": "dec"}  # by HGNC, for this very reason
+_MAY_BE_A_DATE = re.compile(r"X?\d|(?i:[msond]\w+\.?[- ]\d\d$)")
 _SERIAL = re.compile(r"[34]\d{4}")
 
 
-def loose(name: str) -> str:
-    """What is left of a name after R's `make.names`, ignoring case."""
-    key = re.sub(r"[\W_]", ".", unicodedata.normalize("NFC", name.strip())).casefold()
-    key = re.sub(r"^x(?=[\d.])", "", key)
-    return re.sub(r"^(septin|marchf|delec)(?=\d+$)", lambda found: _RENAMED[found[1]], key)
+def loosened(names: Sequence[str]) -> list[str]:
+    """What is left of each name after R's `make.names`, ignoring case. All at once, for speed."""
+    text = unicodedata.normalize("NFC", "\0" + "\0".join(map(str.strip, names))).casefold()
+    text = re.sub(r"\0x(?=[\d.])", "\0", re.sub(r"[^\w\0]", ".", text).replace("_", "."))
+    for new, old in _RENAMED.items():
+        text = re.sub(rf"\0{new}(?=\d)", f"\0{old}", text)
+    return text.split("\0")[1 : len(names) + 1]
 
 
 def match(wanted: Sequence[str], available: Sequence[str]) -> list[int | None]:
     """Each wanted name's first position: exactly, or else loosely where only one name fits."""
-    exact = {name: k for k, name in reversed(list(enumerate(available)))}
-    positions = [exact.get(name) if name else None for name in wanted]
-    if None not in positions:
-        return positions
-    fitting: dict[str, list[int]] = {}
-    for name in exact.keys() - set(wanted) - {""}:  # one wanted exactly stands for no other
-        fitting.setdefault(loose(name), []).append(exact[name])
-    keys = {name: loose(name) for name in wanted if name and name not in exact}
-    claims = Counter(keys.values())
-    for k, name in enumerate(wanted):
-        if name in keys and claims[keys[name]] == 1 and len(fitting.get(keys[name], ())) == 1:
-            positions[k] = fitting[keys[name]][0]
-    return positions
+    if not wanted:
+        return []
+    exact = dict(zip(available[::-1], range(len(available))[::-1], strict=True))
+    exact.pop("", None)
+    if unmatched := list(set(wanted) - exact.keys() - {""}):
+        spare = list(exact.keys() - set(wanted))  # one wanted exactly stands for no other
+        keys, spare_keys = loosened(unmatched), loosened(spare)
+        claims, offers = Counter(keys), Counter(spare_keys)
+        offered = dict(zip(spare_keys, spare, strict=True))
+        for name, key in zip(unmatched, keys, strict=True):
+            if claims[key] == offers[key] == 1:
+                exact[name] = exact[offered[key]]
+    return [exact.get(name) for name in wanted]
 
 
 def find(name: str | None, available: Sequence[str]) -> int | None:
-    return None if name is None else match([name], available)[0]
+    if not name:
+        return None
+    return available.index(name) if name in available else match([name], available)[0]
 
 
 def _gene(month: int, day: int) -> str | None:
@@ -85,7 +90,7 @@ def _undated(name: str) -> str | None:
 def tidy_features(names: Sequence[str], notes: list[str]) -> list[str]:
     """Restore symbols from dates; number repeats as R and pandas do: TP53, TP53.1, ..."""
     tidy = [name or "unnamed" for name in names]
-    suspects = [k for k, name in enumerate(tidy) if name[0] in "0123456789XMSOND"]
+    suspects = [k for k, found in enumerate(map(_MAY_BE_A_DATE.match, tidy)) if found]
     genes = {k: gene for k in suspects if (gene := _undated(tidy[k]))}
     # Names that are mostly dates or numbers are meant as such.
     if genes and sum(name[0].isdigit() for name in tidy) - len(genes) < len(tidy) / 10:

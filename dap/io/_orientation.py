@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,7 +19,12 @@ NO_NUMBERS = "the table holds no numbers; if it should, check --delimiter and --
 
 
 def is_textual(kinds: Array, axis: int) -> Array:
-    return np.count_nonzero(kinds == TEXT, axis) > np.count_nonzero(kinds == NUMBER, axis)
+    """Whether each column (axis 0) or row (axis 1) has more words than numbers."""
+    lines = kinds if axis else kinds.T
+    textual = lines.max(axis=1, initial=0) == TEXT
+    some = lines[textual]
+    textual[textual] = np.count_nonzero(some == TEXT, 1) > np.count_nonzero(some == NUMBER, 1)
+    return textual
 
 
 def _name_columns(grid: Grid) -> list[int]:
@@ -29,55 +34,52 @@ def _name_columns(grid: Grid) -> list[int]:
 
 
 def find_orientation(grid: Grid, hints: Hints) -> str:
-    header = grid.row(0)
-    down = [grid.column(j)[1:] for j in _name_columns(grid)]
-
-    def most_found(names: Sequence[str], lines: list[list[str]]) -> float:
-        """The largest share of a line's names, or of the names given, that are the same."""
-        distinct = [list(set(line)) for line in lines]
-        hits = [sum(k is not None for k in match(line, names)) for line in distinct]
-        return max(
-            (
-                hit / max(min(len(line), len(names)), 1)
-                for hit, line in zip(hits, lines, strict=True)
-                if names
-            ),
-            default=0,
-        )
-
-    evidence = [(most_found(hints.features, [header]), most_found(hints.features, down))]
-    if hints.label is not None:
-        found = [
-            any(find(hints.label, line) is not None for line in way) for way in ([header], down)
-        ]
-        if not any(found):
-            raise no_such_label(hints.label, _label_candidates(grid))
-        evidence.append((found[0], found[1]))
-    evidence.append((most_found(hints.samples, down), most_found(hints.samples, [header])))
-    if hints.n_samples is not None:
-        body = grid.kinds[1:]
-        lengths = (np.count_nonzero(~is_textual(body, axis)) for axis in (1, 0))
-        rows, columns = (0 <= length - hints.n_samples <= 1 for length in lengths)
-        evidence.append((float(rows), float(columns)))
-    for for_rows, for_columns in evidence:
+    """Whether the samples are in "rows" or "columns", by the first evidence that is clear."""
+    header, down = grid.row(0), [grid.column(j)[1:] for j in _name_columns(grid)]
+    nothing_matched = True
+    for for_rows, for_columns in _evidence(grid, [header], down, hints):
         if max(for_rows, for_columns) > 1.5 * min(for_rows, for_columns):
             return "rows" if for_rows > for_columns else "columns"
+        nothing_matched &= not for_rows
     if corner := identifiers.orientation_of_corner(header[0]):
         return corner
-    unmatched = (
-        "; none of its names is in the label sheet"
-        if hints.samples and not max(evidence[-1])
-        else ""
-    )
-    unmatched = (
-        "; it has none of the model's features"
-        if hints.features and not max(evidence[0])
-        else unmatched
-    )
+    why = ""
+    if nothing_matched and hints.features:
+        why = f"; it lacks the model's features ({listing(hints.features)})"
+    elif nothing_matched and hints.samples:
+        why = "; none of its names is in the label sheet"
     raise ValueError(
         f"nothing shows whether the samples are the {len(down[0]):,} rows or the {len(header):,} "
-        f"columns{unmatched}; say so with --samples-in rows or --samples-in columns"
+        f"columns{why}; say which with --samples-in rows or --samples-in columns"
     )
+
+
+def _evidence(
+    grid: Grid, across: list[list[str]], down: list[list[str]], hints: Hints
+) -> Iterator[tuple[float, float]]:
+    """Pairs of scores: for samples in rows, and in columns."""
+    if hints.features:
+        yield _overlap(hints.features, across), _overlap(hints.features, down)
+    if hints.label is not None:
+        yield any(hints.label in line for line in across), any(hints.label in line for line in down)
+        found = _overlap([hints.label], across), _overlap([hints.label], down)
+        if not any(found):
+            raise no_such_label(hints.label, _label_candidates(grid))
+        yield found
+    if hints.samples:
+        yield _overlap(hints.samples, down), _overlap(hints.samples, across)
+    if hints.n_samples is not None:  # one line more may be numeric names
+        rows, columns = (int(np.sum(~is_textual(grid.kinds[1:], axis))) for axis in (1, 0))
+        yield 0 <= rows - hints.n_samples <= 1, 0 <= columns - hints.n_samples <= 1
+
+
+def _overlap(names: Sequence[str], lines: list[list[str]]) -> float:
+    """In the best line, the share of its names, or of those given if fewer, that both have."""
+    shares = []
+    for line in lines:
+        hits = sum(position is not None for position in match(names, line))
+        shares.append(hits / max(min(len(line), len(names)), 1))
+    return max(shares)
 
 
 def _label_candidates(grid: Grid) -> list[str]:

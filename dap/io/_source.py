@@ -13,6 +13,7 @@ from dap.io._options import Options
 
 _CHUNK = 2**24
 _USUAL_EXPANSION = 20
+_PLAIN = "checked to be UTF-8"
 _MIXED = "UTF-8 with stray bytes of cp1252"
 _OTHER_PAGES = ("cp1250", "cp1251", "gbk", "cp932", "cp949")
 _MARKS = {
@@ -62,7 +63,7 @@ def as_utf8(data: bytes, options: Options) -> bytes:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = encoding or options.encoding or _guess_encoding(data, options)
     try:
-        data = data if encoding == "ascii" and data.isascii() else _decoded(data, encoding).encode()
+        data = data if encoding == _PLAIN else _decoded(data, encoding).encode()
     except LookupError:
         raise ValueError(f"--encoding {encoding!r} is not an encoding that Python knows") from None
     except UnicodeError as error:
@@ -86,7 +87,7 @@ def _guess_encoding(data: bytes, options: Options) -> str:
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     if data.isascii():
-        return "ascii"
+        return _PLAIN
     if 0 in start:
         return "latin-1"  # binary, and about to be refused as that
     try:
@@ -97,7 +98,7 @@ def _guess_encoding(data: bytes, options: Options) -> str:
             f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding"
         )
         return encoding
-    return "utf-8"
+    return _PLAIN
 
 
 def _code_page(data: bytes) -> str:

@@ -11,6 +11,7 @@ import dap
 from dap._rules.calibration import compress, fit_slope
 from dap._rules.coupling import class_pairs, couple
 from dap._rules.features import GRID
+from dap._tuning.scoring import auc
 from dap._tuning.selection import sparsest_level
 from dap.datasets import simulate, simulate_counts
 
@@ -83,6 +84,11 @@ def test_scores_are_scikit_learns(scoring):
     np.testing.assert_allclose(cv.scores[:, cv.index], expected, atol=1e-4)
     means = cv.scores.mean(axis=0)
     assert means[cv.index] == pytest.approx(means.max() if scoring == "auc" else means.min())
+
+
+def test_auc_counts_ties_as_half():
+    scores = X[:, 0].round()
+    assert auc(np.array([-scores, scores]), y) == pytest.approx(metrics.roc_auc_score(y, scores))
 
 
 @pytest.mark.parametrize("noise", [0.01, 1, 5])

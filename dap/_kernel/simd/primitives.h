@@ -8,6 +8,7 @@
 /* A "padded" length is a multiple of PAD; float weights are padded to 2 * PAD. */
 #define PAD 8
 #define SKETCH_RANGE 32767
+#define SCAN_STRIP 512 /* rows summed at a time, in at least four lanes, to limit float32 error */
 
 /* Under the address sanitizer, forbid the slack that aligning a block leaves after it. */
 #ifdef __SANITIZE_ADDRESS__

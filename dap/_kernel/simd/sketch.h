@@ -1,7 +1,8 @@
 /* Building and scanning the 16-bit sketch of X. Part of primitives.c. */
 #include <float.h>
 
-#define BLOCK 256 /* columns sketched together when rows are contiguous */
+#define BLOCK 512 /* columns sketched together when rows are contiguous */
+#define QUADS 8   /* groups of four rows written together: one cache line of a column */
 #define AHEAD 8   /* columns fetched ahead of a scan */
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 
@@ -22,6 +23,12 @@ INLINE Doubles read_line(const Strided *x, int single, ptrdiff_t start, ptrdiff_
     return AT(Doubles, values);
 }
 
+/* Computed as an integer, since the element may lie past the end of X. */
+INLINE void prefetch(const Strided *x, int single, ptrdiff_t at)
+{
+    __builtin_prefetch((const void *)((uintptr_t)x->data + (uintptr_t)(at * (single ? 4 : 8))));
+}
+
 INLINE void fit_range(Doubles low, Doubles high, Doubles *centre, Doubles *gain)
 {
     *centre = low / 2 + high / 2;
@@ -39,10 +46,10 @@ INLINE int sketch_by_columns(Strided x, int single, ptrdiff_t first, ptrdiff_t l
 {
     Doubles poison = {0}; /* x * 0 is NaN unless x is finite */
     for (ptrdiff_t j = first; j < last; j++) {
-        ptrdiff_t start = j * x.column_step, next = MIN(j + 2, last - 1) * x.column_step;
+        ptrdiff_t start = j * x.column_step, next = start + 2 * x.column_step;
         Doubles low = splat(DBL_MAX), high = -low, checked = {0}, centre, gain;
         for (ptrdiff_t i = 0; i < x.rows; i += DOUBLES) {
-            __builtin_prefetch((const char *)x.data + (next + i * x.row_step) * (single ? 4 : 8));
+            prefetch(&x, single, next + i * x.row_step);
             Doubles values = read_line(&x, single, start, x.row_step, i, x.rows);
             low = lesser(low, values), high = greater(high, values), checked += values * 0;
         }
@@ -72,8 +79,7 @@ INLINE int sketch_by_rows(Strided x, int single, ptrdiff_t first, ptrdiff_t last
         for (ptrdiff_t s = 0; s < slots; s++) {
             Doubles least = low[s], most = high[s], checked = {0};
             for (int k = 0; k < 4; k++) {
-                ptrdiff_t below = MIN(i + k + 4, x.rows - 1) * x.row_step + first + s * DOUBLES;
-                __builtin_prefetch((const char *)x.data + below * (single ? 4 : 8));
+                prefetch(&x, single, starts[k] + 4 * x.row_step + s * DOUBLES);
                 Doubles values = read_line(&x, single, starts[k], 1, s * DOUBLES, width);
                 least = lesser(least, values), most = greater(most, values), checked += values * 0;
             }
@@ -84,21 +90,29 @@ INLINE int sketch_by_rows(Strided x, int single, ptrdiff_t first, ptrdiff_t last
         fit_range(low[s], high[s], &centre[s], &gain[s]);
     for (ptrdiff_t j = 0; j < width; j++)
         out.constant[first + j] = low[j / DOUBLES][j % DOUBLES] == high[j / DOUBLES][j % DOUBLES];
-    for (ptrdiff_t i = 0; i < out.stride; i += 4) {
-        uint64_t packed[BLOCK];
-        for (int k = 0; k < 4; k++)
-            starts[k] = MIN(i + k, x.rows - 1) * x.row_step + first;
-        for (ptrdiff_t s = 0; s < slots; s++) {
-            Bits codes = {0};
-            for (int k = 0; k < 4; k++) {
-                Doubles values = read_line(&x, single, starts[k], 1, s * DOUBLES, width);
-                int place = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? k : 3 - k;
-                codes |= encode(values, centre[s], gain[s]) << (16 * place);
+    for (ptrdiff_t top = 0; top < out.stride; top += 4 * QUADS) {
+        uint64_t packed[QUADS][BLOCK + 8]; /* the slack keeps a column out of one cache set */
+        ptrdiff_t quads = MIN(QUADS, (out.stride - top) / 4);
+        for (ptrdiff_t q = 0; q < quads; q++) {
+            for (int k = 0; k < 4; k++)
+                starts[k] = MIN(top + 4 * q + k, x.rows - 1) * x.row_step + first;
+            for (ptrdiff_t s = 0; s < slots; s++) {
+                Bits codes = {0};
+                for (int k = 0; k < 4; k++) {
+                    prefetch(&x, single, starts[k] + 4 * x.row_step + s * DOUBLES);
+                    Doubles values = read_line(&x, single, starts[k], 1, s * DOUBLES, width);
+                    int place = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? k : 3 - k;
+                    codes |= encode(values, centre[s], gain[s]) << (16 * place);
+                }
+                AT(Bits, packed[q] + s * DOUBLES) = codes;
             }
-            AT(Bits, packed + s * DOUBLES) = codes;
         }
-        for (ptrdiff_t j = 0; j < width; j++)
-            memcpy(out.codes + (first + j) * out.stride + i, &packed[j], 8);
+        for (ptrdiff_t j = 0; j < width; j++) {
+            int16_t *codes = out.codes + (first + j) * out.stride + top;
+            __builtin_prefetch(codes + 8 * QUADS, 1);
+            for (ptrdiff_t q = 0; q < quads; q += 2)
+                memcpy(codes + 4 * q, &packed[q][j], 8), memcpy(codes + 4 * q + 4, &packed[q + 1][j], 8);
+        }
     }
     return sum_of(poison) == 0;
 }
@@ -121,26 +135,30 @@ static int sketch(const Strided *x, ptrdiff_t first, ptrdiff_t last, const Sketc
 INLINE void scan_columns(const Sketch *x, const int *columns, ptrdiff_t count, const float *w0,
                          const float *w1, const float *means, float *out)
 {
+    int ahead = x->stride > SCAN_STRIP ? 0 : AHEAD; /* the processor streams long columns itself */
     for (ptrdiff_t k = 0; k < count; k += 4) {
         const int16_t *codes[4], *later[4];
-        Floats sum0[4] = {{0}}, sum1[4] = {{0}};
+        FourFloats sums0 = {0}, sums1 = {0};
         float mean0[4], mean1[4];
         for (int c = 0; c < 4; c++) {
             ptrdiff_t at = MIN(k + c, count - 1);
             codes[c] = x->codes + columns[at] * x->stride;
-            later[c] = x->codes + columns[MIN(at + AHEAD, count - 1)] * x->stride;
+            later[c] = x->codes + columns[MIN(at + ahead, count - 1)] * x->stride;
             mean0[c] = means ? means[at] : 0, mean1[c] = means ? means[count + at] : 0;
         }
-        for (ptrdiff_t i = 0; i < x->stride; i += FLOATS)
-            for (int c = 0; c < 4; c++) {
-                Floats a = widen(codes[c] + i), b = a;
-                if (means)
-                    a -= mean0[c], b -= mean1[c], a *= a, b *= b;
-                else
-                    __builtin_prefetch(later[c] + i);
-                sum0[c] += a * AT(Floats, w0 + i), sum1[c] += b * AT(Floats, w1 + i);
-            }
-        FourFloats sums0 = sums_of(sum0), sums1 = sums_of(sum1);
+        for (ptrdiff_t top = 0; top < x->stride; top += SCAN_STRIP) {
+            Floats sum0[4] = {{0}}, sum1[4] = {{0}};
+            for (ptrdiff_t i = top, end = MIN(top + SCAN_STRIP, x->stride); i < end; i += FLOATS)
+                for (int c = 0; c < 4; c++) {
+                    Floats a = widen(codes[c] + i), b = a;
+                    if (means)
+                        a -= mean0[c], b -= mean1[c], a *= a, b *= b;
+                    else
+                        __builtin_prefetch(later[c] + i);
+                    sum0[c] += a * AT(Floats, w0 + i), sum1[c] += b * AT(Floats, w1 + i);
+                }
+            sums0 += sums_of(sum0), sums1 += sums_of(sum1);
+        }
         if (k + 4 <= count)
             AT(FourFloats, out + k) = sums0, AT(FourFloats, out + count + k) = sums1;
         else
