@@ -7,7 +7,6 @@ import io
 import re
 import zipfile
 import zlib
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ import pyarrow.compute as pc
 from dap._support.errors import listing
 from dap._support.extras import needs_extra
 from dap._support.types import Array
-from dap.io._cells import BLANK, NUMBER, Grid, decimal_mark, parse_cells
+from dap.io._cells import Grid, decimal_mark, parse_cells
 from dap.io._options import Options
 
 
@@ -34,16 +33,18 @@ def spelled(value: Any) -> str:
 
 def _typed_grid(values: Array, places: Array, texts: Any, options: Options) -> Grid:
     """From the numbers, and the Arrow strings of the other cells at ascending flat `places`."""
-    kinds = np.where(np.isnan(values), np.uint8(BLANK), np.uint8(NUMBER))
-    sample = texts[:: len(texts) // 5000 + 1].to_pylist()
-    parsed = parse_cells(texts, options.decimal or decimal_mark(sample, ""))
-    values.flat[places], kinds.flat[places] = parsed
+    kinds = np.isnan(values).view(np.uint8)  # NUMBER is 0 and BLANK is 1
+    sample = texts[:: len(texts) // 2000 + 1].to_pylist()
+    at = np.divmod(places, values.shape[1])
+    values[at], kinds[at] = parse_cells(texts, options.decimal or decimal_mark(sample, ""))
 
     def spell(rows: Array, columns: Array) -> list[str]:
         wanted = rows * values.shape[1] + columns
         found = places.searchsorted(wanted).clip(max=len(places) - 1)
         words = texts.take(found).to_pylist() if len(places) else [""] * len(rows)
         is_text = places[found] == wanted if len(places) else np.zeros(len(rows), bool)
+        if is_text.all():
+            return words
         cells = zip(words, values[rows, columns].tolist(), is_text.tolist(), strict=True)
         return [word if text else spelled(number) for word, number, text in cells]
 
@@ -125,16 +126,19 @@ def read_parquet(data: bytes, options: Options) -> Grid:
     index, names = (table.schema.pandas_metadata or {}).get("index_columns", ()), table.column_names
     order = sorted(range(len(names)), key=lambda j: names[j] not in index)
     height, width = table.num_rows + 1, len(order)
-    values, texts = np.full((width, height), np.nan), {}
+    values, texts = np.empty((width, height)), {}
+    values[:, 0] = np.nan
     for j, column in enumerate(map(table.column, order)):
         if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
             values[j, 1:] = column.to_numpy()
+        elif pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+            texts[j] = column.fill_null("").cast(pa.string()).combine_chunks()
         else:
-            texts[j] = [spelled(cell) for cell in column.to_pylist()]
+            texts[j] = pa.array([spelled(cell) for cell in column.to_pylist()], pa.string())
     header = ["" if names[j].startswith("__index_level_") else names[j] for j in order]
-    words = header + list(chain.from_iterable(zip(*texts.values(), strict=True)))
-    body = np.arange(1, height)[:, None] * width + np.array(list(texts), int)
+    body = np.array(list(texts), int)[:, None] + np.arange(1, height) * width
     places = np.append(np.arange(width), body)
-    return _typed_grid(
-        values.T, places, pc.utf8_trim_whitespace(pa.array(words, pa.string())), options
-    )
+    words = pa.concat_arrays([pa.array(header, pa.string()), *texts.values()])
+    ascending = places.argsort(kind="stable")
+    words = pc.utf8_trim_whitespace(words.take(ascending))
+    return _typed_grid(values.T, places[ascending], words, options)
