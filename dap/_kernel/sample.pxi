@@ -137,7 +137,7 @@ cdef class Sample:
 
     cdef Py_ssize_t gram_limit(self) noexcept nogil:
         """The working-set size up to which Gram matrices beat updating the residual."""
-        return min(max(2 * self.start[HELD_OUT], 256), 1024)
+        return min(max(self.start[HELD_OUT], 128), 1024)
 
     cdef void set_batch(self, const Feature* features, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t k
