@@ -52,7 +52,7 @@ def fit_many(scale: float) -> Rows:
         rng.random(ranks.shape) < 0.05, np.nan, ranks + rng.normal(0, 0.15, ranks.shape) > 0.5
     )
     yield from one_and_two(
-        f"`fit_many`, {count:,} outcomes on {name}", partial(dap.fit_many, X, Y), count, 1
+        f"`fit_many`, {count:,} outcomes on {name}", partial(dap.fit_many, X, Y), count, 3
     )
 
 

@@ -135,6 +135,9 @@ def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
     if max(sure.values()):
         return max(sure, key=sure.__getitem__)
     usual = "," if delimiter == ";" else "."
+    # Were 7.123 thousands, there would be values below a thousand too.
+    if unsure.keys() == {"."} and not any(re.fullmatch(r"-?\d{2,3}", cell) for cell in cells):
+        return "."
     for mark, cell in unsure.items():
         if mark != usual:
             raise ValueError(

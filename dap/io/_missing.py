@@ -43,8 +43,8 @@ def complete(
         raise ValueError(f"there is an infinite value at {place(int(np.isinf(values).argmax()))}")
     if policy == "error":
         raise ValueError(
-            f"{len(i):,} value(s) are missing, the first at {place(0)}; give --missing "
-            "drop-features, drop-samples or impute"
+            f"{len(i):,} value(s) are missing, the first at {place(0)}; "
+            "drop or impute them with --missing"
         )
     kept_rows, kept_columns = np.arange(len(rows)), np.arange(len(columns))
     if policy == "keep":

@@ -304,3 +304,12 @@ def test_other_code_pages(write):
     with pytest.raises(ValueError, match=r"gbk reads '肿瘤组织'.*--encoding"):
         read(chinese, label="status")
     assert read(chinese, label="status", encoding="gbk").y[0] == "肿瘤组织"
+
+
+def test_three_decimals_between_semicolons(write):
+    logs = text(numbers(cells("rows"), lambda v: f"{7 + v / 1000:.3f}"), ";")
+    np.testing.assert_allclose(read(write(logs), label="status").X, 7 + X / 1000, atol=1e-3)
+    counts = write(text(numbers(cells("rows"), lambda v: f"{round(v):,}".replace(",", ".")), ";"))
+    with pytest.raises(ValueError, match="--decimal"):
+        read(counts, label="status")
+    np.testing.assert_array_equal(read(counts, label="status", decimal=",").X, X.round())
