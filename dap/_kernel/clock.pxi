@@ -1,6 +1,7 @@
 # Lets a long fit be interrupted without holding the GIL.
 
-cdef double POLL_EVERY = 2e7  # multiply-adds: some milliseconds
+# Multiply-adds: some hundredths of a second. Each poll may have to wait for the GIL.
+cdef double POLL_EVERY = 3e8
 
 
 @cython.final
