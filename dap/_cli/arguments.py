@@ -81,6 +81,7 @@ def _add_training(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("labels").add_argument
     add("--label", metavar="NAME", help="the column, row or characteristic with the classes")
     add("--labels", metavar="FILE", help="a sheet joined by sample name, or a CLS file")
+    add("--labels-sheet", metavar="NAME", help="the sheet, if --labels is a workbook")
     add("--classes", metavar="NAME", nargs="+", help="keep only these classes")
     add = parser.add_argument_group("model").add_argument
     add("--auto", action="store_true", help="tune shrinkage and rule too; use it on counts")

@@ -19,7 +19,17 @@ from dap._report import summaries
 from dap._support.atomic import write_atomically
 from dap._support.errors import listing
 
-_SETTINGS = ("labels", "label", "classes", "auto", "transform", "missing", "exclude", "keep")
+_SETTINGS = (
+    "labels",
+    "labels_sheet",
+    "label",
+    "classes",
+    "auto",
+    "transform",
+    "missing",
+    "exclude",
+    "keep",
+)
 _MOST_LISTED = 30
 
 

@@ -31,6 +31,7 @@ def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Any]:
         arguments.data,
         arguments.labels,
         arguments.label,
+        labels_sheet=arguments.labels_sheet,
         classes=classes,
         missing="keep" if arguments.missing == "impute" else arguments.missing,
         exclude=arguments.exclude,

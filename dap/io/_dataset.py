@@ -72,6 +72,7 @@ def read(
     exclude: Sequence[str] = (),
     keep: Sequence[str] = (),
     sheet: str | None = None,
+    labels_sheet: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -93,6 +94,7 @@ def read(
         exclude: Features to leave out.
         keep: Numeric columns to use as features though they look like identifiers.
         sheet: The sheet of a workbook.
+        labels_sheet: The sheet, if `labels` is a workbook.
         delimiter: One character, if it is not found correctly.
         decimal: "." or ",".
         encoding: For text that is not Unicode, if its code page is not found correctly.
@@ -112,7 +114,7 @@ def read(
         positive("max_mb", max_mb),
     )
     notes, wanted = options.notes, None if features is None else _texts(features)
-    given = None if labels is None else _read_labels(labels, options)
+    given = None if labels is None else _read_labels(labels, labels_sheet, options)
     hints = Hints(
         label if given is None else None,
         given.cells() if isinstance(given, Sheet) else (),
@@ -155,8 +157,14 @@ def _about(file: FilePath) -> Iterator[None]:
         raise ValueError(f"{os.fspath(file)}: {error}") from None
 
 
-def _read_labels(labels: FilePath, options: Options) -> Sheet | list[str]:
-    own = Options(encoding=options.encoding, max_mb=options.max_mb, decimal=".")
+def _read_labels(labels: FilePath, sheet: str | None, options: Options) -> Sheet | list[str]:
+    own = Options(
+        sheet=sheet,
+        sheet_flag="--labels-sheet",
+        encoding=options.encoding,
+        max_mb=options.max_mb,
+        decimal=".",
+    )
     with _about(labels):
         given = read_labels(labels, own)
     options.notes.extend(f"label sheet: {note}" for note in own.notes)

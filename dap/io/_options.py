@@ -19,6 +19,7 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     max_mb: float = MAX_MB
+    sheet_flag: str = "--sheet"  # for messages
     notes: list[str] = field(default_factory=list)
 
     def check_size(self, size: float, what: str) -> None:

@@ -85,9 +85,13 @@ def _the_table(sheets: list[Any], options: Options) -> Any:
     area = sheets[0].height * sheets[0].width
     rivals = [s.name for s in sheets if s.width > 1 and s.height * s.width > area / 3]
     if len(rivals) > 1:
-        raise ValueError(f"several sheets hold tables ({listing(rivals)}); choose one with --sheet")
+        raise ValueError(
+            f"several sheets hold tables ({listing(rivals)}); choose one with {options.sheet_flag}"
+        )
     if len(sheets) > 1:
-        options.notes.append(f"read the largest sheet, {sheets[0].name!r}; --sheet chooses another")
+        options.notes.append(
+            f"read the largest sheet, {sheets[0].name!r}; see {options.sheet_flag}"
+        )
     return sheets[0]
 
 

@@ -313,3 +313,10 @@ def test_three_decimals_between_semicolons(write):
     with pytest.raises(ValueError, match="--decimal"):
         read(counts, label="status")
     np.testing.assert_array_equal(read(counts, label="status", decimal=",").X, X.round())
+
+
+def test_labels_on_another_sheet_of_the_workbook(write):
+    file = write(workbook(without_labels("columns"), clinical=[[*row, "x"] for row in SHEET]))
+    with pytest.raises(ValueError, match="--labels-sheet"):
+        read(file, file, "status", sheet="data")
+    assert read(file, file, "status", sheet="data", labels_sheet="clinical").y.tolist() == LABELS
