@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import gzip
 import tempfile
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from harness.measures import in_fresh_process, run_measures
+from harness.measures import Rows, in_fresh_process, run_measures
 from harness.tables import number
 from harness.timing import seconds
 from pyarrow import csv, parquet
 
 from dap.io import read
-
-Rows = Iterator[tuple[str, str]]
 
 
 def write_table(file: Path, p: int, samples_in: str) -> None:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from harness import workloads
-from harness.measures import in_fresh_process, run_measures
+from harness.measures import Rows, in_fresh_process, run_measures
 from harness.tables import number
 from harness.timing import r_is_here, run_r, seconds
 from harness.trials import simulated
@@ -15,8 +14,6 @@ from harness.trials import simulated
 import dap
 from dap._kernel import backends, use_backend
 from dap.datasets import simulate
-
-Rows = Iterator[tuple[str, str]]
 
 
 def ms(time: float) -> str:

@@ -5,19 +5,17 @@ from __future__ import annotations
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from harness import data, workloads
-from harness.measures import in_fresh_process, run_measures
+from harness.measures import Rows, in_fresh_process, run_measures
 from harness.tables import number
 from scipy import sparse
 
 import dap
-
-Rows = Iterator[tuple[str, str]]
 
 
 def one_and_two(label: str, call: Callable[..., object], count: int, rounds: int) -> Rows:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from harness.results import Results, command_line
 from harness.tables import show, table
 
-# Called with a scale, 1 for the real sizes; yields what was measured, and the result.
-Measure = Callable[[float], Iterable[tuple[str, str]]]
+Rows = Iterator[tuple[str, str]]  # what was measured, and the result
+Measure = Callable[[float], Rows]  # called with a scale, 1 for the real sizes
 
 
 def in_fresh_process(program: str) -> list[float]:

@@ -7,8 +7,6 @@ import json
 import shlex
 from dataclasses import replace
 
-import numpy as np
-
 import dap
 from dap._cli.arguments import READING, flag
 from dap._cli.output import check_outputs, printable
@@ -69,8 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print(json.dumps(summary, indent=1))
         return
-    order = np.argsort(-model.importances, kind="stable")
-    names = listing([model.selected_names[k] for k in order], _MOST_LISTED) or "none"
+    names = listing(summary["model"]["selected"], _MOST_LISTED) or "none"
     lines = [
         f"Read {arguments.data}: {data!r}",
         f"{cv!r}",

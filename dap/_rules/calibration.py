@@ -30,9 +30,8 @@ def smoothed_targets(codes: Array, priors: Array | None) -> tuple[Array, Array]:
     when the folds are separable. The weights match `priors`, if given.
     """
     sizes = np.bincount(codes)[codes]
-    return (sizes + 1) / (sizes + 2), np.ones(len(codes)) if priors is None else priors[
-        codes
-    ] / sizes
+    weights = np.ones(len(codes)) if priors is None else priors[codes] / sizes
+    return (sizes + 1) / (sizes + 2), weights
 
 
 def fit_slope(margins: Array, codes: Array, priors: Array | None) -> Array:

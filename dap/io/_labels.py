@@ -112,10 +112,10 @@ class Sheet:
                 "the table has no sample names, and a sheet is never joined by position; name its "
                 "column of samples with --id-column, or put the labels in the table"
             )
-        turned = [list(row) for row in zip(*self.columns, strict=True)][:5]
+        turned = [list(row) for row in zip(*self.columns, strict=True)]
         options = [
             (len(set(match(samples, line)) - {None}), way, k, samples)
-            for way, lines in enumerate((self.columns, turned))
+            for way, lines in enumerate((self.columns, turned[:5]))
             for k, line in enumerate(lines)
             if (label is None or line[0] != label) and not _is_positions(line)
             for samples in own
@@ -128,8 +128,7 @@ class Sheet:
                 f"the table's samples ({listing(own[0], 3)}) are not in the label sheet "
                 f"({listing(self.columns[0][1:], 3)}), and a sheet is never joined by position"
             )
-        lines = [list(row) for row in zip(*self.columns, strict=True)] if way else self.columns
-        return lines, key, samples
+        return turned if way else self.columns, key, samples
 
 
 def _is_row_numbers(line: list[str]) -> bool:

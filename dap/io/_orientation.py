@@ -93,12 +93,9 @@ def _label_candidates(grid: Grid) -> list[str]:
 
 def no_such_label(label: str | None, candidates: list[str]) -> ValueError:
     problem = "no labels were named" if label is None else f"nothing is named {label!r}"
-    choices = f"; --label could be {listing(map(repr, candidates), 8)}" if candidates else ""
-    return ValueError(
-        f"{problem}{choices}"
-        if candidates
-        else f"{problem}; give --label, or a sheet with --labels"
-    )
+    if candidates:
+        return ValueError(f"{problem}; --label could be {listing(map(repr, candidates), 8)}")
+    return ValueError(f"{problem}; give --label, or a sheet with --labels")
 
 
 def turned(grid: Grid, hints: Hints, options: Options) -> Grid:
