@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from dap._cli.arguments import build_parser
 from dap._cli.output import printable
+from dap._support.errors import for_command_line
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,13 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("there is not enough memory for this input")
     except (ValueError, ImportError) as error:
-        return _fail(str(error))
+        return _fail(for_command_line(error))
     # Refits repeat a warning in other words; one of each kind is enough.
     for warning in {warning.category: warning for warning in reversed(caught)}.values():
-        message = str(warning.message).replace(
-            "Set shrinkage (0.5, say) or use fit_auto", "Try --auto"
-        )
-        print(f"dap: warning: {printable(message)}", file=sys.stderr)
+        print(f"dap: warning: {printable(for_command_line(warning.message))}", file=sys.stderr)
     return 0
 
 

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import dap
 from dap._inputs.preprocessing import TRANSFORMS
+from dap._support.errors import flag
 
 # Flags that are keywords of `dap.io.read`, under the same names.
 READING: dict[str, dict[str, Any]] = {
@@ -112,10 +113,6 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading (found from the file unless given)")
     for name, settings in READING.items():
         group.add_argument(flag(name), **settings)
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:

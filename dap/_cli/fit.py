@@ -8,14 +8,14 @@ import shlex
 from dataclasses import replace
 
 import dap
-from dap._cli.arguments import READING, flag
+from dap._cli.arguments import READING
 from dap._cli.output import check_outputs, printable
 from dap._cli.training import estimate_error, read_training
 from dap._inputs.preprocessing import Preprocessing, imputed
 from dap._inputs.tables import is_sparse
 from dap._report import summaries
 from dap._support.atomic import write_atomically
-from dap._support.errors import listing
+from dap._support.errors import flag, listing
 
 _SETTINGS = (
     "labels",

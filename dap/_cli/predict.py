@@ -15,6 +15,7 @@ from dap._cli.output import as_text_cell, check_outputs, printable
 from dap._inputs.preprocessing import Preprocessing, transformed
 from dap._inputs.tables import dense_columns
 from dap._support.atomic import write_atomically
+from dap._support.errors import for_command_line
 from dap.io import read
 
 
@@ -53,4 +54,4 @@ def run(arguments: argparse.Namespace) -> None:
         sys.stdout.write(printable(text.getvalue()) if sys.stdout.isatty() else text.getvalue())
     notes = data.notes + ([] if named else ["the model has no feature names: matched by position"])
     for note in notes:
-        print(f"dap: note: {printable(note)}", file=sys.stderr)
+        print(f"dap: note: {printable(for_command_line(note))}", file=sys.stderr)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import dap
 from dap._cli.arguments import reading_options
 from dap._inputs.preprocessing import transformed
 from dap._inputs.tables import is_sparse
-from dap._support.errors import listing
+from dap._support.errors import for_command_line, listing
 from dap.io import Dataset, read
 
 LEAST_PER_CLASS = 3  # so that every fold trains on two
@@ -43,6 +44,7 @@ def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Any]:
         raise ValueError("a sparse matrix cannot be imputed; use --missing drop-features")
     if arguments.transform is None and _looks_like_counts(data.X):
         data.notes.append("hint: the values look like raw counts; try --transform logcpm --auto")
+    data = replace(data, notes=list(map(for_command_line, data.notes)))
     return data, transformed(data.X, arguments.transform, data.samples)
 
 

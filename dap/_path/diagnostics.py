@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dap._path.path import Path
-from dap._support.errors import ConvergenceWarning, DegenerateFeatureWarning, listing, warn
+from dap._support.errors import (
+    Advice,
+    ConvergenceWarning,
+    DegenerateFeatureWarning,
+    Spelling,
+    listing,
+    warn,
+)
 
 
 class Diagnostics(NamedTuple):
@@ -32,15 +39,15 @@ class Diagnostics(NamedTuple):
 
     def report(self, tol: float) -> None:
         if self.worst_gap > tol:
-            warn(
+            problem = (
                 f"the solver did not converge: the duality gap reached was {self.worst_gap:.2e}, "
-                f"above tol={tol:g}. Raise max_iter or tol.",
-                ConvergenceWarning,
+                f"above tol={tol:g}"
             )
+            warn(ConvergenceWarning(Advice(problem, Spelling("raise max_iter or tol", ""))))
         if self.flat_features:
-            warn(
+            problem = (
                 f"selected features are constant within a class ({listing(self.flat_features)}), "
-                "as rare genes in counts are, and the paper's method overrates those. "
-                "Set shrinkage (0.5, say) or use fit_auto.",
-                DegenerateFeatureWarning,
+                "as rare genes in counts are, and the paper's method overrates those"
             )
+            remedy = Spelling("set shrinkage (0.5, say) or use fit_auto", "try --auto")
+            warn(DegenerateFeatureWarning(Advice(problem, remedy)))

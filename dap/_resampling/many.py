@@ -101,9 +101,10 @@ def fit_many(
     failures = {name: result for name, result in named if isinstance(result, str)}
     if failures:
         warn(
-            f"{len(failures)} of {len(names)} outcomes failed ({listing(failures)}); "
-            f"the first because {next(iter(failures.values()))}. See .failures",
-            UserWarning,
+            UserWarning(
+                f"{len(failures)} of {len(names)} outcomes failed ({listing(failures)}); "
+                f"the first because {next(iter(failures.values()))}. See .failures"
+            )
         )
     fits = {name: result for name, result in named if not isinstance(result, str)}
     return ManyFits(fits, failures, tuple(names))

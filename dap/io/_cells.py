@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dap._support.errors import option, refusal
 from dap._support.types import Array
 
 NUMBER, BLANK, MISSING, TEXT = range(4)  # MISSING is a word for it, such as NA
@@ -140,8 +141,9 @@ def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
         return "."
     for mark, cell in unsure.items():
         if mark != usual:
-            raise ValueError(
-                f"in numbers such as {cell}, the {mark!r} could mark decimals or thousands; "
-                "give the decimal mark with --decimal"
+            raise refusal(
+                f"in numbers such as {cell}, the {mark!r} could mark decimals or thousands",
+                "give the decimal mark with ",
+                option("decimal"),
             )
     return usual if unsure else "."

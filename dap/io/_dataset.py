@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.parameters import one_of, positive
-from dap._support.errors import listing
+from dap._support.errors import listing, option, prefixed, refusal
 from dap._support.types import Array, FilePath
 from dap.io._formats import read_labels, read_table
 from dap.io._labels import Sheet, chosen_classes, own_labels, tidy_labels
@@ -79,8 +79,6 @@ def read(
     max_mb: float = MAX_MB,
 ) -> Dataset:
     """Read delimited text (also gzipped), xlsx, Parquet, GCT, a GEO series matrix or h5ad.
-
-    Errors name the command line's flags; `--samples-in` is `samples_in` here, and so on.
 
     Args:
         file: The table. Its format is told from its content.
@@ -154,20 +152,20 @@ def _about(file: FilePath) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{os.fspath(file)}: {error}") from None
+        raise ValueError(prefixed(os.fspath(file), error)) from None
 
 
 def _read_labels(labels: FilePath, sheet: str | None, options: Options) -> Sheet | list[str]:
     own = Options(
         sheet=sheet,
-        sheet_flag="--labels-sheet",
+        sheet_option="labels_sheet",
         encoding=options.encoding,
         max_mb=options.max_mb,
         decimal=".",
     )
     with _about(labels):
         given = read_labels(labels, own)
-    options.notes.extend(f"label sheet: {note}" for note in own.notes)
+    options.notes.extend(prefixed("label sheet", note) for note in own.notes)
     return given
 
 
@@ -196,8 +194,9 @@ def _columns(table: Table, wanted: list[str] | None, exclude: list[str]) -> Arra
     found = match(names, table.features)
     described = {heading for heading, _ in table.annotations} if wanted is None else ()
     if absent := [n for n, j in zip(names, found, strict=True) if j is None and n not in described]:
-        role = "named by --exclude" if wanted is None else "that the model needs"
-        raise ValueError(f"it lacks {len(absent):,} feature(s) {role}: {listing(absent)}")
+        role = "to leave out" if wanted is None else "that the model needs"
+        remedy = ("check ", option("exclude")) if wanted is None else ()
+        raise refusal(f"it lacks {len(absent):,} feature(s) {role}: {listing(absent)}", *remedy)
     columns = np.array([j for j in found if j is not None], int)
     return np.delete(np.arange(len(table.features)), columns) if wanted is None else columns
 

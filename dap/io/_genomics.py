@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.tables import as_numbers, is_sparse
-from dap._support.errors import listing
+from dap._support.errors import listing, option, refusal
 from dap._support.extras import needs_extra
 from dap.io._cells import BLANK, Grid
 from dap.io._delimited import read_delimited
@@ -104,10 +104,11 @@ def read_geo(data: bytes, options: Options) -> Table:
         raise ValueError("the series matrix is cut short: its table has no beginning or no end")
     body = body.rstrip(b'"').strip()
     if b"\n" not in body:
-        raise ValueError(
+        raise refusal(
             "the series matrix has an empty table, as is usual for sequencing studies: GEO keeps "
-            "their values in the series' supplementary files. Read one of those, and give this "
-            "file as --labels"
+            "their values in the series' supplementary files",
+            "read one of those, and give this file as ",
+            option("labels"),
         )
     table, _ = _genes_by_samples(
         _without_blanks(read_delimited(body, options, "\t")), 1, 1, options

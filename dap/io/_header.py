@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from dap._support.errors import listing
+from dap._support.errors import listing, option, refusal
 from dap._support.types import Array
 from dap.io._cells import BLANK, NUMBER, TEXT, Grid
 from dap.io._identifiers import names_an_identifier
@@ -59,7 +59,7 @@ def _find_header(grid: Grid, used: Array, body: Array, comments: Array) -> tuple
     if len(columns) < 2:
         if (grid.kinds[1:, columns] == NUMBER).mean() > 0.5:
             return 0, False
-        raise ValueError("the table has only one column; if it has more, give the --delimiter")
+        raise refusal("the table has only one column", "if it has more, give ", option("delimiter"))
     numeric = np.flatnonzero((grid.kinds[body] == NUMBER).mean(axis=0) >= 0.5)
 
     def heads_the_columns(i: int) -> bool:
@@ -86,8 +86,8 @@ def _find_header(grid: Grid, used: Array, body: Array, comments: Array) -> tuple
                 return i, True
         if filled[columns[1:]].mean() >= 0.7:
             return i, False
-    raise ValueError(
-        "no row names the columns; if the rows are split wrongly, give the --delimiter"
+    raise refusal(
+        "no row names the columns", "if the rows are split wrongly, give ", option("delimiter")
     )
 
 

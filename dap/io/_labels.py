@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dap._inputs.tables import dense_columns
-from dap._support.errors import listing
+from dap._support.errors import listing, option, refusal
 from dap.io._identifiers import names_a_position
 from dap.io._names import find, match
 from dap.io._orientation import no_such_label
@@ -44,9 +44,10 @@ def tidy_labels(labels: Sequence[str], notes: list[str]) -> list[str | None]:
 def chosen_classes(wanted: Sequence[str], labels: Sequence[str | None]) -> set[str]:
     present = {_label_key(label): label for label in labels if label is not None}
     if absent := [name for name in wanted if _label_key(name) not in present]:
-        raise ValueError(
-            f"--classes names {absent[0]!r}, but the classes are "
-            f"{listing(sorted(present.values()), 10)}"
+        raise refusal(
+            f"there is no class {absent[0]!r}",
+            option("classes"),
+            f" can name {listing(sorted(present.values()), 10)}",
         )
     return {present[_label_key(name)] for name in wanted}
 
@@ -108,9 +109,11 @@ class Sheet:
             if len(set(cells)) == len(cells) and not _is_positions([heading, *cells])
         ]
         if not own:
-            raise ValueError(
-                "the table has no sample names, and a sheet is never joined by position; name its "
-                "column of samples with --id-column, or put the labels in the table"
+            raise refusal(
+                "the table has no sample names, and a sheet is never joined by position",
+                "name its column of samples with ",
+                option("id_column"),
+                ", or put the labels in the table",
             )
         turned = [list(row) for row in zip(*self.columns, strict=True)]
         options = [

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dap._support.errors import listing
+from dap._support.errors import Advice, listing, option
 from dap.io import _identifiers as identifiers
 from dap.io._cells import BLANK, NUMBER, TEXT, Grid
 from dap.io._header import trim
@@ -70,8 +70,8 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
         reasons[names] = "names"
     for reason in sorted(set(reasons.values()) - {"label", "names"}):
         left_out = [header[j] or f"number {j + 1}" for j in sorted(reasons) if reasons[j] == reason]
-        undo = "" if reason in ("text", "no values") else "; --keep makes one a feature"
-        options.notes.append(f"left out {across} ({reason}): {listing(left_out)}{undo}")
+        undo = () if reason in ("text", "no values") else (option("keep"), " makes one a feature")
+        options.notes.append(Advice(f"left out {across} ({reason}): {listing(left_out)}", *undo))
 
     features = np.delete(np.arange(len(header)), list(reasons))
     if len(features) == 0:

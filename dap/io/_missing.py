@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.tables import is_sparse
-from dap._support.errors import listing
+from dap._support.errors import Spelling, listing, option, refusal
 from dap._support.types import Array
 from dap.io._cells import pick
 from dap.io._table import Table
@@ -35,16 +35,20 @@ def complete(
 
     if (unreadable := table.first_text(rows[i], columns[j])) is not None:
         k, text = unreadable
-        raise ValueError(
-            f"{text!r} at {place(k)} is not a number; correct it, or check --decimal, or leave the "
-            "feature out with --exclude"
+        raise refusal(
+            f"{text!r} at {place(k)} is not a number",
+            "correct it, or check ",
+            option("decimal"),
+            ", or leave the feature out with ",
+            option("exclude"),
         )
     if np.isinf(values).any() and not policy.startswith("drop"):
         raise ValueError(f"there is an infinite value at {place(int(np.isinf(values).argmax()))}")
     if policy == "error":
-        raise ValueError(
-            f"{len(i):,} value(s) are missing, the first at {place(0)}; "
-            "drop or impute them with --missing"
+        raise refusal(
+            f"{len(i):,} value(s) are missing, the first at {place(0)}",
+            Spelling("drop or keep them with ", "drop or impute them with "),
+            option("missing"),
         )
     kept_rows, kept_columns = np.arange(len(rows)), np.arange(len(columns))
     if policy == "keep":
@@ -59,5 +63,9 @@ def complete(
         )
         notes.append(f"left out {len(gone):,} feature(s) with missing values: {listing(gone)}")
     if not (len(kept_rows) and len(kept_columns)):
-        raise ValueError(f"--missing {policy} leaves nothing; try another choice")
+        raise refusal(
+            "dropping what is incomplete leaves nothing",
+            "try another choice than ",
+            option("missing", policy),
+        )
     return pick(X, kept_rows, kept_columns), rows[kept_rows], columns[kept_columns]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from dap._support.errors import option, refusal
+
 MAX_MB = 2000
 
 
@@ -19,15 +21,16 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     max_mb: float = MAX_MB
-    sheet_flag: str = "--sheet"  # for messages
+    sheet_option: str = "sheet"  # for messages
     notes: list[str] = field(default_factory=list)
 
     def check_size(self, size: float, what: str) -> None:
         """Refuse `size` bytes if they pass the limit."""
         if size > self.max_mb * 1e6:
-            raise ValueError(
-                f"{what} would take more than the size limit of {self.max_mb:g} MB; "
-                "if that is intended, raise --max-mb"
+            raise refusal(
+                f"{what} would take more than the size limit of {self.max_mb:g} MB",
+                "if that is intended, raise ",
+                option("max_mb"),
             )
 
     def check_shape(self, rows: int, columns: int) -> None:

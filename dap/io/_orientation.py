@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dap._support.errors import listing
+from dap._support.errors import Advice, listing, option, refusal
 from dap._support.types import Array
 from dap.io import _identifiers as identifiers
 from dap.io._cells import NUMBER, TEXT, Grid
@@ -15,7 +15,13 @@ from dap.io._options import Options
 from dap.io._table import Hints
 
 MOST_ANNOTATIONS = 50  # text rows or columns that are searched for names
-NO_NUMBERS = "the table holds no numbers; if it should, check --delimiter and --decimal"
+NO_NUMBERS = Advice(
+    "the table holds no numbers",
+    "if it should, check ",
+    option("delimiter"),
+    " and ",
+    option("decimal"),
+)
 
 
 def is_textual(kinds: Array, axis: int) -> Array:
@@ -48,9 +54,13 @@ def find_orientation(grid: Grid, hints: Hints) -> str:
         why = f"; it lacks the model's features ({listing(hints.features)})"
     elif nothing_matched and hints.samples:
         why = "; none of its names is in the label sheet"
-    raise ValueError(
+    raise refusal(
         f"nothing shows whether the samples are the {len(down[0]):,} rows or the {len(header):,} "
-        f"columns{why}; say which with --samples-in rows or --samples-in columns"
+        f"columns{why}",
+        "say which with ",
+        option("samples_in", "rows"),
+        " or ",
+        option("samples_in", "columns"),
     )
 
 
@@ -94,8 +104,8 @@ def _label_candidates(grid: Grid) -> list[str]:
 def no_such_label(label: str | None, candidates: list[str]) -> ValueError:
     problem = "no labels were named" if label is None else f"nothing is named {label!r}"
     if candidates:
-        return ValueError(f"{problem}; --label could be {listing(map(repr, candidates), 8)}")
-    return ValueError(f"{problem}; give --label, or a sheet with --labels")
+        return refusal(problem, option("label"), f" could be {listing(map(repr, candidates), 8)}")
+    return refusal(problem, "give ", option("label"), ", or a sheet with ", option("labels"))
 
 
 def turned(grid: Grid, hints: Hints, options: Options) -> Grid:
@@ -166,5 +176,7 @@ def _feature_name_column(
 
 def named_column(name: str, header: list[str]) -> int:
     if (position := find(name, header)) is None:
-        raise ValueError(f"--id-column {name!r} is not among the columns: {listing(header)}")
+        raise refusal(
+            f"no column is named {name!r}", option("id_column"), f" can be {listing(header)}"
+        )
     return position

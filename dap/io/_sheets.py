@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dap._support.errors import listing
+from dap._support.errors import Advice, listing, option, refusal
 from dap._support.extras import needs_extra
 from dap._support.types import Array
 from dap.io._cells import Grid, decimal_mark, parse_cells
@@ -85,12 +85,16 @@ def _the_table(sheets: list[Any], options: Options) -> Any:
     area = sheets[0].height * sheets[0].width
     rivals = [s.name for s in sheets if s.width > 1 and s.height * s.width > area / 3]
     if len(rivals) > 1:
-        raise ValueError(
-            f"several sheets hold tables ({listing(rivals)}); choose one with {options.sheet_flag}"
+        raise refusal(
+            f"several sheets hold tables ({listing(rivals)})",
+            "choose one with ",
+            option(options.sheet_option),
         )
     if len(sheets) > 1:
         options.notes.append(
-            f"read the largest sheet, {sheets[0].name!r}; see {options.sheet_flag}"
+            Advice(
+                f"read the largest sheet, {sheets[0].name!r}", "see ", option(options.sheet_option)
+            )
         )
     return sheets[0]
 

@@ -8,6 +8,7 @@ import io
 import re
 import zlib
 
+from dap._support.errors import Advice, option, refusal
 from dap._support.types import FilePath
 from dap.io._options import Options
 
@@ -65,9 +66,13 @@ def as_utf8(data: bytes, options: Options) -> bytes:
     try:
         data = data if encoding == _PLAIN else _decoded(data, encoding).encode()
     except LookupError:
-        raise ValueError(f"--encoding {encoding!r} is not an encoding that Python knows") from None
+        raise refusal(
+            f"{encoding!r} is not an encoding that Python knows", "check ", option("encoding")
+        ) from None
     except UnicodeError as error:
-        raise ValueError(f"the text is not {encoding} ({error}); name its --encoding") from None
+        raise refusal(
+            f"the text is not {encoding} ({error})", "give its ", option("encoding")
+        ) from None
     data = data.rstrip(b"\x00\x1a")  # padding, and the end-of-file mark of DOS
     if b"\x00" in data:
         line = data.count(b"\n", 0, data.index(0)) + 1
@@ -95,7 +100,11 @@ def _guess_encoding(data: bytes, options: Options) -> str:
     except UnicodeDecodeError:
         encoding = _code_page(data)
         options.notes.append(
-            f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding"
+            Advice(
+                f"not UTF-8, so read as {encoding}",
+                "if names look wrong, give ",
+                option("encoding"),
+            )
         )
         return encoding
     return _PLAIN
@@ -114,8 +123,10 @@ def _code_page(data: bytes) -> str:
     if len(words) < len(runs) / 10:
         return "cp1252"
     readings = (f"{page} reads {words[0][:12].decode(page, 'replace')!r}" for page in _OTHER_PAGES)
-    raise ValueError(
-        f"the text is in an unmarked code page ({', '.join(readings)}); name it with --encoding"
+    raise refusal(
+        f"the text is in an unmarked code page ({', '.join(readings)})",
+        "name it with ",
+        option("encoding"),
     )
 
 

@@ -1,5 +1,6 @@
 import io
 import json
+import pickle
 import shlex
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from oracle import sample, several_classes
 
 import dap
 from dap._cli import main
+from dap._support.errors import for_command_line
 
 X, codes = sample(40, 12, shift=2)
 FRAME = pd.DataFrame(X, [f"s{i}" for i in range(40)]).add_prefix("g")
@@ -221,3 +223,14 @@ def test_a_missing_extra_is_named(tmp_path):
         [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
     )
     assert 'pip install ".[plot]"' in result.stderr
+
+
+def test_remedies_are_worded_for_whoever_reads_them(run):
+    FRAME.rename(index=lambda name: f"--{name}").T.to_csv("bare.csv")
+    with pytest.raises(ValueError, match="samples_in='rows' or samples_in='columns'") as caught:
+        dap.io.read("bare.csv")
+    again = pickle.loads(pickle.dumps(caught.value))
+    assert str(again) == str(caught.value)
+    assert for_command_line(again).endswith("--samples-in rows or --samples-in columns")
+    said = run("fit table.csv --label status --classes ill samples_in=", 1)
+    assert said.endswith("there is no class 'samples_in='; --classes can name ill, well\n")

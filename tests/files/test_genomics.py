@@ -73,7 +73,7 @@ def test_an_empty_series_matrix_is_explained_and_can_label_another_table():
         (GCT_12, "4 2 1\n# T U\nU T U U", "labels 4 samples, but the table has 3"),
         (GCT_12, "3 2 1\n# T U\nU T", "promises 3 samples"),
         (GEO.removesuffix(GEO_END), None, "cut short"),
-        (GEO, None, "--label could be 'kind', 'age'"),
+        (GEO, None, "label= could be 'kind', 'age'"),
         (b"\x89HDF\r\n\x1a\n junk", None, "damaged"),
     ],
 )
@@ -122,7 +122,7 @@ def test_input_past_the_limit_is_refused_in_little_memory(name):
     bomb = file(BOMBS[name]())
     tracemalloc.start()
     try:
-        with pytest.raises(ValueError, match=r"size limit of 200 MB.*--max-mb"):
+        with pytest.raises(ValueError, match=r"size limit of 200 MB.*max_mb="):
             read(bomb, max_mb=200)
         assert tracemalloc.get_traced_memory()[1] < 100e6
     finally:

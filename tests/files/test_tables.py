@@ -214,7 +214,7 @@ def test_features_are_found_by_name(samples_in, write):
 @pytest.mark.parametrize("word", ["", "NA", "#N/A", "nan"])
 def test_missing_values(word, samples_in, write):
     file = write(text(renamed(cells(samples_in), {X[3, 2]: word})))
-    with pytest.raises(ValueError, match=r"sample 'TCGA-03', feature 'HLA-A'.*--missing"):
+    with pytest.raises(ValueError, match=r"sample 'TCGA-03', feature 'HLA-A'.*missing="):
         read(file, label="status")
     np.testing.assert_array_equal(
         read(file, label="status", missing="drop-samples").X, np.delete(X, 3, 0)
@@ -233,9 +233,9 @@ def test_missing_values(word, samples_in, write):
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR\x00\x01" + bytes(range(256)), "binary"),
         (gzip.compress(text(cells("rows")).encode())[:-30], "cut short"),
         (workbook(cells("rows"))[:500], "damaged"),
-        (workbook(cells("rows"), copy=cells("rows")), "--sheet"),
+        (workbook(cells("rows"), copy=cells("rows")), "sheet="),
         (text(cells("rows")[1:]), "needs a header"),
-        (text(renamed(cells("rows"), {"status": "outcome"})), "--label could be.*'outcome'"),
+        (text(renamed(cells("rows"), {"status": "outcome"})), "label= could be.*'outcome'"),
         (
             text(renamed(cells("rows"), {X[3, 2]: "<0.1"})),
             "'<0.1' at sample 'TCGA-03', feature 'HLA-A'",
@@ -243,7 +243,7 @@ def test_missing_values(word, samples_in, write):
         (text(renamed(cells("rows"), {X[3, 2]: "Inf"})), "infinite value at sample 'TCGA-03'"),
         (text(cells("rows")).replace(str(X[3, 2]), "1,5"), "line 5 has more fields"),
         (text(cells("rows")).replace("TCGA-03", '"TCGA-03'), "quote"),
-        (text(numbers(cells("rows"), lambda v: f"{round(v):,}"), "\t"), "--decimal"),
+        (text(numbers(cells("rows"), lambda v: f"{round(v):,}"), "\t"), "decimal="),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
 )
@@ -254,7 +254,7 @@ def test_what_cannot_be_read_says_why(content, message, write):
 
 def test_an_ambiguous_orientation_names_the_flag(write):
     file = write(text(without_labels("columns")))
-    with pytest.raises(ValueError, match="--samples-in"):
+    with pytest.raises(ValueError, match="samples_in="):
         read(file)
     np.testing.assert_array_equal(read(file, samples_in="columns").X, X)
 
@@ -301,7 +301,7 @@ def test_other_code_pages(write):
         GENES,
     )
     chinese = write(plain.replace("tumour", "肿瘤组织").encode("gbk"))
-    with pytest.raises(ValueError, match=r"gbk reads '肿瘤组织'.*--encoding"):
+    with pytest.raises(ValueError, match=r"gbk reads '肿瘤组织'.*encoding="):
         read(chinese, label="status")
     assert read(chinese, label="status", encoding="gbk").y[0] == "肿瘤组织"
 
@@ -310,13 +310,13 @@ def test_three_decimals_between_semicolons(write):
     logs = text(numbers(cells("rows"), lambda v: f"{7 + v / 1000:.3f}"), ";")
     np.testing.assert_allclose(read(write(logs), label="status").X, 7 + X / 1000, atol=1e-3)
     counts = write(text(numbers(cells("rows"), lambda v: f"{round(v):,}".replace(",", ".")), ";"))
-    with pytest.raises(ValueError, match="--decimal"):
+    with pytest.raises(ValueError, match="decimal="):
         read(counts, label="status")
     np.testing.assert_array_equal(read(counts, label="status", decimal=",").X, X.round())
 
 
 def test_labels_on_another_sheet_of_the_workbook(write):
     file = write(workbook(without_labels("columns"), clinical=[[*row, "x"] for row in SHEET]))
-    with pytest.raises(ValueError, match="--labels-sheet"):
+    with pytest.raises(ValueError, match="labels_sheet="):
         read(file, file, "status", sheet="data")
     assert read(file, file, "status", sheet="data", labels_sheet="clinical").y.tolist() == LABELS
