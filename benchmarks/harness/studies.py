@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from harness.data import folder
 from harness.results import Results
 from harness.tables import median, percent, standard_error, table
 
@@ -37,10 +37,10 @@ def errors_and_sizes(results: Results) -> dict[str, str]:
 
 
 def reference_rates() -> dict[str, list[float]]:
-    """The R package's mean error, its standard error and its median size, where we have them."""
-    file = folder() / "reference" / "error_rates.csv"
+    """The R package's mean error, its standard error and its median size."""
+    file = Path(__file__).parents[1] / "reference" / "error_rates.csv"
     rates = {}
-    for row in csv.DictReader(file.read_text().splitlines() if file.exists() else []):
+    for row in csv.DictReader(file.read_text().splitlines()):
         name = row["data"]
         name = f"model {name[5:]}, p = {row['p']}" if name.startswith("model") else name
         fields = ("mean_error_percent", "standard_error", "median_selected")

@@ -1,6 +1,7 @@
 """Agreement with outputs of the authors' R package."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,10 +10,12 @@ from oracle import Standardized
 
 import dap
 
+REFERENCE = Path(__file__).parents[2] / "benchmarks" / "reference"
+
 
 @pytest.mark.parametrize("name", ["gravier", "alon", "chowdary"])
 def test_agrees_with_r(shared, name):
-    reference = json.loads((shared / "reference" / f"{name}.json").read_text())
+    reference = json.loads((REFERENCE / f"{name}.json").read_text())
     X, y = load(name)
     X, is_test = X[:, : reference["columns"]], np.arange(len(y)) % 4 == 0
     X_test, X, y = X[is_test], X[~is_test], y[~is_test]
