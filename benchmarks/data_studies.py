@@ -42,9 +42,7 @@ def receptor_split(fit: Method, count: int | None, seed: int) -> dict:
     X, y, names = data.load_tcga()
     train, test = data.split(y, seed)
     genes = top_genes(X[train], y[train], count)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dap.DegenerateFeatureWarning)
-        model = fit(X[train][:, genes], y[train]).model
+    model = fit(X[train][:, genes], y[train]).model
     return {
         "error": np.mean(model.predict(X[test][:, genes]) != y[test]),
         "genes": [names[j] for j in genes[model.support]],
@@ -65,7 +63,7 @@ def report(results: Results) -> dict[str, str]:
     header = ["Method", "ESR1 selected", "Most selected others", "Median size", "Error, %"]
     receptor = table(header, rows) if rows else "The TCGA set was not run."
     if "chin" not in main.levels(0):
-        receptor += "\n\nchin itself was not run: its file was not in the data folder."
+        receptor += "\n\nchin itself has not been run."
     return {
         **errors_and_sizes(main),
         "Agreement with the R package": agreement(main),
@@ -91,7 +89,9 @@ def figures(results: Results, folder: Path) -> None:
 
 def main() -> None:
     parser = command_line(__doc__, "data_studies")
-    parser.add_argument("--data", nargs="+", default=["gravier", "chowdary", "chin", "tcga"])
+    parser.add_argument(
+        "--data", nargs="+", choices=data.SETS, default=["gravier", "chowdary", "chin", "tcga"]
+    )
     parser.add_argument("--genes", type=int, default=1000, help="how many to keep in each split")
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--budget", type=float, default=200, help="seconds for one rival's cell")

@@ -3,13 +3,15 @@ import os
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["DAP_MIRROR"] = "none"  # tests never download
 
 
 @pytest.fixture
 def shared():
-    """The folder of public data and reference results."""
-    from harness.data import folder
+    """The folder of public data."""
+    from harness import sources
 
-    if not (folder() / "reference").is_dir():
-        pytest.skip(f"no shared data in {folder()}; set DAP_DATA")
-    return folder()
+    needed = [file for file in sources.CHECKSUMS if "chin" not in file]
+    if not all(sources.location(file).exists() for file in needed):
+        pytest.skip(f"no data in {sources.folder()}; run benchmarks/download.py or set DAP_DATA")
+    return sources.folder()
