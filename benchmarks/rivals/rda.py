@@ -1,7 +1,7 @@
-"""Regularized discriminant analysis (Friedman 1989).
+"""Regularized discriminant analysis in the high-dimensional form of Ramey et al. (2017).
 
-C_g = (1 - gamma) M_g + gamma tr(M_g) / p I, where M_g mixes class g's scatter with the pooled one.
-One eigendecomposition for each mixture serves every gamma.
+C_g = (1 - pooling) S_g + pooling W + gamma I, on the grid of the R package sparsediscrim. One
+eigendecomposition for each mixture serves every gamma.
 """
 
 from __future__ import annotations
@@ -12,27 +12,27 @@ import numpy as np
 
 from rivals.common import Array, Fitted, Span, cv_errors, log_prior_odds
 
-POOLINGS = np.linspace(1, 0, 6)
-GAMMAS = np.array([1, 0.9, 0.75, 0.6, 0.45, 0.3, 0.15, 0.05, 0.01])
+POOLINGS = np.linspace(0, 1, 21)
+GAMMAS = np.append(0, np.geomspace(1e-2, 1e4, 7))
+LEAST_VARIANCE = 1e-6  # below this a direction is left out, as a pseudo-inverse does
 
 
 def log_odds(
     X: Array, y: Array, test: Array, poolings: Sequence = POOLINGS, gammas: Array = GAMMAS
 ) -> Array:
     """(pooling, gamma, row)."""
-    span, counts = Span(X, y), np.bincount(y)
+    span = Span(X, y)
+    pooled = np.average(span.covariances, 0, np.bincount(y))
     deviances = np.empty((2, len(poolings), len(gammas), len(test)))
     for g in (0, 1):
-        inside, beyond = span.coordinates(test, g)
+        inside = span.coordinates(test, g)[0]  # the method ignores the other directions
         for k, pooling in enumerate(poolings):
-            weights = counts * np.where(np.arange(2) == g, 1, pooling)
-            values, vectors = np.linalg.eigh(np.average(span.covariances, 0, weights))
-            ridge = gammas[:, None] * values.sum() / X.shape[1]
-            variances = (1 - gammas[:, None]) * values + ridge
-            deviances[g, k] = (1 / variances) @ np.square(inside @ vectors).T + beyond / ridge
-            deviances[g, k] += np.log(variances).sum(1, keepdims=True) + span.outside * np.log(
-                ridge
-            )
+            values, vectors = np.linalg.eigh((1 - pooling) * span.covariances[g] + pooling * pooled)
+            variances = values + gammas[:, None]
+            kept = variances > LEAST_VARIANCE
+            variances[~kept] = 1
+            deviances[g, k] = (kept / variances) @ np.square(inside @ vectors).T
+            deviances[g, k] += np.log(variances).sum(axis=1, keepdims=True)
     return (deviances[0] - deviances[1]) / 2 + log_prior_odds(y)
 
 

@@ -7,8 +7,6 @@ from sklearn.linear_model import lasso_path
 
 from rivals.common import Array, Fitted, class_means, cv_errors, log_prior_odds, standardizer
 
-RATIOS = np.geomspace(1, 0.05, 50)
-
 
 def responses(y: Array) -> Array:
     """The coding under which the lasso's objective is L_1 of the paper's Appendix B."""
@@ -29,7 +27,8 @@ def lda_log_odds(train: Array, y: Array, test: Array) -> Array:
 
 def fit(X: Array, y: Array) -> Fitted:
     scale = standardizer(X)
-    lambdas = RATIOS * np.abs(responses(y) @ scale(X)).max() / len(y)
+    ratios = np.geomspace(1, 0.1 if len(X) < X.shape[1] else 1e-4, 100)  # as in MGSDA
+    lambdas = ratios * np.abs(responses(y) @ scale(X)).max() / len(y)
 
     def along_path(X: Array, y: Array, test: Array) -> Array:
         scale = standardizer(X)

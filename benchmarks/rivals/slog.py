@@ -7,7 +7,7 @@ import numpy as np
 from rivals.common import Array, Fitted, standardizer
 from rivals.logistic import logistic_path
 
-RATIOS = np.geomspace(1, 0.05, 50)
+RATIOS = np.geomspace(1, 0.05, 100)
 
 
 class Products:
@@ -37,13 +37,19 @@ class Products:
         return (self._pairs(self.Z * e[:, None], self.Z) - self.mean * e.mean()) / self.sd
 
 
+def degrees_of_freedom(weights: Array, lam: float) -> float:
+    """Breheny and Huang's (2009): each weight counts as the share of it that the lasso leaves."""
+    return 1 + np.sum(np.abs(weights) / (np.abs(weights) + 4 * lam))
+
+
 def fit(X: Array, y: Array) -> Fitted:
     design = Products(X)
     lambdas = RATIOS * np.abs(design.correlate(y - y.mean())).max()
     best, lowest = None, np.inf
-    for solution in logistic_path(design.columns, design.correlate, y, lambdas):
+    path = logistic_path(design.columns, design.correlate, y, lambdas)
+    for lam, solution in zip(lambdas, path, strict=True):
         log_odds = design.columns(solution.terms) @ solution.weights + solution.intercept
-        complexity = len(solution.terms) * np.log(len(y))
+        complexity = degrees_of_freedom(solution.weights, lam) * np.log(len(y))
         bic = 2 * np.sum(np.logaddexp(0, log_odds) - y * log_odds) + complexity
         if bic < lowest:
             best, lowest = solution, bic

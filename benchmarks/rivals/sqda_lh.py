@@ -1,7 +1,7 @@
 """Sparse QDA of Le and Hastie (2014): two precision matrices under a group graphical lasso.
 
-Minimizes sum_g w_g (tr(S_g P_g) - log det P_g) + lambda sum_{i != j} ||(P_0ij, P_1ij)||, with
-w_g = 2 n_g / n, by ADMM (Danaher et al. 2014), warm-started, on each connected component.
+Minimizes sum_g (tr(S_g P_g) - log det P_g) + lambda sum_{i != j} ||(P_0ij, P_1ij)||, a column of
+both covariance matrices at a time, as Friedman, Hastie and Tibshirani (2008) do for one.
 """
 
 from __future__ import annotations
@@ -9,76 +9,117 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+from numba import njit
+from scipy import linalg
 
-from rivals.common import (
-    Array,
-    Fitted,
-    class_covariances,
-    class_means,
-    cv_errors,
-    deviance_by_precision,
-    log_prior_odds,
-    standardizer,
-)
+from rivals.common import Array, Fitted, class_covariances, class_means, folds, log_prior_odds
 
 RATIOS = np.geomspace(1, 0.05, 8)
-RELAXATION = 1.7
 
 
-def weighted_covariances(Z: Array, y: Array) -> tuple[Array, Array]:
-    weights = (2 * np.bincount(y) / len(y))[:, None, None]
-    return weights * (class_covariances(Z, y) + 1e-3 * np.eye(Z.shape[1])), weights
+def largest_lambda(S: Array) -> float:
+    return np.triu(np.hypot(S[0], S[1]), 1).max()
 
 
-def strengths(S: Array) -> Array:
-    return np.triu(np.hypot(S[0], S[1]), 1)
-
-
-def precision_path(S: Array, weights: Array, lambdas: Array, tol: float = 3e-3) -> Iterator[Array]:
-    """The two precision matrices at each lambda. `S` is already weighted."""
-    sparse = weights * np.eye(S.shape[1]) / np.einsum("gii->gi", S)[:, None]
-    dual, definite = (np.eye(S.shape[1]) - 1) * S, sparse.copy()
+def covariance_path(S: Array, lambdas: Array, tol: float = 0.02) -> Iterator[Array]:
+    """The inverses of the two precision matrices at each lambda."""
+    W, before = S * np.eye(S.shape[1]), largest_lambda(S)
+    regressions = np.zeros_like(S)
     for lam in lambdas:
-        # Features not joined by an entry above lambda are independent in the solution.
-        component = connected_components(strengths(S) > lam, directed=False)[1]
-        for label in np.flatnonzero(np.bincount(component) > 1):
-            block = (slice(None), *np.ix_(component == label, component == label))
-            solved = _admm(S[block], weights, lam, sparse[block], dual[block], tol)
-            definite[block], sparse[block], dual[block] = solved
-        yield definite.copy()
+        W = S + min(lam / before, 1) * (W - S)  # definite, and within lambda of S
+        before = min(lam, before)
+        for _ in range(1000):
+            if _sweep(S, W, regressions, lam, tol / 10) < tol:
+                break
+        else:
+            raise RuntimeError("the graphical lasso did not converge")
+        yield W
 
 
-def _admm(
-    S: Array, weights: Array, lam: float, sparse: Array, dual: Array, tol: float
-) -> tuple[Array, Array, Array]:
-    rho, off_diagonal = lam, 1 - np.eye(S.shape[1])
-    for _ in range(2000):
-        values, vectors = np.linalg.eigh(rho * sparse - dual - S)
-        values = (values + np.sqrt(values**2 + 4 * rho * weights[:, 0])) / (2 * rho)
-        definite = (vectors * values[:, None]) @ vectors.transpose(0, 2, 1)
-        target = RELAXATION * definite + (1 - RELAXATION) * sparse + dual / rho
-        length = np.sqrt(target[0] ** 2 + target[1] ** 2) + 1e-300
-        before, sparse = sparse, target * np.maximum(1 - off_diagonal * lam / rho / length, 0)
-        dual = rho * (target - sparse)
-        apart = np.linalg.norm(definite - sparse) / np.linalg.norm(sparse)
-        moved = np.linalg.norm(sparse - before) / np.linalg.norm(sparse)
-        if max(apart, moved) < tol:
-            return definite, sparse, dual
-        rho *= 1.5 if apart > 3 * moved else 1 / 1.5 if moved > 3 * apart else 1
-    raise RuntimeError("ADMM did not converge")
+@njit(fastmath=True)
+def _sweep(S: Array, W: Array, regressions: Array, lam: float, tol: float) -> float:
+    """Update every column of W once. Returns the largest change in a correlation."""
+    p, largest = S.shape[1], 0.0
+    fitted, gains = np.empty((2, p)), np.empty(2)
+    for j in range(p):
+        b = regressions[:, j]  # column j of P_g is -gains[g] * b[g], and gains[g] its diagonal
+        fitted[:] = 0
+        for g in range(2):
+            for k in np.flatnonzero(b[g]):
+                _add(fitted[g], b[g, k], W[g, k])
+        for _ in range(1000):
+            for g in range(2):
+                explained = np.sum(fitted[g] * b[g])
+                gains[g] = 1 / max(S[g, j, j] - explained, 1e-6 * S[g, j, j])
+            if _regress(S, W, b, fitted, gains, j, lam) < tol:
+                break
+        for g in range(2):
+            for k in range(p):
+                if k != j:
+                    change = abs(fitted[g, k] - W[g, j, k]) / np.sqrt(S[g, j, j] * S[g, k, k])
+                    largest = max(largest, change)
+                    W[g, j, k] = W[g, k, j] = fitted[g, k]
+    return largest
 
 
-def log_odds(X: Array, y: Array, test: Array, lambdas: Array) -> Array:
-    """(lambda, row)."""
-    scale = standardizer(X, y)
-    deviations = scale(test) - class_means(scale(X), y)[:, None]
-    path = precision_path(*weighted_covariances(scale(X), y), lambdas)
-    deviances = np.array([list(map(deviance_by_precision, deviations, pair)) for pair in path])
-    return (deviances[:, 0] - deviances[:, 1]) / 2 + log_prior_odds(y)
+@njit(fastmath=True)
+def _regress(
+    S: Array, W: Array, b: Array, fitted: Array, gains: Array, j: int, lam: float
+) -> float:
+    """One pass of coordinate descent on column j's group lasso. Returns the largest step."""
+    largest = 0.0
+    for k in range(S.shape[1]):
+        z0 = S[0, j, k] - fitted[0, k] + W[0, k, k] * b[0, k]
+        z1 = S[1, j, k] - fitted[1, k] + W[1, k, k] * b[1, k]
+        new0 = new1 = 0.0
+        if k != j and z0 * z0 + z1 * z1 > lam * lam:
+            c0, c1 = W[0, k, k] / gains[0], W[1, k, k] / gains[1]
+            length = (np.sqrt(z0 * z0 + z1 * z1) - lam) / max(c0, c1)
+            for _ in range(20):  # Newton's method for the length of the pair, from below
+                u0, u1 = z0 / (c0 * length + lam), z1 / (c1 * length + lam)
+                excess = u0 * u0 + u1 * u1 - 1
+                slope = u0 * u0 * c0 / (c0 * length + lam) + u1 * u1 * c1 / (c1 * length + lam)
+                length += excess / (2 * slope)
+                if excess < 1e-7:
+                    break
+            new0, new1 = (length * z0 / (c0 * length + lam), length * z1 / (c1 * length + lam))
+        elif b[0, k] == 0 and b[1, k] == 0:
+            continue
+        for g in range(2):
+            step = (new1 if g else new0) / gains[g] - b[g, k]
+            b[g, k] += step
+            _add(fitted[g], step, W[g, k])
+            largest = max(largest, abs(step) * np.sqrt(S[g, k, k] / S[g, j, j]))
+    return largest
+
+
+@njit(fastmath=True)
+def _add(target: Array, weight: float, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] += weight * source[i]
+
+
+def _deviance(deviations: Array, covariance: Array) -> Array:
+    factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+    whitened = linalg.solve_triangular(factor, deviations.T, lower=True, check_finite=False)
+    return np.square(whitened).sum(axis=0) + 2 * np.log(factor.diagonal()).sum()
+
+
+def log_odds(X: Array, y: Array, test: Array, lambdas: Array) -> Iterator[Array]:
+    """Of the test rows, at each lambda."""
+    deviations = test - class_means(X, y)[:, None]
+    for covariances in covariance_path(class_covariances(X, y), lambdas):
+        first, second = map(_deviance, deviations, covariances)
+        yield (first - second) / 2 + log_prior_odds(y)
 
 
 def fit(X: Array, y: Array) -> Fitted:
-    lambdas = RATIOS * strengths(weighted_covariances(standardizer(X, y)(X), y)[0]).max()
-    best = cv_errors(X, y, lambda *data: log_odds(*data, lambdas)).argmin()
-    return Fitted(lambda test: log_odds(X, y, test, lambdas[: best + 1])[-1], X.shape[1])
+    """The folds go down the grid together, until their error is a standard error above its best."""
+    lambdas, splits, errors = RATIOS * largest_lambda(class_covariances(X, y)), folds(y), []
+    truth = np.concatenate([y[test] for _, test in splits])
+    for scores in zip(*(log_odds(X[a], y[a], X[b], lambdas) for a, b in splits), strict=True):
+        errors.append(np.mean((np.concatenate(scores) > 0) != truth))
+        if errors[-1] > min(errors) + np.sqrt(min(errors) * (1 - min(errors)) / len(y)):
+            break
+    down_to_best = lambdas[: np.argmin(errors) + 1]
+    return Fitted(lambda test: [*log_odds(X, y, test, down_to_best)][-1], X.shape[1])
