@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -16,11 +15,9 @@ Method = Callable[[np.ndarray, np.ndarray], Fitted]
 Data = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
-def ours(fit: Callable[..., dap.CrossValidation]) -> Method:
+def ours(fit: Callable[..., dap.CrossValidation | dap.BestFit]) -> Method:
     def method(X: np.ndarray, y: np.ndarray) -> Fitted:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", dap.DegenerateFeatureWarning)
-            model = fit(X, y).model
+        model = fit(X, y).model
         return Fitted(model.decision_function, len(model.support))
 
     return method
@@ -40,7 +37,8 @@ def trial(method: Method, data: Data, log_loss: bool = False) -> dict[str, float
     seconds = time.perf_counter() - start
     if scores.ndim == 1:
         scores = np.column_stack([np.zeros(len(scores)), scores])
-    result = {"seconds": seconds, "error": np.mean(scores.argmax(1) != y_test), "size": fitted.size}
+    predicted = fitted.predict(X_test) if fitted.predict else scores.argmax(axis=1)
+    result = {"seconds": seconds, "error": np.mean(predicted != y_test), "size": fitted.size}
     if log_loss:
         rows = np.arange(len(y_test))
         result["log_loss"] = np.mean(np.logaddexp.reduce(scores, axis=1) - scores[rows, y_test])

@@ -16,6 +16,7 @@ Scorer = Callable[[Array], Array]
 class Fitted(NamedTuple):
     scores: Scorer  # the log-odds of class 1, or a log-probability (plus any constant) per class
     size: int  # features that the rule reads
+    predict: Scorer | None = None  # where that is not the highest score
 
 
 def folds(y: Array) -> list[tuple[Array, Array]]:

@@ -27,3 +27,10 @@ def fit(X: Array, y: Array) -> Fitted:
     ) / ridge
     intercepts = np.log(np.bincount(y)) - np.sum(means.T * coefficients, axis=0) / 2
     return Fitted(lambda test: scale(test) @ coefficients + intercepts, X.shape[1])
+
+
+def on_largest_f(size: int, X: Array, y: Array) -> Fitted:
+    """The same on the `size` features of largest F statistic."""
+    kept = np.argsort(-standardizer(X, y)(X).var(axis=0), kind="stable")[:size]
+    scores = fit(X[:, kept], y).scores
+    return Fitted(lambda test: scores(test[:, kept]), len(kept))

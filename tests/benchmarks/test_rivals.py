@@ -8,6 +8,7 @@ from rivals import (
     PAPER_RIVALS,
     centroids,
     lasso_logistic,
+    off_the_shelf,
     qda,
     rda,
     shrinkage_lda,
@@ -17,33 +18,42 @@ from rivals import (
     sqda_ls,
     sqda_rf,
 )
-from rivals.common import class_covariances, class_means, log_prior_odds, standardizer
+from rivals.common import Span, class_covariances, class_means, log_prior_odds, standardizer
 from rivals.logistic import logistic_path
 from scipy.special import expit, softmax
 from sklearn.covariance import graphical_lasso, ledoit_wolf
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.neighbors import NearestCentroid
-from sklearn.preprocessing import PolynomialFeatures, scale
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler, scale
+from sklearn.svm import SVC
 
 X, y = sample(60, 6)
 WIDE, wide_y = sample(20, 30)
 TEST, WIDE_TEST = sample(15, 6, seed=1)[0], sample(15, 30, seed=1)[0]
-LINEAR = {"lasso": lasso_logistic.fit, "lda": shrinkage_lda.fit, "centroids": centroids.fit}
+GENERAL = {
+    "lasso": lasso_logistic.fit,
+    "lda": shrinkage_lda.fit,
+    "centroids": centroids.fit,
+    "svm": off_the_shelf.linear_svm,
+    "ridge": off_the_shelf.ridge_logistic,
+    "forest": off_the_shelf.random_forest,
+}
 
 
-@pytest.mark.parametrize("name", [*PAPER_RIVALS, *LINEAR])
+@pytest.mark.parametrize("name", [*PAPER_RIVALS, *GENERAL])
 def test_tuned_rivals_classify(name):
     test, truth = sample(300, 12, seed=1, shift=2)
-    fitted = {**PAPER_RIVALS, **LINEAR}[name](*sample(100, 12, shift=2))
+    fitted = {**PAPER_RIVALS, **GENERAL}[name](*sample(100, 12, shift=2))
     scores = fitted.scores(test)
     assert np.mean((scores > 0 if scores.ndim == 1 else scores.argmax(axis=1)) != truth) < 0.1
     assert 1 <= fitted.size <= 12
 
 
-@pytest.mark.parametrize("name", LINEAR)
-def test_linear_rivals_take_more_classes(name):
+@pytest.mark.parametrize("name", GENERAL)
+def test_general_rivals_take_more_classes(name):
     test, truth = several_classes(seed=1)
-    assert np.mean(LINEAR[name](*several_classes()).scores(test).argmax(axis=1) != truth) < 0.1
+    assert np.mean(GENERAL[name](*several_classes()).scores(test).argmax(axis=1) != truth) < 0.1
 
 
 def test_sample_qda_is_the_plug_in_rule():
@@ -71,16 +81,14 @@ def test_slda_ends_in_lda():
     np.testing.assert_allclose(expit(slda.lda_log_odds(train, y, test)[0]), expected)
 
 
-def test_rda_is_friedmans_formula():
-    S, counts, pooling, gamma = class_covariances(WIDE, wide_y), np.bincount(wide_y), 0.3, 0.2
-    scatter, covariances = S * counts[:, None, None], []
-    for g in (0, 1):
-        M = ((1 - pooling) * scatter[g] + pooling * scatter.sum(0)) / (
-            (1 - pooling) * counts[g] + pooling * 20
-        )
-        covariances.append((1 - gamma) * M + gamma * np.trace(M) / 30 * np.eye(30))
-    log_odds = rda.log_odds(WIDE, wide_y, WIDE_TEST, [pooling], np.array([gamma]))[0, 0]
-    np.testing.assert_allclose(expit(log_odds), posterior(WIDE, wide_y, WIDE_TEST, covariances))
+def test_rda_loses_nothing_in_the_span():
+    S = class_covariances(WIDE, wide_y)
+    covariances = 0.7 * S + 0.3 * np.average(S, 0, np.bincount(wide_y)) + 0.2 * np.eye(30)
+    inside = WIDE_TEST @ Span(WIDE, wide_y).basis @ Span(WIDE, wide_y).basis.T
+    means = class_means(WIDE, wide_y)
+    train = WIDE - (means - means @ Span(WIDE, wide_y).basis @ Span(WIDE, wide_y).basis.T)[wide_y]
+    log_odds = rda.log_odds(WIDE, wide_y, WIDE_TEST, [0.3], np.array([0.2]))[0, 0]
+    np.testing.assert_allclose(expit(log_odds), posterior(train, wide_y, inside, covariances))
 
 
 def test_slog_agrees_with_cvxpy_on_the_explicit_design():
@@ -99,10 +107,10 @@ def test_slog_agrees_with_cvxpy_on_the_explicit_design():
 
 
 def test_sqda_lh_meets_its_optimality_conditions():
-    S, weights = sqda_lh.weighted_covariances(scale(WIDE), wide_y)
-    lambdas, off = [1.2, 0.9, 0.4], ~np.eye(30, dtype=bool)
-    for lam, P in zip(lambdas, sqda_lh.precision_path(S, weights, lambdas, 1e-10), strict=True):
-        pull, length = weights * np.linalg.inv(P) - S, np.hypot(*P)
+    S, lambdas, off = class_covariances(WIDE, wide_y), [1.2, 0.9, 0.4], ~np.eye(30, dtype=bool)
+    for lam, W in zip(lambdas, sqda_lh.covariance_path(S, lambdas, 1e-10), strict=True):
+        P = np.linalg.inv(W)
+        pull, length = W - S, np.hypot(*P)
         edges = off & (length > 1e-6)
         assert edges.any()
         np.testing.assert_allclose(pull[:, ~off], 0, atol=1e-6)
@@ -112,20 +120,22 @@ def test_sqda_lh_meets_its_optimality_conditions():
 
 def test_sqda_lh_with_equal_classes_is_the_graphical_lasso():
     S = np.corrcoef(X.T)
-    (P,) = sqda_lh.precision_path(np.array([S, S]), np.ones((2, 1, 1)), [0.1 * 2**0.5], 1e-9)
+    (W,) = sqda_lh.covariance_path(np.array([S, S]), [0.1 * 2**0.5], 1e-9)
     np.testing.assert_allclose(
-        P[0], graphical_lasso(S, 0.1, tol=1e-6, enet_tol=1e-10)[1], atol=1e-4
+        W[0], graphical_lasso(S, 0.1, tol=1e-6, enet_tol=1e-10)[0], atol=1e-4
     )
 
 
 def test_sqda_rf_meets_its_optimality_conditions_and_the_span_loses_nothing():
-    S, weights = class_covariances(WIDE, wide_y), np.bincount(wide_y) / 10
-    P = sqda_rf.fuse(S, weights, 0.3, 2.0, np.eye(30), 1e-10)
+    S, counts = np.array([np.corrcoef(WIDE[wide_y == g].T) for g in (0, 1)]), np.bincount(wide_y)
+    P = sqda_rf.fuse(S, counts, 3.0, 20.0, np.eye(30), 1e-10)
     for g in (0, 1):
-        gradient = weights[g] * (S[g] - np.linalg.inv(P[g])) + 0.3 * P[g] + 2 * (P[g] - P[1 - g])
-        np.testing.assert_allclose(gradient, 0, atol=1e-8)
-    first, second = next(sqda_rf.deviances(WIDE, wide_y, WIDE_TEST, [(0.3, 2.0)]))
-    expected = posterior(WIDE, wide_y, WIDE_TEST, np.linalg.inv(P))
+        gradient = counts[g] * (S[g] - np.linalg.inv(P[g])) + 3 * P[g] + 20 * (P[g] - P[1 - g])
+        np.testing.assert_allclose(gradient, 0, atol=1e-7)
+    first, second = sqda_rf.deviances(WIDE, wide_y, WIDE_TEST)(3.0, 20.0)
+    scales = [WIDE[wide_y == g].std(axis=0) for g in (0, 1)]
+    covariances = [np.linalg.inv(P[g]) * np.outer(scales[g], scales[g]) for g in (0, 1)]
+    expected = posterior(WIDE, wide_y, WIDE_TEST, covariances)
     np.testing.assert_allclose(
         expit((first - second) / 2 + log_prior_odds(wide_y)), expected, atol=0.02
     )
@@ -159,3 +169,17 @@ def test_centroids_are_scikit_learns():
     ours = centroids.Centroids(WIDE, wide_y)
     expected = NearestCentroid(shrink_threshold=0.5).fit(WIDE, wide_y).centroids_
     np.testing.assert_allclose(ours.centre + ours.shrunk(0.5) * ours.scale, expected)
+
+
+def test_the_svm_in_the_span_is_scikit_learns_on_all_features():
+    expected = make_pipeline(StandardScaler(), SVC(kernel="linear")).fit(WIDE, wide_y)
+    test = sample(200, 30, seed=2)[0]
+    assert (off_the_shelf.linear_svm(WIDE, wide_y).predict(test) == expected.predict(test)).all()
+
+
+@pytest.mark.parametrize("panel", [lasso_logistic.of_size, shrinkage_lda.on_largest_f])
+def test_panels_keep_to_their_size(panel):
+    test, truth = several_classes(seed=1)
+    fitted = panel(5, *several_classes())
+    assert 4 <= fitted.size <= 5
+    assert np.mean(fitted.scores(test).argmax(axis=1) != truth) < 0.1
