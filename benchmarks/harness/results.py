@@ -8,6 +8,7 @@ import os
 import platform
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
@@ -20,6 +21,7 @@ import dap
 from dap._support.atomic import write_atomically
 
 RUNS = Path(__file__).resolve().parents[1] / "runs"
+LEAST_RUNS = 10
 PACKAGES = ("sparse-dap", "numpy", "scipy", "scikit-learn")
 
 
@@ -71,6 +73,9 @@ class Results:
 
     def __enter__(self) -> Results:
         self._limits = threadpool_limits(1)
+        # What our warnings say of the data is measured in honesty.py. Convergence is not theirs.
+        warnings.simplefilter("ignore", UserWarning)
+        warnings.simplefilter("error", dap.ConvergenceWarning)
         if (here := environment()) not in self.content["machines"]:
             self.content["machines"].append(here)
         self.content["finished"] = False
@@ -93,10 +98,15 @@ class Results:
     def fill(
         self, key: str, run: Callable[[int], dict[str, Any]], count: int = 1, budget: float = np.inf
     ) -> None:
-        """Call `run(0)`, `run(1)`, ... `count` times, or until their "seconds" pass `budget`."""
+        """Call `run(0)`, `run(1)`, ... `count` times, or until their "seconds" pass `budget`.
+
+        The budget never stops a cell short of LEAST_RUNS.
+        """
         runs, written = self.cells.setdefault(key, []), time.monotonic()
         before = len(runs)
-        while len(runs) < count and not (runs and sum(r.get("seconds", 0) for r in runs) >= budget):
+        while len(runs) < count and (
+            len(runs) < LEAST_RUNS or sum(run.get("seconds", 0) for run in runs) < budget
+        ):
             if sys.stderr.isatty():
                 print(f"\r{key}: run {len(runs) + 1} of {count} ", end="", file=sys.stderr)
             runs.append(json.loads(json.dumps(run(len(runs))), parse_float=_rounded))

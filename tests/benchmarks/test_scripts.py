@@ -11,9 +11,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pooch
 import pytest
 from data_studies import one_split
-from harness import data
+from harness import data, sources
 from harness.results import Results
 from oracle import sample
 from rivals.common import Fitted
@@ -54,15 +55,18 @@ def test_table2(run, tmp_path):
     methods = ["DAP", "SLDA", "RDA", "SLOG", "SQDA_LH", "SQDA_RF", "SQDA_LS"]
     assert rows(output, "p", "")[0][:7] == methods
     assert max(means(rows(output, "15", "test error, %")[0])) < 10
-    assert rows(output, "15", "times DAP, here")[0][0] == "1"
-    assert json.loads((tmp_path / "out.json").read_text())["machines"][0]["BLAS threads"] == 1
+    saved = json.loads((tmp_path / "out.json").read_text())
+    seconds = np.array([saved["cells"][f"15/{method}"][0]["seconds"] for method in methods])
+    ratios = [float(cell.replace(",", "")) for cell in rows(output, "15", "times DAP, here")[0][:7]]
+    np.testing.assert_allclose(ratios, seconds / seconds[0], rtol=0.01)
+    assert saved["machines"][0]["BLAS threads"] == 1
 
 
 def test_simulations(run, tmp_path):
-    output = run("simulations", "--models", "3", "--p", "12", "--runs", "5", "--budget", "0")
+    output = run("simulations", "--models", "3", "--p", "12", "--runs", "11", "--budget", "0")
     errors, sizes = rows(output, "model 3, p = 12")
     assert "±" in errors[0]
-    assert all(cell.endswith("(1)") for cell in errors[1:])
+    assert all(cell.endswith("(10)") for cell in errors[1:])
     assert 6 < means(rows(output, "Bayes error, %")[0])[0] < means(errors)[0] < 13
     assert 5 <= means(sizes)[0] <= 12
     assert (tmp_path / "simulations_error.png").stat().st_size > 5000
@@ -73,7 +77,7 @@ def test_data_studies(run, shared, tmp_path):
         "--data",
         "gravier",
         "tcga",
-        "absent",
+        "chin",
         "--genes",
         "15",
         "--runs",
@@ -84,12 +88,12 @@ def test_data_studies(run, shared, tmp_path):
     output = run("data_studies", *arguments, folder=shared)
     assert max(means(rows(output, "gravier")[0])) < 45
     assert rows(output, "DAP, all genes")[0][0].endswith("of 2")
-    assert "chin itself was not run" in output
+    assert "chin itself has not been run" in output
     assert (tmp_path / "data_studies.png").exists()
 
 
-def test_data_studies_without_data_say_where_to_get_it(run):
-    assert "download.py" in run("data_studies")
+def test_data_studies_say_what_they_could_not_get(run):
+    assert "gravier is not run: there is no" in run("data_studies")
 
 
 def test_genes_are_screened_on_training_rows_alone():
@@ -116,7 +120,8 @@ def test_accuracy(run):
 
 def test_peers_solve_our_problem(run, tmp_path):
     output = run("peers", "--workloads", "model 8, p = 100", "--peers", "celer", "--budget", "0")
-    for row in rows(output, "model 8, p = 100", "200 × 100"):
+    tight, loose = rows(output, "model 8, p = 100", "200 × 100")
+    for row in (tight, loose):
         assert means(row[:2])[0] > 0  # "> ...", a gap not reached, is no number
     cells = json.loads((tmp_path / "out.json").read_text())["cells"]
     assert all(p["gap"] <= 1.001 * p["tol"] for p in cells["model 8, p = 100/dap"][0]["points"])
@@ -175,17 +180,24 @@ def mirror(tmp_path):
 
 
 def test_download_checks_what_it_gets(mirror, tmp_path, run, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    (folder, host), target = mirror, tmp_path / "got" / "file"
-    (folder / "file").write_bytes(b"hello\n")
-    hello = "ce013625030ba8dba906f756967f9e9ca394464a"  # as `git hash-object` gives
-    assert data.download(f"{host}/file", target, hello)
-    assert not data.download(f"{host}/file", target, hello)
-    assert target.read_bytes() == b"hello\n"
+    (folder, host), alon = mirror, "microarray/alon.RData"
+    for file in (alon, "microarray/chin.RData"):
+        (folder / sources.remote_path(file)).parent.mkdir(parents=True, exist_ok=True)
+        (folder / sources.remote_path(file)).write_bytes(b"hello\n")
+    arguments = ("alon", "chin", "golub", "--host", host)
+    output = run("download", *arguments, folder=tmp_path / "data", status=1)
+    assert "alon.RData: SHA256 hash of downloaded file" in output
+    assert "chin.RData does not match its checksum" in output
+    assert "golub.RData: 404" in output
+    assert [path for path in (tmp_path / "data").rglob("*") if path.is_file()] == []
 
-    (folder / data.MICROARRAY).mkdir(parents=True)
-    (folder / data.MICROARRAY / "alon.RData").write_bytes(b"tampered")
-    output = run("download", "alon", "golub", "--host", host, folder=tmp_path / "data", status=1)
-    assert "nothing was written" in output
-    assert "golub: HTTP Error 404" in output
-    assert not (tmp_path / "data").exists()
+    for name, value in {"no_proxy": "127.0.0.1", "DAP_MIRROR": host, "DAP_DATA": tmp_path}.items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.setitem(sources.CHECKSUMS, alon, "git:ce013625030ba8dba906f756967f9e9ca394464a")
+    assert data.present(["alon"]) == ["alon"]  # a benchmark fetches what it lacks
+    assert sources.location(alon).read_bytes() == b"hello\n"
+
+
+def test_the_data_folder_is_a_cache_by_default(monkeypatch):
+    monkeypatch.delenv("DAP_DATA", raising=False)
+    assert sources.folder() == pooch.os_cache("sparse-dap").resolve()
