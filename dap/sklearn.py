@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs import defaults
 from dap._inputs.labels import check_groups, encode
 from dap._inputs.parameters import non_negative
 from dap._path.fitting import fit_path
-from dap._path.solutions import MAX_ITER, TOL
 from dap._support.extras import needs_extra
 from dap._support.types import Array
 from dap._tuning.fitting import fit_auto, fit_cv
@@ -101,10 +101,10 @@ class DAPClassifier(_Adapter):
         self,
         lam: float = 0.2,
         *,
-        shrinkage: float = 0.0,
+        shrinkage: float = defaults.SHRINKAGE,
         priors: Any = None,
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
+        tol: float = defaults.TOL,
+        max_iter: int = defaults.MAX_ITER,
     ) -> None:
         self.lam = lam
         self.shrinkage = shrinkage
@@ -139,18 +139,18 @@ class DAPClassifierCV(_Adapter):
         self,
         *,
         auto: bool = False,
-        lambdas: Any = 50,
-        lambda_min_ratio: float = 0.1,
-        cv: Any = 5,
+        lambdas: Any = defaults.LAMBDAS,
+        lambda_min_ratio: float = defaults.LAMBDA_MIN_RATIO,
+        cv: Any = defaults.FOLDS,
         select: str | None = None,
         scoring: str | None = None,
         shrinkage: Any = None,
         rule: Any = None,
         priors: Any = None,
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
+        tol: float = defaults.TOL,
+        max_iter: int = defaults.MAX_ITER,
         n_jobs: int | None = None,
-        random_state: Any = 0,
+        random_state: Any = defaults.SEED,
     ) -> None:
         self.auto = auto
         self.lambdas = lambdas

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import dap
+from dap._inputs import defaults
 from dap._inputs.preprocessing import TRANSFORMS
 from dap._support.errors import flag
 
@@ -25,7 +26,11 @@ READING: dict[str, dict[str, Any]] = {
     },
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "'.' or ','"},
     "encoding": {"metavar": "NAME", "help": "a code page such as cp1250"},
-    "max_mb": {"metavar": "MB", "type": float, "help": "refuse larger input (default: 2000)"},
+    "max_mb": {
+        "metavar": "MB",
+        "type": float,
+        "help": f"refuse larger input (default: {defaults.MAX_MB})",
+    },
 }
 
 
@@ -90,21 +95,13 @@ def _add_training(parser: argparse.ArgumentParser) -> None:
     add("--missing", choices=("error", "drop-features", "drop-samples", "impute"), default="error")
     add("--exclude", metavar="NAME", nargs="+", default=[], help="features to leave out")
     add("--keep", metavar="NAME", nargs="+", default=[], help="features that look like identifiers")
-    add("--folds", metavar="N", type=_at_least(2), default=5, help="for tuning (default: 5)")
-    add(
-        "--splits",
-        metavar="N",
-        type=_at_least(1),
-        default=100,
-        help="for the error estimate (default: 100)",
-    )
-    add(
-        "--seed",
-        metavar="N",
-        type=_at_least(0),
-        default=0,
-        help="for folds and splits (default: 0)",
-    )
+    for name, least, default, purpose in (
+        ("--folds", 2, defaults.FOLDS, "for tuning"),
+        ("--splits", 1, defaults.SPLITS, "for the error estimate"),
+        ("--seed", 0, defaults.SEED, "for folds and splits"),
+    ):
+        text = f"{purpose} (default: {default})"
+        add(name, metavar="N", type=_at_least(least), default=default, help=text)
     add("--jobs", metavar="N", type=_at_least(1), help="threads (default: one for each processor)")
     _add_reading(parser)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 import dap
 from dap._cli.output import check_outputs
+from dap._inputs import defaults
 from dap._support.atomic import write_atomically
 from dap._support.errors import listing
 from dap._support.extras import needs_extra
@@ -52,5 +53,6 @@ def _show(title: str, X: Any, y: Any, X_test: Any, y_test: Any, names: list[str]
         f"{title}: {X.shape[0]} training samples, {X.shape[1]} features\n"
         f"  held-out error  {error:.1%} of {len(y_test)} samples\n"
         f"  selected        {len(model.support)}: {listing(model.selected_names, 12)}\n"
-        f"  time            {milliseconds:.1f} ms to tune and fit (5 folds, 50 lambdas)\n"
+        f"  time            {milliseconds:.1f} ms to tune and fit "
+        f"({defaults.FOLDS} folds, {defaults.LAMBDAS} lambdas)\n"
     )

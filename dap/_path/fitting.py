@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs import defaults
 from dap._inputs.design import Design
 from dap._inputs.labels import Labels, check_labels
 from dap._inputs.parameters import class_priors, non_negative
@@ -13,7 +14,7 @@ from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._path.diagnostics import Diagnostics
 from dap._path.path import PairwisePath, Path, join_pairs
-from dap._path.solutions import MAX_ITER, NO_ROWS, TOL, Problem, Settings, Solutions
+from dap._path.solutions import NO_ROWS, Problem, Settings, Solutions
 from dap._rules.coupling import class_pairs
 from dap._support.types import Array
 
@@ -21,13 +22,13 @@ from dap._support.types import Array
 def fit_path(
     X: Any,
     y: Any,
-    lambdas: Any = 50,
-    lambda_min_ratio: float = 0.1,
+    lambdas: Any = defaults.LAMBDAS,
+    lambda_min_ratio: float = defaults.LAMBDA_MIN_RATIO,
     *,
-    shrinkage: float = 0.0,
+    shrinkage: float = defaults.SHRINKAGE,
     priors: Any = None,
-    tol: float = TOL,
-    max_iter: int = MAX_ITER,
+    tol: float = defaults.TOL,
+    max_iter: int = defaults.MAX_ITER,
     feature_names: Any = None,
 ) -> Path | PairwisePath:
     """Fit at each of a grid of lambdas. More than two classes are fitted in pairs and coupled.
@@ -66,10 +67,10 @@ def fit(
     y: Any,
     lam: float,
     *,
-    shrinkage: float = 0.0,
+    shrinkage: float = defaults.SHRINKAGE,
     priors: Any = None,
-    tol: float = TOL,
-    max_iter: int = MAX_ITER,
+    tol: float = defaults.TOL,
+    max_iter: int = defaults.MAX_ITER,
     feature_names: Any = None,
 ) -> Model | PairwiseModel:
     """Fit at one lambda. The other arguments are those of `fit_path`.

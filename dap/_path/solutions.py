@@ -16,8 +16,6 @@ from dap._path.least_squares import solve_unpenalized
 from dap._support.threads import poll
 from dap._support.types import Array
 
-TOL = 1e-6
-MAX_ITER = 10_000
 NO_ROWS = np.empty(0, np.intp)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs import defaults
 from dap._inputs.parameters import fraction, whole_number
 from dap._path.diagnostics import Diagnostics
 from dap._resampling.features import FeatureFrequencies, data_frame, frequencies_of
@@ -60,13 +61,13 @@ class Evaluation(FeatureFrequencies):
 def evaluate(
     X: Any,
     y: Any,
-    splits: int = 100,
-    test_size: float = 0.2,
+    splits: int = defaults.SPLITS,
+    test_size: float = defaults.TEST_SIZE,
     *,
     groups: Any = None,
     auto: bool = False,
     impute: bool = False,
-    seed: Any = 0,
+    seed: Any = defaults.SEED,
     n_jobs: int | None = None,
     client: Any = None,
     progress: bool | None = None,

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs import defaults
 from dap._inputs.design import Design
 from dap._inputs.labels import check_labels
 from dap._inputs.tables import column_names
@@ -76,7 +77,7 @@ def fit_many(
     Y: Any,
     *,
     auto: bool = False,
-    seed: Any = 0,
+    seed: Any = defaults.SEED,
     n_jobs: int | None = None,
     client: Any = None,
     progress: bool | None = None,

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs import defaults
 from dap._inputs.labels import Labels
 from dap._inputs.parameters import whole_number
 from dap._path.diagnostics import Diagnostics
@@ -63,7 +64,7 @@ def permutation_test(
     *,
     groups: Any = None,
     auto: bool = False,
-    seed: Any = 0,
+    seed: Any = defaults.SEED,
     n_jobs: int | None = None,
     client: Any = None,
     progress: bool | None = None,

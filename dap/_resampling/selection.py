@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs import defaults
 from dap._inputs.parameters import fraction, non_negative, whole_number
 from dap._path.diagnostics import Diagnostics
 from dap._path.fitting import solve_pairs
-from dap._path.solutions import MAX_ITER, TOL, Settings
+from dap._path.solutions import Settings
 from dap._resampling.features import FeatureFrequencies, frequencies_of
 from dap._resampling.runner import Runner
 from dap._resampling.study import Study
@@ -76,12 +77,12 @@ def stability(
     *,
     max_features: int | None = None,
     groups: Any = None,
-    lambdas: Any = 50,
-    lambda_min_ratio: float = 0.1,
-    shrinkage: float = 0.0,
-    tol: float = TOL,
-    max_iter: int = MAX_ITER,
-    seed: Any = 0,
+    lambdas: Any = defaults.LAMBDAS,
+    lambda_min_ratio: float = defaults.LAMBDA_MIN_RATIO,
+    shrinkage: float = defaults.SHRINKAGE,
+    tol: float = defaults.TOL,
+    max_iter: int = defaults.MAX_ITER,
+    seed: Any = defaults.SEED,
     n_jobs: int | None = None,
     client: Any = None,
     progress: bool | None = None,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from dap._inputs import defaults
 from dap._inputs.design import Design
 from dap._inputs.labels import check_labels
 from dap._inputs.parameters import generator, worker_count
-from dap._path.solutions import MAX_ITER, TOL
 from dap._tuning.plan import Plan
 from dap._tuning.result import CrossValidation
 from dap._tuning.search import cross_validate
@@ -16,19 +16,19 @@ from dap._tuning.search import cross_validate
 def fit_cv(
     X: Any,
     y: Any,
-    lambdas: Any = 50,
-    folds: Any = 5,
-    select: str = "min",
-    seed: Any = 0,
+    lambdas: Any = defaults.LAMBDAS,
+    folds: Any = defaults.FOLDS,
+    select: str = defaults.SELECT,
+    seed: Any = defaults.SEED,
     n_jobs: int | None = 1,
     *,
-    lambda_min_ratio: float = 0.1,
-    shrinkage: Any = 0.0,
-    rule: Any = "projection",
-    scoring: str = "error",
+    lambda_min_ratio: float = defaults.LAMBDA_MIN_RATIO,
+    shrinkage: Any = defaults.SHRINKAGE,
+    rule: Any = defaults.RULE,
+    scoring: str = defaults.SCORING,
     priors: Any = None,
-    tol: float = TOL,
-    max_iter: int = MAX_ITER,
+    tol: float = defaults.TOL,
+    max_iter: int = defaults.MAX_ITER,
     feature_names: Any = None,
 ) -> CrossValidation:
     """Choose lambda by cross-validation and fit. The defaults are the paper's procedure.
@@ -68,7 +68,7 @@ def fit_cv(
 def fit_auto(
     X: Any,
     y: Any,
-    seed: Any = 0,
+    seed: Any = defaults.SEED,
     *,
     n_jobs: int | None = 1,
     feature_names: Any = None,

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from dap._inputs import defaults
 from dap._inputs.parameters import non_negative, one_of, one_or_more
-from dap._path.solutions import MAX_ITER, TOL, Settings
+from dap._path.solutions import Settings
 from dap._rules.features import GRID, Regularization
 from dap._tuning.scoring import SCORINGS
 
@@ -32,16 +33,16 @@ class Plan:
     def checked(
         cls,
         *,
-        lambdas: Any = 50,
-        lambda_min_ratio: Any = 0.1,
-        folds: Any = 5,
-        select: Any = "min",
-        scoring: Any = "error",
-        shrinkage: Any = 0.0,
-        rule: Any = "projection",
+        lambdas: Any = defaults.LAMBDAS,
+        lambda_min_ratio: Any = defaults.LAMBDA_MIN_RATIO,
+        folds: Any = defaults.FOLDS,
+        select: Any = defaults.SELECT,
+        scoring: Any = defaults.SCORING,
+        shrinkage: Any = defaults.SHRINKAGE,
+        rule: Any = defaults.RULE,
         priors: Any = None,
-        tol: Any = TOL,
-        max_iter: Any = MAX_ITER,
+        tol: Any = defaults.TOL,
+        max_iter: Any = defaults.MAX_ITER,
     ) -> Plan:
         """From the arguments of `fit_cv`."""
         rules = [one_of("rule", name, RULES) for name in one_or_more("rule", rule)]

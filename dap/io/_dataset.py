@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs import defaults
 from dap._inputs.parameters import one_of, positive
 from dap._support.errors import listing, option, prefixed, refusal
 from dap._support.types import Array, FilePath
@@ -18,7 +19,7 @@ from dap.io._formats import read_labels, read_table
 from dap.io._labels import Sheet, chosen_classes, own_labels, tidy_labels
 from dap.io._missing import MISSING_POLICIES, complete
 from dap.io._names import match
-from dap.io._options import MAX_MB, Options
+from dap.io._options import Options
 from dap.io._table import Hints, Table
 
 
@@ -76,7 +77,7 @@ def read(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    max_mb: float = MAX_MB,
+    max_mb: float = defaults.MAX_MB,
 ) -> Dataset:
     """Read delimited text (also gzipped), xlsx, Parquet, GCT, a GEO series matrix or h5ad.
 

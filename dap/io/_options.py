@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from dap._inputs import defaults
 from dap._support.errors import option, refusal
-
-MAX_MB = 2000
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Options:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    max_mb: float = MAX_MB
+    max_mb: float = defaults.MAX_MB
     sheet_option: str = "sheet"  # for messages
     notes: list[str] = field(default_factory=list)
 
