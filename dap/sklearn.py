@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from dap._inputs import defaults
-from dap._inputs.labels import check_groups, encode
 from dap._inputs.parameters import non_negative
 from dap._path.fitting import fit_path
 from dap._support.extras import needs_extra
 from dap._support.types import Array
 from dap._tuning.fitting import fit_auto, fit_cv
-from dap._tuning.folds import make_folds
 
 with needs_extra("sklearn"):
     from sklearn.base import (
@@ -40,6 +38,13 @@ class _Adapter(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixi
         check_classification_targets(y)
         common = {name: getattr(self, name) for name in ("priors", "tol", "max_iter")}
         return X, y, {**common, "feature_names": getattr(self, "feature_names_in_", None)}
+
+    def _tuning(self) -> dict[str, Any]:
+        seed = self.random_state
+        if not isinstance(seed, (int, np.integer)):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        folds = defaults.FOLDS if self.cv is None else self.cv
+        return {"folds": folds, "seed": seed, "n_jobs": self.n_jobs}
 
     def _keep(self, model: Any, path: Any) -> Any:
         self.model_, self.classes_, self.n_iter_ = (
@@ -172,16 +177,7 @@ class DAPClassifierCV(_Adapter):
         for name in ("lambdas", "lambda_min_ratio", "select", "scoring", "shrinkage", "rule"):
             if getattr(self, name) is not None:
                 options[name] = getattr(self, name)
-        seed = self.random_state
-        folds: Any = 5 if self.cv is None else self.cv
-        if not isinstance(seed, (int, np.integer)):
-            seed = check_random_state(seed).randint(2**31 - 1)
-        if hasattr(folds, "get_n_splits"):
-            folds = list(folds.split(X, y, groups))
-        elif groups is not None:
-            groups = check_groups(groups, X.shape)
-            folds = make_folds(folds, encode(y), np.random.default_rng(seed), groups)
         tune: Any = fit_auto if self.auto else fit_cv
-        self.cv_ = tune(X, y, folds=folds, seed=seed, n_jobs=self.n_jobs, **options)
+        self.cv_ = tune(X, y, groups=groups, **self._tuning(), **options)
         self.lam_ = self.cv_.model.lam
         return self._keep(self.cv_.model, self.cv_.path)

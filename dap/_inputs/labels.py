@@ -107,8 +107,10 @@ def check_labels(y: Any, shape: tuple[int, ...], allow_missing: bool = False) ->
     return labels
 
 
-def check_groups(groups: Any, shape: tuple[int, ...]) -> Array:
+def check_groups(groups: Any, shape: tuple[int, ...]) -> Array | None:
     """Each row's group, as a number."""
+    if groups is None:
+        return None
     values = as_vector(groups, "groups")
     check_length(values, shape, "groups")
     codes = encode(values).codes

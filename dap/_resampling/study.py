@@ -14,7 +14,7 @@ from dap._inputs.tables import as_numbers, column_names, is_sparse
 from dap._path.diagnostics import Diagnostics
 from dap._resampling.runner import root_seed
 from dap._support.types import Array
-from dap._tuning.folds import Split, group_profiles, rows_by_class
+from dap._tuning.folds import Split, random_split, rows_by_class
 from dap._tuning.plan import Plan
 from dap._tuning.search import cross_validate
 
@@ -44,27 +44,14 @@ class Study:
                 incomplete, X = X, np.where(np.isnan(X), 0, X)
         design = Design(X, feature_names)
         labels = check_labels(y, design.shape)
-        groups = None if groups is None else check_groups(groups, design.shape)
+        groups = check_groups(groups, design.shape)
         return cls(design, labels, groups, root_seed(seed), incomplete)
 
     def stream(self, index: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index,)))
 
     def random_split(self, test_share: float, rng: np.random.Generator) -> Split:
-        """Stratified by class; with groups, by which classes a group holds."""
-        codes = self.labels.codes
-        member, strata = np.arange(len(codes)), codes
-        if self.groups is not None:
-            member, profiles = group_profiles(codes, self.groups)
-            strata = np.unique(profiles > 0, axis=0, return_inverse=True)[1].ravel()
-            strata[np.bincount(strata)[strata] == 1] = -1  # those without a like share a stratum
-        chosen = np.zeros(len(strata), bool)
-        for stratum in np.unique(strata):
-            units = rng.permutation(np.flatnonzero(strata == stratum))
-            chosen[units[: min(max(round(test_share * len(units)), 1), len(units) - 1)]] = True
-        if not chosen.any():
-            raise ValueError("groups puts every row in one group, which cannot be split")
-        return Split(np.flatnonzero(~chosen[member]), np.flatnonzero(chosen[member]))
+        return random_split(self.labels.codes, self.groups, test_share, rng)
 
     def hold_out(
         self, labels: Labels, split: Split, plan: Plan, rng: np.random.Generator, place: str

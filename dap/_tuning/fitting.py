@@ -6,7 +6,7 @@ from typing import Any
 
 from dap._inputs import defaults
 from dap._inputs.design import Design
-from dap._inputs.labels import check_labels
+from dap._inputs.labels import check_groups, check_labels
 from dap._inputs.parameters import generator, worker_count
 from dap._tuning.plan import Plan
 from dap._tuning.result import CrossValidation
@@ -22,6 +22,7 @@ def fit_cv(
     seed: Any = defaults.SEED,
     n_jobs: int | None = 1,
     *,
+    groups: Any = None,
     lambda_min_ratio: float = defaults.LAMBDA_MIN_RATIO,
     shrinkage: Any = defaults.SHRINKAGE,
     rule: Any = defaults.RULE,
@@ -44,6 +45,7 @@ def fit_cv(
             level with the best, compared row by row.
         seed: For the folds. None draws fresh ones.
         n_jobs: Threads; -1 is one for each processor. Results do not depend on it.
+        groups: A value for each row, such as its subject. Rows that share one stay in one fold.
         shrinkage: A value, or a list to choose from.
         rule: "projection", the paper's rule (4); "features", regularized QDA on the selected
             features while they number at most 100; or a list of both to choose from.
@@ -62,7 +64,7 @@ def fit_cv(
         tol=tol,
         max_iter=max_iter,
     )
-    return _tune(X, y, plan, seed, n_jobs, feature_names)
+    return _tune(X, y, plan, groups, seed, n_jobs, feature_names)
 
 
 def fit_auto(
@@ -70,6 +72,7 @@ def fit_auto(
     y: Any,
     seed: Any = defaults.SEED,
     *,
+    groups: Any = None,
     n_jobs: int | None = 1,
     feature_names: Any = None,
     **options: Any,
@@ -79,12 +82,15 @@ def fit_auto(
     This is `fit_cv` over three shrinkages and both rules, with `scoring="brier"` and
     `select="sparse"`. Any keyword of `fit_cv` may be given, and overrides these.
     """
-    return _tune(X, y, Plan.of(True, options), seed, n_jobs, feature_names)
+    return _tune(X, y, Plan.of(True, options), groups, seed, n_jobs, feature_names)
 
 
-def _tune(X: Any, y: Any, plan: Plan, seed: Any, n_jobs: Any, names: Any) -> CrossValidation:
+def _tune(
+    X: Any, y: Any, plan: Plan, groups: Any, seed: Any, n_jobs: Any, names: Any
+) -> CrossValidation:
     rng, workers = generator(seed), worker_count(n_jobs)
     design = Design(X, names, workers)
-    result, diagnostics = cross_validate(design, check_labels(y, design.shape), plan, rng, workers)
+    labels, groups = check_labels(y, design.shape), check_groups(groups, design.shape)
+    result, diagnostics = cross_validate(design, labels, plan, rng, workers, groups)
     diagnostics.report(plan.settings.tol)
     return result

@@ -17,26 +17,61 @@ class Split(NamedTuple):
 
 
 def make_folds(
-    folds: Any, labels: Labels, rng: np.random.Generator, groups: Array | None = None
+    folds: Any, labels: Labels, rng: np.random.Generator, groups: Array | None = None, X: Any = None
 ) -> list[Split]:
-    """From a count, a fold for each row, (train, test) pairs or a scikit-learn splitter."""
+    """From a count, a fold for each row, (train, test) pairs or a scikit-learn splitter.
+
+    Rows without a label are in no fold. Only a splitter sees X.
+    """
     rows = (labels.codes != MISSING).nonzero()[0]
     if hasattr(folds, "get_n_splits"):
-        pairs = folds.split(np.empty((len(rows), 1)), labels.codes[rows])
-        return [Split(rows[train], rows[test]) for train, test in pairs]
-    if not np.iterable(folds) or isinstance(folds, str):
-        count = whole_number("folds", folds, 2)
+        splits = _given_splits(_ask_splitter(folds, labels.codes, rows, groups, X), labels.codes)
+    elif not np.iterable(folds) or isinstance(folds, str):
+        count, codes = whole_number("folds", folds, 2), labels.codes[rows]
         if groups is None:
-            numbers = stratified_folds(labels.codes[rows], count, rng)
-        else:
-            numbers = grouped_folds(labels.codes[rows], groups[rows], count, rng)
+            return _by_number(rows, count, stratified_folds(codes, count, rng))
+        return _by_number(rows, count, grouped_folds(codes, groups[rows], count, rng))
     elif len(folds := list(folds)) and np.isscalar(folds[0]):
-        count, numbers = _fold_numbers(folds, len(labels.codes), rows)
-    elif not folds:
-        raise ValueError("folds is empty")
+        splits = _by_number(rows, *_fold_numbers(folds, len(labels.codes), rows))
     else:
-        return [_given_split(k, pair, labels.codes) for k, pair in enumerate(folds)]
+        splits = _given_splits(folds, labels.codes)
+    for k, (train, test) in enumerate(splits if groups is not None else ()):
+        if (shared := np.isin(groups[test], groups[train])).any():
+            raise ValueError(
+                f"fold {k} of folds splits a group: test row {test[shared.argmax()]} has others "
+                "of its group in training; give a number of folds, or a splitter that takes groups"
+            )
+    return splits
+
+
+def _by_number(rows: Array, count: int, numbers: Array) -> list[Split]:
     return [Split(rows[numbers != k], rows[numbers == k]) for k in range(count)]
+
+
+def _ask_splitter(splitter: Any, codes: Array, rows: Array, groups: Any, X: Any) -> list[Any]:
+    X = X if X is not None and len(rows) == len(codes) else np.empty((len(rows), 1))
+    pairs = list(splitter.split(X, codes[rows], *([] if groups is None else [groups[rows]])))
+    if any(np.max(part, initial=0) >= len(rows) for pair in pairs for part in pair):
+        return pairs  # it holds fixed splits of all the rows, labelled or not
+    return [(rows[train], rows[test]) for train, test in pairs]
+
+
+def random_split(
+    codes: Array, groups: Array | None, test_share: float, rng: np.random.Generator
+) -> Split:
+    """Stratified by class; with groups, by which classes a group holds."""
+    member, strata = np.arange(len(codes)), codes
+    if groups is not None:
+        member, profiles = group_profiles(codes, groups)
+        strata = np.unique(profiles > 0, axis=0, return_inverse=True)[1].ravel()
+        strata[np.bincount(strata)[strata] == 1] = -1  # those without a like share a stratum
+    chosen = np.zeros(len(strata), bool)
+    for stratum in np.unique(strata):
+        units = rng.permutation(np.flatnonzero(strata == stratum))
+        chosen[units[: min(max(round(test_share * len(units)), 1), len(units) - 1)]] = True
+    if not chosen.any():
+        raise ValueError("groups puts every row in one group, which cannot be split")
+    return Split(np.flatnonzero(~chosen[member]), np.flatnonzero(chosen[member]))
 
 
 def stratified_folds(codes: Array, count: int, rng: np.random.Generator) -> Array:
@@ -86,16 +121,26 @@ def _fold_numbers(folds: list[Any], n_rows: int, rows: Array) -> tuple[int, Arra
     return len(names), numbers
 
 
-def _given_split(number: int, pair: Any, codes: Array) -> Split:
+def _given_splits(pairs: list[Any], codes: Array) -> list[Split]:
+    """Without the unlabelled rows, and without the folds that test only those."""
+    if not pairs:
+        raise ValueError("folds is empty")
+    every = (_given_split(k, pair, len(codes)) for k, pair in enumerate(pairs))
+    splits = [Split(*(rows[codes[rows] != MISSING] for rows in split)) for split in every]
+    if not any(len(split.test) for split in splits):
+        raise ValueError("no test row of folds has a label")
+    return [split for split in splits if len(split.test)]
+
+
+def _given_split(number: int, pair: Any, n_rows: int) -> Split:
     try:
-        train, test = (np.arange(len(codes))[np.asarray(part)] for part in pair)
+        train, test = (np.arange(n_rows, dtype=np.intp)[np.asarray(part)] for part in pair)
         if train.ndim != 1 or test.ndim != 1:
             raise ValueError("each part must be a list")
     except (IndexError, TypeError, ValueError) as error:
         raise ValueError(
             f"fold {number} of folds is not a (train, test) pair of row indices: {error}"
         ) from None
-    train, test = train[codes[train] != MISSING], test[codes[test] != MISSING]
     if len(test) == 0:
         raise ValueError(f"fold {number} of folds has no test rows")
     if len(shared := np.intersect1d(train, test)):

@@ -42,7 +42,7 @@ def cross_validate(
     groups: Array | None = None,
 ) -> tuple[CrossValidation, Diagnostics]:
     """Tune and fit on the labelled rows of `design`. No other row has any say."""
-    splits = make_folds(plan.folds, labels, rng, groups)
+    splits = make_folds(plan.folds, labels, rng, groups, design.X)
     layout = Layout(labels, splits, class_priors(plan.priors, labels.classes))
     pairs = class_pairs(len(labels.classes))
     fits = [
