@@ -10,6 +10,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from dap._kernel import backend
+from dap._models.loading import load
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._path.fitting import fit, fit_path
@@ -19,7 +20,6 @@ from dap._tuning.fitting import fit_auto, fit_cv
 from dap._tuning.result import CrossValidation
 
 if TYPE_CHECKING:
-    from dap._models.storage import load
     from dap._resampling.evaluation import Evaluation, evaluate
     from dap._resampling.many import ManyFits, fit_many
     from dap._resampling.permutation import PermutationTest, permutation_test
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 
 # Loaded on first use, to keep `import dap` quick.
 _LAZY = {
-    "load": "dap._models.storage",
     "Evaluation": "dap._resampling.evaluation",
     "evaluate": "dap._resampling.evaluation",
     "ManyFits": "dap._resampling.many",

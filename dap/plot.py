@@ -8,10 +8,10 @@ import numpy as np
 
 from dap._inputs.labels import as_vector, check_length
 from dap._inputs.parameters import whole_number
+from dap._models.classifier import predictor_of
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._path.path import PairwisePath, Path
-from dap._rules import projected
 from dap._support.extras import needs_extra
 from dap._support.types import Array
 from dap._tuning.result import CrossValidation
@@ -110,8 +110,8 @@ def projection(
     codes = np.array([code_of.get(label, -1) for label in truth.tolist()])
     shown = [code_of[label] for label in own.classes.tolist()]
 
-    rule, centre = own._projected_rule, own._centre @ own.directions
-    planar, axis = projected.rank_of(rule) == 2, int(rule[0] == 0)
+    decision, plane = predictor_of(own).decision, predictor_of(own).decision.plane
+    planar, axis = all(plane.informative), int(not plane.informative[0])
     if not planar:
         strip = np.select([codes == shown[0], codes == shown[1]], [0, 1], -1)
         jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(points))
@@ -129,7 +129,9 @@ def projection(
 
     across, up = np.meshgrid(np.linspace(*ax.get_xlim(), 400), np.linspace(*ax.get_ylim(), 400))
     # At rank one the rule gives the unused direction no weight, so `across` can stand for both.
-    log_odds = projected.log_odds(rule, across - centre[0], (up if planar else across) - centre[1])
+    centre = plane.centre @ plane.directions
+    log_odds = plane.at(across - centre[0], (up if planar else across) - centre[1])
+    log_odds += decision.log_prior_odds
     if log_odds.min() < 0 < log_odds.max():
         style = "solid" if own.rule == "projection" else "dashed"
         ax.contour(across, up, log_odds, [0], colors="k", linewidths=1, linestyles=style)

@@ -13,6 +13,8 @@ from dap._cli.output import check_outputs, printable
 from dap._cli.training import estimate_error, read_training
 from dap._inputs.preprocessing import Preprocessing, imputed
 from dap._inputs.tables import is_sparse
+from dap._models.classifier import predictor_of
+from dap._models.loading import as_model
 from dap._report import summaries
 from dap._support.atomic import write_atomically
 from dap._support.errors import flag, listing
@@ -50,7 +52,11 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.transform or means is not None:
         library = tuple(data.features) if arguments.transform == "logcpm" else None
         fill = None if means is None else means[model.support]
-        model = replace(model, preprocessing=Preprocessing(arguments.transform, library, fill))
+        model = as_model(
+            replace(
+                predictor_of(model), preprocessing=Preprocessing(arguments.transform, library, fill)
+            )
+        )
 
     summary = {"data": summaries.of_data(data), "model": summaries.of_fit(cv, arguments.transform)}
     if arguments.report:

@@ -9,11 +9,9 @@ import sys
 
 import numpy as np
 
-import dap
 from dap._cli.arguments import reading_options
 from dap._cli.output import as_text_cell, check_outputs, printable
-from dap._inputs.preprocessing import Preprocessing, transformed
-from dap._inputs.tables import dense_columns
+from dap._models import storage
 from dap._support.atomic import write_atomically
 from dap._support.errors import for_command_line
 from dap.io import read
@@ -21,24 +19,18 @@ from dap.io import read
 
 def run(arguments: argparse.Namespace) -> None:
     check_outputs([arguments.out], [arguments.model, arguments.data])
-    model = dap.load(arguments.model)
-    steps = model.preprocessing or Preprocessing()
-    policy = arguments.missing or ("error" if steps.fill is None else "impute")
-    named = model._names is not None  # a model fitted on a bare array takes columns by position
+    model = storage.read(arguments.model)
+    fills = model.preprocessing is not None and model.preprocessing.fill is not None
+    policy = arguments.missing or ("impute" if fills else "error")
+    named = model.decision.names is not None  # one fitted on a bare array takes columns by position
     data = read(
         arguments.data,
         features=model.required_names if named else None,
         missing="keep" if policy == "impute" else policy,
         **reading_options(arguments),
     )
-    values = transformed(data.X, steps.transform, data.samples)
-    if steps.library or not named:
-        model._check_width(values.shape[1], len(data.samples))
-        values = values[:, model.support]
-    values = dense_columns(values, np.arange(len(model.support)))
-    fill = model._centre if steps.fill is None else steps.fill
-    values = np.where(np.isnan(values), fill, values)
-    probabilities = model._probabilities(values, calibrated=True)
+    model = model.imputing() if policy == "impute" else model
+    probabilities = model.apply(model.decision.probabilities, data.X, data.features, data.samples)
     predicted = model.classes[probabilities.argmax(axis=1)]
 
     text = io.StringIO()

@@ -23,7 +23,9 @@ class Preprocessing(Frozen):
     fill: Array | None = None  # for each selected feature, what replaces a missing value
 
 
-def transformed(X: Any, transform: str | None, samples: Sequence[str] | None = None) -> Any:
+def transformed(
+    X: Any, transform: str | None, samples: Sequence[str] | None = None, first_row: int = 0
+) -> Any:
     """log2(1 + x), for "logcpm" of counts per million. Zeros and missing values stay so."""
     if transform is None:
         return X
@@ -39,7 +41,7 @@ def transformed(X: Any, transform: str | None, samples: Sequence[str] | None = N
     if transform == "logcpm":
         totals = _row_totals(X)
         if (totals == 0).any():
-            row = int(totals.argmin())
+            row = first_row + int(totals.argmin())
             name = f"row {row}" if samples is None else f"sample {samples[row]!r}"
             raise ValueError(f"{name} has no counts, so none per million either")
         values *= (

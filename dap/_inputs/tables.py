@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from dap._support.errors import listing
 from dap._support.types import Array, Name
 
 
@@ -25,6 +23,10 @@ def column_names(X: Any) -> Any:
 
 def plain_name(name: Any) -> Name:
     return int(name) if isinstance(name, (int, np.integer)) else str(name)
+
+
+def names_at(names: Any, columns: Array) -> tuple[Name, ...] | None:
+    return None if names is None else tuple(plain_name(names[j]) for j in columns.tolist())
 
 
 def as_numbers(X: Any) -> Any:
@@ -85,27 +87,3 @@ def dense_columns(X: Any, columns: Array) -> Array:
     """X[:, columns] in float64 and C order, reading no other column."""
     block = X[:, columns]
     return np.ascontiguousarray(as_numbers(block.toarray() if is_sparse(X) else block), float)
-
-
-def locate(available: Any, wanted: Sequence[Name], expected: Array) -> Array:
-    """The positions of the `wanted` names. Looks first where they were in training."""
-    if len(available) > expected.max(initial=-1):
-        there = available.take(expected) if hasattr(available, "take") else None
-        unique = getattr(available, "is_unique", False)
-        if there is not None and unique and there.tolist() == list(wanted):
-            return expected
-    positions: dict[str, list[int]] = {}
-    for position, name in enumerate(available):
-        positions.setdefault(str(name), []).append(position)
-    absent = [repr(name) for name in wanted if str(name) not in positions]
-    if absent:
-        raise ValueError(f"X lacks {len(absent)} column(s) that the model uses: {listing(absent)}")
-    found = []
-    for name, usual in zip(wanted, expected.tolist(), strict=True):
-        options = positions[str(name)]
-        found.append(options[0] if len(options) == 1 else usual if usual in options else -1)
-    repeated = [name for name in wanted if len(positions[str(name)]) > 1]
-    # A repeated name is trusted only while every column is where it was in training.
-    if repeated and found != expected.tolist():
-        raise ValueError(f"X has more than one column named {repeated[0]!r}, which the model uses")
-    return np.array(found, np.intp)

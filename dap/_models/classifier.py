@@ -1,118 +1,86 @@
-"""What two-class and many-class models share: finding their features in new data."""
+"""What every public model has. The work is its `Predictor`'s."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Generic, TypeVar
 
-import numpy as np
-
-from dap._inputs.preprocessing import Preprocessing, transformed
-from dap._inputs.tables import (
-    as_numbers,
-    column_names,
-    dense_columns,
-    is_sparse,
-    locate,
-    not_finite,
-    place,
-)
+from dap._inputs.preprocessing import Preprocessing
+from dap._models.predictor import Decision, Predictor
 from dap._support.errors import listing
-from dap._support.types import Array, FilePath, Frozen, Name
+from dap._support.types import Array, FilePath, Name, read_only
 
-_VALUES_PER_BLOCK = 2**21  # bounds memory when many features of a sparse X are selected
+D = TypeVar("D", bound=Decision, covariant=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Classifier(Frozen):
-    classes: Array
-    n_features: int
-    support: Array
-    _names: tuple[Name, ...] | None
-    preprocessing: Preprocessing | None
+class Classifier(Generic[D]):
+    _predictor: Predictor[D]
+
+    def __predictor__(self) -> Predictor[D]:
+        return self._predictor
+
+    @property
+    def classes(self) -> Array:
+        """The labels, sorted."""
+        return self._predictor.classes
+
+    @property
+    def n_features(self) -> int:
+        """The number of columns in training."""
+        return self._predictor.n_features
+
+    @property
+    def support(self) -> Array:
+        """The selected columns, ascending."""
+        return read_only(self._predictor.decision.support)
 
     @property
     def selected_names(self) -> list[Name]:
         """The names of the features in `support`; "x0", "x1", ... if X had none."""
-        return [f"x{j}" for j in self.support] if self._names is None else list(self._names)
+        return self._predictor.selected_names
 
     @property
     def required_names(self) -> list[Name]:
         """The features that prediction reads: the selected ones, or all if a transform does."""
-        library = self.preprocessing and self.preprocessing.library
-        return list(library) if library else self.selected_names
+        return self._predictor.required_names
+
+    @property
+    def importances(self) -> Array:
+        """How much each selected feature weighs, in units that do not depend on X's."""
+        return self._predictor.decision.importances
+
+    @property
+    def preprocessing(self) -> Preprocessing | None:
+        """The transform and the filling that `dap fit` stored, if any."""
+        return self._predictor.preprocessing
+
+    def predict(self, X: Any) -> Array:
+        """The most probable label for each row."""
+        return self.classes[self._predictor.apply(self._predictor.decision.codes, X)]
+
+    def predict_proba(self, X: Any, calibrated: bool = True) -> Array:
+        """Rows by `classes`. With `calibrated=False`, the rule's own, overconfident, posterior."""
+        probabilities = self._predictor.decision.probabilities
+        return self._predictor.apply(partial(probabilities, calibrated=calibrated), X)
+
+    def decision_function(self, X: Any, calibrated: bool = True) -> Array:
+        """The log-odds of `classes[1]`; with more classes, the logarithm of `predict_proba`."""
+        scores = self._predictor.decision.scores
+        return self._predictor.apply(partial(scores, calibrated=calibrated), X)
 
     def save(self, file: FilePath) -> None:
         """Write the model as JSON, atomically. `dap.load` reads it."""
-        from dap._models.storage import save
+        from dap._models.storage import save  # only now, to keep `import dap` quick
 
-        save(self, file)
-
-    def _apply(self, function: Callable[[Array], Array], X: Any) -> Array:
-        """`function` of the selected features' values, over blocks of rows."""
-        steps = self.preprocessing or Preprocessing()
-        needed = np.arange(self.n_features) if steps.library else self.support
-        names = column_names(X)
-        X, columns, positions = self._find(X, needed)
-        height = max(_VALUES_PER_BLOCK // max(len(needed), 1), 1)
-        results = []
-        for first in range(0, max(X.shape[0], 1), height):
-            block = X if X.shape[0] <= height else X[first : first + height]
-            values = transformed(dense_columns(block, columns), steps.transform)
-            if steps.fill is None:
-                _check_finite(values, first, positions, names)
-            if steps.library:
-                values = values[:, self.support]
-            if steps.fill is not None:
-                values = np.where(np.isnan(values), steps.fill, values)
-                _check_finite(values, first, positions[needed.searchsorted(self.support)], names)
-            results.append(function(values))
-        return results[0] if len(results) == 1 else np.concatenate(results)
-
-    def _find(self, X: Any, needed: Array) -> tuple[Any, Array, Array]:
-        """A matrix, its columns that hold `needed`, and their positions in the caller's X."""
-        if hasattr(X, "to_frame") and getattr(X, "ndim", 2) == 1 and self.n_features > 1:
-            X = X.to_frame().T  # one row of a data frame
-        names = column_names(X)
-        if names is not None:
-            if self._names is not None:
-                positions = locate(names, self.required_names, needed)
-            else:
-                self._check_width(len(names), len(X))
-                positions = needed
-            if len(needed) == 0:
-                return np.empty((len(X), 0)), needed, needed
-            if hasattr(X, "iloc"):
-                chosen = X.take(positions, axis=1)
-            else:
-                chosen = X.select([names[position] for position in positions])
-            return as_numbers(chosen), np.arange(len(needed)), positions
-        if is_sparse(X):
-            X = X.reshape(1, -1) if X.ndim == 1 else X
-            self._check_width(X.shape[1], X.shape[0])
-            chosen = (X if X.format in ("csr", "csc") else X.tocsr())[:, needed]
-            return chosen.tocsr(), np.arange(len(needed)), needed
-        if hasattr(X, "__len__") and len(X) and np.ndim(next(iter(X))) == 0:
-            X = np.asarray(X).reshape((-1, 1) if self.n_features == 1 else (1, -1))
-        if not (isinstance(X, np.ndarray) and X.ndim == 2):
-            X = as_numbers(X)
-        self._check_width(X.shape[1], X.shape[0])
-        return X, needed, needed
-
-    def _check_width(self, width: int, height: int) -> None:
-        if width != self.n_features:
-            hint = "; X looks transposed: samples go in rows" if height == self.n_features else ""
-            raise ValueError(
-                f"X has {width} columns but the model was fitted on {self.n_features}{hint}"
-            )
+        save(self._predictor, file)
 
     def _describe_features(self) -> str:
         names = f": {listing(self.selected_names, 10)}" if len(self.support) else ""
         return f"{len(self.support):,} of {self.n_features:,} features{names}"
 
 
-def _check_finite(values: Array, first_row: int, positions: Array, names: Any) -> None:
-    if not (finite := np.isfinite(values)).all():
-        row, column = np.argwhere(~finite)[0]
-        raise not_finite(values[row, column], place(first_row + row, int(positions[column]), names))
+def predictor_of(model: Classifier[D]) -> Predictor[D]:
+    """The package's way into a model, as `os.fspath` is into a path."""
+    return model.__predictor__()

@@ -8,9 +8,7 @@ import os
 import unicodedata
 from typing import Any
 
-from dap._models.classifier import Classifier
-from dap._models.model import Model
-from dap._models.pairwise import PairwiseModel
+from dap._models.predictor import Predictor
 from dap._models.schema import decode_model, encode_model
 from dap._support.atomic import write_atomically
 from dap._support.errors import ModelFileError
@@ -28,18 +26,13 @@ def checksum(content: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def save(model: Classifier, file: FilePath) -> None:
+def save(model: Predictor[Any], file: FilePath) -> None:
     content = encode_model(model)
     document = {"format": FORMAT, "version": VERSION, "sha256": checksum(content), "model": content}
     write_atomically(file, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
-def load(file: FilePath) -> Model | PairwiseModel:
-    """Read a model written by `save`. Nothing in the file is executed.
-
-    Raises:
-        ModelFileError: The file is not a model, is damaged, or is from a newer release.
-    """
+def read(file: FilePath) -> Predictor[Any]:
     name = os.fspath(file)
     with open(file, "rb") as stream:
         start = stream.read(4096)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dap._path.path import Path
+from dap._inputs.tables import names_at
+from dap._path.solutions import Solutions
 from dap._support.errors import (
     Advice,
     ConvergenceWarning,
@@ -23,14 +24,16 @@ class Diagnostics(NamedTuple):
     flat_features: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, path: Path, index: int | None = None) -> Diagnostics:
+    def of(
+        cls, solved: Solutions, shrinkage: float, names: Any, index: int | None = None
+    ) -> Diagnostics:
         """The whole path's gaps, and the features of one model or of all."""
-        entries = path._solutions.entries if index is None else path._entries(index)
+        entries = solved.entries if index is None else solved.at(index)
         flat: tuple[str, ...] = ()
-        if path.shrinkage == 0 and np.count_nonzero(entries["flat"]):
+        if shrinkage == 0 and np.count_nonzero(entries["flat"]):
             columns = np.unique(entries["column"][entries["flat"] != 0])
-            flat = tuple(map(str, path._named(columns) or (f"column {j}" for j in columns)))
-        return cls(max(path.gaps.tolist()), flat)
+            flat = tuple(map(str, names_at(names, columns) or (f"column {j}" for j in columns)))
+        return cls(max(solved.gaps.tolist()), flat)
 
     @classmethod
     def merged(cls, several: Iterable[Diagnostics]) -> Diagnostics:

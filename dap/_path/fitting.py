@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from dap._inputs import defaults
 from dap._inputs.design import Design
 from dap._inputs.labels import Labels, check_labels
@@ -13,10 +11,9 @@ from dap._inputs.parameters import class_priors, non_negative
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._path.diagnostics import Diagnostics
-from dap._path.path import PairwisePath, Path, join_pairs
+from dap._path.path import PairwisePath, Path, as_path
 from dap._path.solutions import NO_ROWS, Problem, Settings, Solutions
 from dap._rules.coupling import class_pairs
-from dap._support.types import Array
 
 
 def fit_path(
@@ -57,9 +54,14 @@ def fit_path(
     shrinkage = non_negative("shrinkage", shrinkage)
     design = Design(X, feature_names)
     labels = check_labels(y, design.shape)
-    paths = solve_pairs(design, labels, settings, shrinkage, class_priors(priors, labels.classes))
-    Diagnostics.merged(map(Diagnostics.of, paths)).report(settings.tol)
-    return join_pairs(labels.classes, settings.lambdas, paths)
+    priors, solved = (
+        class_priors(priors, labels.classes),
+        solve_pairs(design, labels, settings, shrinkage),
+    )
+    Diagnostics.merged(Diagnostics.of(own, shrinkage, design.names) for own in solved).report(
+        settings.tol
+    )
+    return as_path(solved, design, labels, settings.lambdas, shrinkage, priors)
 
 
 def fit(
@@ -91,36 +93,11 @@ def fit(
 
 
 def solve_pairs(
-    design: Design, labels: Labels, settings: Settings, shrinkage: float, priors: Array | None
-) -> list[Path]:
-    """The path of each of `class_pairs`, on the labelled rows."""
-    paths = []
+    design: Design, labels: Labels, settings: Settings, shrinkage: float
+) -> list[Solutions]:
+    """The solutions of each of `class_pairs`, on the labelled rows."""
+    solved = []
     for pair in class_pairs(len(labels.classes)):
-        parts, codes = (*map(labels.rows_of, pair), NO_ROWS), np.array(pair)
-        problem = Problem(design, parts, shrinkage)
-        solutions = problem.solve(settings.grid(problem.lambda_max), settings)
-        own_priors = pair_priors(None if priors is None else priors[codes], parts)
-        paths.append(as_path(solutions, design, labels.classes[codes], shrinkage, own_priors))
-    return paths
-
-
-def pair_priors(given: Array | None, parts: Any) -> Array:
-    first, second = (len(parts[0]), len(parts[1])) if given is None else given
-    return np.array([first / (first + second), second / (first + second)])
-
-
-def as_path(
-    solutions: Solutions, design: Design, classes: Array, shrinkage: float, priors: Array
-) -> Path:
-    return Path(
-        classes,
-        solutions.lambdas,
-        solutions.gaps,
-        solutions.sizes,
-        solutions.sweeps,
-        shrinkage,
-        priors,
-        design.shape[1],
-        design.names,
-        solutions,
-    )
+        problem = Problem(design, (*map(labels.rows_of, pair), NO_ROWS), shrinkage)
+        solved.append(problem.solve(settings.grid(problem.lambda_max), settings))
+    return solved

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
 
 import numpy as np
 
-from dap._inputs.tables import plain_name
+from dap._inputs.design import Design
+from dap._inputs.labels import Labels
+from dap._models.classifier import predictor_of
+from dap._models.coupled import Coupled
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
+from dap._models.predictor import Predictor
 from dap._path.solutions import Solutions
-from dap._support.types import Array, Frozen, Name
+from dap._rules.coupling import class_pairs
+from dap._support.types import Array, Frozen
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,34 +76,9 @@ class Path(_Sequence):
     _names: Any
     _solutions: Solutions
 
-    def _entries(self, index: int) -> Array:
-        offsets = self._solutions.offsets
-        entries = self._solutions.entries[offsets[index] : offsets[index + 1]]
-        return entries.take(entries["column"].argsort())
-
-    def _named(self, columns: Array) -> tuple[Name, ...] | None:
-        if self._names is None:
-            return None
-        return tuple(plain_name(self._names[column]) for column in columns.tolist())
-
-    def _model(self, index: int, **refinements: Any) -> Model:
-        entries = self._entries(index)
-        return Model(
-            classes=self.classes,
-            n_features=self._n_features,
-            support=entries["column"].astype(np.intp),
-            _names=self._named(entries["column"]),
-            preprocessing=None,
-            lam=float(self.lambdas[index]),
-            gap=float(self.gaps[index]),
-            shrinkage=self.shrinkage,
-            priors=self._priors,
-            directions=entries["direction"].copy(),
-            importances=entries["importance"].copy(),
-            _centre=entries["centre"].copy(),
-            _moments=self._solutions.moments[index].copy(),
-            **refinements,
-        )
+    def _model(self, index: int) -> Model:
+        pair = self._solutions.pair(index, self.shrinkage, self._priors, self._names)
+        return Model(Predictor(self.classes, self._n_features, pair))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,17 +93,47 @@ class PairwisePath(_Sequence):
         return {tuple(path.classes.tolist()): path for path in self._paths}
 
     def _model(self, index: int) -> PairwiseModel:
-        models = [path[index] for path in self._paths]
-        return PairwiseModel._of(self.classes, float(self.lambdas[index]), models)
+        models = [predictor_of(path[index]) for path in self._paths]
+        pairs = tuple(model.decision for model in models)
+        coupled = Coupled(len(self.classes), float(self.lambdas[index]), pairs)
+        return PairwiseModel(Predictor(self.classes, models[0].n_features, coupled))
 
 
-def join_pairs(classes: Array, lambdas: Array, paths: list[Path]) -> Path | PairwisePath:
-    """One path for all classes, from those of `class_pairs` on the shared `lambdas`."""
+def as_path(
+    solved: Sequence[Solutions],
+    design: Design,
+    labels: Labels,
+    lambdas: Array,
+    shrinkage: float,
+    priors: Array | None,
+) -> Path | PairwisePath:
+    """One path for all classes, from the solutions of `class_pairs` on the shared `lambdas`."""
+    shares, width = labels.counts() if priors is None else priors, design.shape[1]
+    paths = [
+        Path(
+            labels.classes[list(codes)],
+            own.lambdas,
+            own.gaps,
+            own.sizes,
+            own.sweeps,
+            shrinkage,
+            pair_priors(shares, codes),
+            width,
+            design.names,
+            own,
+        )
+        for codes, own in zip(class_pairs(len(shares)), solved, strict=True)
+    ]
     if len(paths) == 1:
         return paths[0]
-    width = paths[0]._n_features
-    cells = [path._solutions.steps * width + path._solutions.entries["column"] for path in paths]
-    n_selected = np.bincount(np.unique(np.concatenate(cells)) // width, minlength=len(lambdas))
-    gaps = np.max([path.gaps for path in paths], axis=0)
-    sweeps = np.max([path.n_sweeps for path in paths], axis=0)
-    return PairwisePath(classes, lambdas, gaps, n_selected, sweeps, tuple(paths))
+    selected = np.zeros((len(lambdas), width), bool)
+    for own in solved:
+        selected[own.steps, own.entries["column"]] = True
+    gaps = np.max([own.gaps for own in solved], axis=0)
+    sweeps = np.max([own.sweeps for own in solved], axis=0)
+    return PairwisePath(labels.classes, lambdas, gaps, selected.sum(axis=1), sweeps, tuple(paths))
+
+
+def pair_priors(shares: Any, codes: Sequence[int]) -> Array:
+    first, second = shares[codes[0]], shares[codes[1]]
+    return np.array([first / (first + second), second / (first + second)])

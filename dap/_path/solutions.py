@@ -11,8 +11,11 @@ import numpy as np
 
 from dap._inputs.design import Design
 from dap._inputs.parameters import fraction, positive, whole_number
+from dap._inputs.tables import names_at
 from dap._kernel import Solver
+from dap._models.pair import Pair
 from dap._path.least_squares import solve_unpenalized
+from dap._rules.projected import ProjectedRule
 from dap._support.threads import poll
 from dap._support.types import Array
 
@@ -83,6 +86,28 @@ class Solutions(NamedTuple):
     def steps(self) -> Array:
         """For each entry, the index of its lambda."""
         return np.repeat(np.arange(len(self.lambdas)), self.sizes)
+
+    def at(self, index: int) -> Array:
+        """One lambda's entries, by ascending column."""
+        entries = self.entries[self.offsets[index] : self.offsets[index + 1]]
+        return entries.take(entries["column"].argsort())
+
+    def pair(self, index: int, shrinkage: float, priors: Array, names: Any) -> Pair:
+        """One lambda's decision, by rule (4). `names` are those of all columns."""
+        entries = self.at(index)
+        support = entries["column"].astype(np.intp)
+        return Pair(
+            support,
+            names_at(names, support),
+            float(self.lambdas[index]),
+            float(self.gaps[index]),
+            shrinkage,
+            priors,
+            entries["importance"].copy(),
+            ProjectedRule(
+                entries["centre"].copy(), entries["direction"].copy(), self.moments[index].copy()
+            ),
+        )
 
 
 class Problem:

@@ -16,6 +16,7 @@ import numpy as np
 import dap
 from dap import plot
 from dap._inputs.tables import dense_columns
+from dap._models.classifier import predictor_of
 from dap._report import summaries
 from dap._support.extras import needs_extra
 from dap.io import Dataset
@@ -36,7 +37,8 @@ def render(
     command: str,
 ) -> str:
     """`X` is what `cv` was fitted on: the data after any transform and imputation."""
-    model, names = cv.model, cv.model.selected_names
+    model: Any = cv.model
+    names = model.selected_names
     values = dense_columns(X, model.support)
     means = np.array([values[data.y == label].mean(axis=0) for label in model.classes]).T
     shares, importances = evaluation.frequencies[model.support], model.importances
@@ -51,7 +53,7 @@ def render(
         title=title,
         data=summaries.of_data(data),
         fit=summaries.of_fit(cv, None),
-        rule=model._describe_rule(),
+        rule=predictor_of(model).decision.rule.describe(),
         evaluation=summaries.of_evaluation(evaluation),
         features=features,
         curve=_picture(partial(plot.cv_curve, cv)),

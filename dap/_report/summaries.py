@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dap._resampling.evaluation import Evaluation
+from dap._resampling.evaluation import Evaluation, measures_of
 from dap._tuning.result import CrossValidation
 from dap.io import Dataset
 
@@ -41,7 +41,7 @@ def of_evaluation(evaluation: Evaluation) -> dict[str, Any]:
         "splits": len(evaluation.errors),
         **{
             name: {"mean": float(values.mean()), "sd": float(values.std())}
-            for name, values in evaluation._measures().items()
+            for name, values in measures_of(evaluation).items()
         },
         "median_selected": float(np.median(evaluation.n_selected)),
         "most_selected": dict(evaluation.top(20)),

@@ -40,22 +40,23 @@ class Evaluation(FeatureFrequencies):
     n_selected: Array
     test_rows: tuple[Array, ...]
 
-    def _measures(self) -> dict[str, Array]:
-        return {"error": self.errors, "balanced_error": self.balanced_errors, "auc": self.aucs}
-
     def to_frame(self) -> Any:
         """A data frame with a row for each split. `feature_frame` has the features."""
-        columns = {**self._measures(), "n_selected": self.n_selected}
+        columns = {**measures_of(self), "n_selected": self.n_selected}
         return data_frame({"split": range(len(self.errors)), **columns}, "split")
 
     def __repr__(self) -> str:
         lines = [f"{len(self.errors)} test splits, tuned inside each (mean, sd over splits)"]
-        for name, values in self._measures().items():
+        for name, values in measures_of(self).items():
             if len(known := values[~np.isnan(values)]):
                 lines.append(f"  {name.replace('_', ' '):15}{known.mean():.3f}  {known.std():.3f}")
         low, middle, high = np.percentile(self.n_selected, [0, 50, 100])
         lines.append(f"  features       median {middle:g}, from {low:g} to {high:g}")
         return "\n".join([*lines, f"  most selected  {self._describe_top()}"])
+
+
+def measures_of(result: Evaluation) -> dict[str, Array]:
+    return {"error": result.errors, "balanced_error": result.balanced_errors, "auc": result.aucs}
 
 
 def evaluate(

@@ -124,10 +124,12 @@ def _one_half(
 ) -> tuple[Array, Diagnostics]:
     rows = study.random_split(0.5, study.stream(index // 2))[index % 2]
     rows_by_class(rows, study.labels, f"half-sample {index}")
-    paths = solve_pairs(study.design, study.labels.restricted_to(rows), settings, shrinkage, None)
+    paths = solve_pairs(study.design, study.labels.restricted_to(rows), settings, shrinkage)
     entered = np.full(study.design.shape[1], len(settings.lambdas))
     for path in paths:
-        np.minimum.at(entered, path._solutions.entries["column"], path._solutions.steps)
+        np.minimum.at(entered, path.entries["column"], path.steps)
     counts = np.bincount(entered, minlength=len(settings.lambdas))[: len(settings.lambdas)]
     support = np.flatnonzero(entered < np.count_nonzero(counts.cumsum() <= most))
-    return support, Diagnostics.merged(map(Diagnostics.of, paths))
+    return support, Diagnostics.merged(
+        Diagnostics.of(path, shrinkage, study.design.names) for path in paths
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -78,8 +78,8 @@ class ModelFileError(ValueError):
 
 def warn(warning: Warning) -> None:
     """Warn at the first caller outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "dap":
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "dap":
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
 

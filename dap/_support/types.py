@@ -12,6 +12,11 @@ FilePath: TypeAlias = "str | os.PathLike[str]"
 Name: TypeAlias = "str | int"
 
 
+def read_only(values: Array) -> Array:
+    values.setflags(write=False)
+    return values
+
+
 class Frozen:
     """Base of frozen dataclasses whose arrays are read-only too, also after unpickling."""
 

@@ -35,13 +35,18 @@ def make_folds(
         splits = _by_number(rows, *_fold_numbers(folds, len(labels.codes), rows))
     else:
         splits = _given_splits(folds, labels.codes)
-    for k, (train, test) in enumerate(splits if groups is not None else ()):
+    if groups is not None:
+        _check_whole_groups(splits, groups)
+    return splits
+
+
+def _check_whole_groups(splits: list[Split], groups: Array) -> None:
+    for k, (train, test) in enumerate(splits):
         if (shared := np.isin(groups[test], groups[train])).any():
             raise ValueError(
                 f"fold {k} of folds splits a group: test row {test[shared.argmax()]} has others "
                 "of its group in training; give a number of folds, or a splitter that takes groups"
             )
-    return splits
 
 
 def _by_number(rows: Array, count: int, numbers: Array) -> list[Split]:

@@ -5,20 +5,19 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dap._inputs.design import Design
-from dap._inputs.tables import dense_columns
-from dap._models.model import Model
-from dap._path.fitting import as_path, pair_priors
-from dap._path.path import Path
+from dap._models.pair import Pair
+from dap._path.path import pair_priors
 from dap._path.solutions import NO_ROWS, Problem, Solutions
-from dap._rules import projected
 from dap._rules.calibration import compress, fit_slope
-from dap._rules.features import MOST_FEATURES, FeatureRule
+from dap._rules.projected import ProjectedRule
+from dap._rules.rule import FoldPath, PairRule
 from dap._support.types import Array
 from dap._tuning.layout import Layout
 from dap._tuning.plan import Plan
@@ -27,7 +26,7 @@ from dap._tuning.plan import Plan
 class PairFit:
     """Run `tasks()`, on any threads, and then `finish()`."""
 
-    path: Path
+    solutions: Solutions  # of all training rows
     log_odds: Array  # rule, lambda, test row; the test rows are of every class
     worst_gap: float
 
@@ -36,7 +35,6 @@ class PairFit:
     ) -> None:
         self.design, self.layout, self.plan, self.shrinkage = design, layout, plan, shrinkage
         self.pair = list(pair)
-        self.given_priors = None if layout.priors is None else layout.priors[self.pair]
         self.whole = [layout.whole[code] for code in pair] + [NO_ROWS]
         self.folds = [
             [shares[code] for code in pair] + [test]
@@ -60,41 +58,34 @@ class PairFit:
         self._solved[index] = (fold or self._whole_problem).solve(grid, self.plan.settings)
 
     def finish(self) -> None:
-        whole, *folds = self._solved
-        classes = self.layout.labels.classes[self.pair]
-        priors = pair_priors(self.given_priors, self.whole)
-        self.path = as_path(whole, self.design, classes, self.shrinkage, priors)
+        self.solutions, *folds = self._solved
         self.worst_gap = float(np.concatenate([solved.gaps for solved in self._solved]).max())
-
-        prior_odds = [self._log_prior_odds(parts) for parts in self.folds]
-        rules = projected.fit_rule(
-            np.array([solved.moments for solved in folds]), np.array(prior_odds)[:, None]
-        )
-        edges = self.layout.edges.tolist()
-        self.log_odds = np.empty((len(self.plan.rules), len(self.path), edges[-1]))
-        self.n_small = 0  # the rule on features serves the lambdas before any support outgrows it
-        if self.plan.rules[-1] is not None:
-            too_large = np.max([solved.sizes for solved in self._solved], axis=0) > MOST_FEATURES
-            self.n_small = int(np.append(too_large, True).argmax())
-        for k, solved in enumerate(folds):
-            block = self.log_odds[:, :, edges[k] : edges[k + 1]]
-            block[:] = projected.log_odds(rules[:, k], solved.held_out[:, 0], solved.held_out[:, 1])
-            if solved.offsets[self.n_small]:
-                by_features = self._feature_log_odds(solved, self.folds[k]) + prior_odds[k]
-                block[-len(by_features) :, : self.n_small] = by_features
+        self._largest = np.max([solved.sizes for solved in self._solved], axis=0)
+        edges, count = self.layout.edges.tolist(), len(self._largest)
+        self.log_odds = np.empty((len(self.plan.variants), count, edges[-1]))
+        for k, (parts, own) in enumerate(zip(self.folds, folds, strict=True)):
+            path = FoldPath(
+                self.design.X, parts, own.offsets, own.entries, own.moments, own.held_out
+            )
+            block, first = self.log_odds[:, :, edges[k] : edges[k + 1]], 0
+            block[:] = ProjectedRule.along(path, count)
+            for rule in self.plan.rules:
+                if rule is not ProjectedRule:
+                    reach = self._reach(rule)
+                    block[first : first + rule.n_variants, :reach] = rule.along(path, reach)
+                first += rule.n_variants
+            first_prior, second_prior = self._priors(parts)
+            block += math.log(second_prior / first_prior)
         del self._solved
 
-    def _log_prior_odds(self, parts: Sequence[Array]) -> float:
-        first, second = pair_priors(self.given_priors, parts).tolist()
-        return math.log(second / first)
+    def _reach(self, rule: type[PairRule]) -> int:
+        """A rule serves the lambdas before any support outgrows it."""
+        return int(np.append(self._largest > rule.most_features, True).argmax())
 
-    def _feature_log_odds(self, solved: Solutions, parts: Sequence[Array]) -> Array:
-        offsets, end = solved.offsets[: self.n_small + 1], solved.offsets[self.n_small]
-        columns, members = _by_persistence(solved.entries["column"][:end], solved.steps[:end])
-        values = dense_columns(self.design.X, columns)
-        grid = [rule for rule in self.plan.rules if rule is not None]
-        rule = FeatureRule.fit([values[parts[0]], values[parts[1]]], grid)
-        return rule.log_odds(values[parts[2]], offsets, members)
+    def _priors(self, parts: Sequence[Array]) -> Array:
+        if self.layout.priors is None:
+            return pair_priors([len(parts[0]), len(parts[1])], (0, 1))
+        return pair_priors(self.layout.priors, self.pair)
 
     def _slope(self, compressed: Array) -> Array:
         own = compressed if self.own_rows.all() else compressed.compress(self.own_rows, axis=-1)
@@ -106,28 +97,15 @@ class PairFit:
         compressed = compress(self.log_odds[cells].clip(-1e30, 1e30).astype(np.float32))
         return self._slope(compressed)[..., None] * compressed
 
-    def model(self, rule_index: int, index: int) -> Model:
-        """The whole training set's model, with its rule and calibration."""
-        if self.path.n_selected[index] == 0:
-            return self.path[index]
-        regularization, feature_rule = self.plan.rules[rule_index], None
-        if regularization is not None and index < self.n_small:
-            values = dense_columns(self.design.X, self.path._entries(index)["column"])
-            blocks = [values[self.whole[0]], values[self.whole[1]]]
-            feature_rule = FeatureRule.fit(blocks, [regularization])
-        slope = float(self._slope(compress(self.log_odds[rule_index, index])))
-        return self.path._model(index, _feature_rule=feature_rule, _slope=slope)
-
-
-def _by_persistence(columns: Array, step: Array) -> tuple[Array, Array]:
-    """The distinct columns, and each support as ascending indices into them.
-
-    Those that stay longest come first, then by entry, so that successive supports share long
-    beginnings, whose factorization the kernel reuses.
-    """
-    distinct, first, inverse = np.unique(columns, return_index=True, return_inverse=True)
-    last = np.zeros(len(distinct), np.intp)
-    np.maximum.at(last, inverse, step)
-    order = np.lexsort((first, -last))
-    cells = step * len(distinct) + order.argsort()[inverse]
-    return distinct[order], np.sort(cells) - step * len(distinct)
+    def decision(self, variant: int, index: int) -> Pair:
+        """The whole training set's, with its rule and calibration."""
+        pair = self.solutions.pair(
+            index, self.shrinkage, self._priors(self.whole), self.design.names
+        )
+        if len(pair.support) == 0:
+            return pair
+        (rule, own_variant), fitted = self.plan.variants[variant], None
+        if index < self._reach(rule):
+            fitted = rule.fit(own_variant, self.design.X, self.whole, pair.support)
+        slope = float(self._slope(compress(self.log_odds[variant, index])))
+        return replace(pair, other_rule=fitted, slope=slope)

@@ -9,10 +9,11 @@ from typing import Any
 from dap._inputs import defaults
 from dap._inputs.parameters import non_negative, one_of, one_or_more
 from dap._path.solutions import Settings
-from dap._rules.features import GRID, Regularization
+from dap._rules import PAIR_RULES
+from dap._rules.rule import PairRule
 from dap._tuning.scoring import SCORINGS
 
-RULES = ("projection", "features")
+RULES = tuple(PAIR_RULES)
 SELECTIONS = ("min", "1se", "sparse")
 
 # The paper's method; a guard against rare features; and a ridge as large as the variance itself.
@@ -26,8 +27,13 @@ class Plan:
     select: str
     scoring: str
     shrinkages: tuple[float, ...]
-    rules: tuple[Regularization | None, ...]  # None is rule (4), and comes first
+    rules: tuple[type[PairRule], ...]
     priors: Any
+
+    @property
+    def variants(self) -> list[tuple[type[PairRule], int]]:
+        """What the first axis of out-of-fold results runs over."""
+        return [(rule, k) for rule in self.rules for k in range(rule.n_variants)]
 
     @classmethod
     def checked(
@@ -54,7 +60,7 @@ class Plan:
             tuple(
                 non_negative("shrinkage", value) for value in one_or_more("shrinkage", shrinkage)
             ),
-            (None,) * ("projection" in rules) + GRID * ("features" in rules),
+            tuple(kind for name, kind in PAIR_RULES.items() if name in rules),
             priors,
         )
 

@@ -10,10 +10,12 @@ import numpy as np
 from dap._inputs.design import Design
 from dap._inputs.labels import Labels
 from dap._inputs.parameters import class_priors
-from dap._models.model import Model
-from dap._models.pairwise import PairwiseModel
+from dap._models.coupled import Coupled
+from dap._models.loading import as_model
+from dap._models.pair import Pair
+from dap._models.predictor import Predictor
 from dap._path.diagnostics import Diagnostics
-from dap._path.path import PairwisePath, Path, join_pairs
+from dap._path.path import PairwisePath, Path, as_path
 from dap._rules.coupling import class_pairs, couple, fit_power
 from dap._support.threads import run_all
 from dap._support.types import Array
@@ -54,16 +56,24 @@ def cross_validate(
     run_all([fit.finish for fit in every_fit], workers)
 
     paths = [
-        join_pairs(labels.classes, plan.settings.lambdas, [fit.path for fit in group])
-        for group in fits
+        as_path(
+            [fit.solutions for fit in group],
+            design,
+            labels,
+            plan.settings.lambdas,
+            shrinkage,
+            layout.priors,
+        )
+        for group, shrinkage in zip(fits, plan.shrinkages, strict=True)
     ]
     scored = [_score(group, layout, plan.scoring) for group in fits]
     which, rule, index, at_minimum, at_one_se = _choose(scored, paths, layout, plan.select)
 
     path = paths[which]
+    decision = _decision(fits[which], layout, rule, index, float(path.lambdas[index]))
     curve = scored[which].losses[rule].T
     result = CrossValidation(
-        model=_final_model(fits[which], layout, rule, index, float(path.lambdas[index])),
+        model=as_model(Predictor(labels.classes, design.shape[1], decision)),
         path=path,
         index=index,
         lambda_min=float(path.lambdas[at_minimum]),
@@ -73,7 +83,9 @@ def cross_validate(
         scoring=plan.scoring,
         select=plan.select,
     )
-    chosen = [Diagnostics.of(fit.path, index) for fit in fits[which]]
+    chosen = [
+        Diagnostics.of(fit.solutions, fit.shrinkage, design.names, index) for fit in fits[which]
+    ]
     return result, Diagnostics.merged([*chosen, *(Diagnostics(f.worst_gap) for f in every_fit)])
 
 
@@ -98,16 +110,16 @@ def _choose(
     return which, rule, index, at_minimum, at_one_se
 
 
-def _final_model(
+def _decision(
     fits: Sequence[PairFit], layout: Layout, rule: int, index: int, lam: float
-) -> Model | PairwiseModel:
-    models, power = [fit.model(rule, index) for fit in fits], 1.0
-    if len(models) == 1:
-        return models[0]
-    if any(model.calibrated for model in models):
+) -> Pair | Coupled:
+    pairs, power = tuple(fit.decision(rule, index) for fit in fits), 1.0
+    if len(pairs) == 1:
+        return pairs[0]
+    if any(pair.slope is not None for pair in pairs):
         out_of_fold = couple((fit.calibrated((rule, index)) for fit in fits), len(layout.whole))
         power = fit_power(out_of_fold, layout.test_codes, layout.priors)
-    return PairwiseModel._of(layout.labels.classes, lam, models, power)
+    return Coupled(len(layout.whole), lam, pairs, power)
 
 
 def _score(fits: Sequence[PairFit], layout: Layout, measure: str) -> Scored:

@@ -8,6 +8,7 @@ from scipy.special import expit
 from sklearn import metrics
 
 import dap
+from dap._models.classifier import predictor_of
 from dap._rules.calibration import compress, fit_slope
 from dap._rules.coupling import class_pairs, couple
 from dap._rules.features import GRID
@@ -30,7 +31,7 @@ def regularized_qda(train, labels, test, pooling, diagonal):
 
 def test_the_feature_rule_is_regularized_qda_in_the_model_and_in_every_fold():
     cv = dap.fit_cv(X, y, 20, FOLDS, rule="features", lambda_min_ratio=0.03)
-    (chosen,) = cv.model._feature_rule.regularizations
+    (chosen,) = predictor_of(cv.model).decision.rule.regularizations
     assert cv.rule == "features"
     assert chosen in GRID
     values = X[:, cv.model.support]
@@ -73,7 +74,7 @@ def test_scores_are_scikit_learns(scoring):
     for k in range(3):
         model = dap.fit_path(X[folds != k], y[folds != k], cv.lambdas)[cv.index]
         log_odds[folds == k] = model.decision_function(X[folds == k])
-    p = expit(cv.model._slope * compress(log_odds))
+    p = expit(predictor_of(cv.model).decision.slope * compress(log_odds))
     measure = {
         "balanced_error": lambda truth, p: 1 - metrics.balanced_accuracy_score(truth, p > 0.5),
         "auc": metrics.roc_auc_score,

@@ -1,0 +1,88 @@
+"""Finding a model's features among the columns of new data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dap._inputs.tables import as_numbers, column_names, is_sparse, place
+from dap._support.errors import listing
+from dap._support.types import Array, Name
+
+
+class Found(NamedTuple):
+    X: Any
+    columns: Array  # of this X
+    positions: Array  # of the same columns in the caller's
+    names: Any
+
+    def place(self, row: int, column: int) -> str:
+        return place(row, int(self.positions[column]), self.names)
+
+
+def needed_columns(
+    X: Any, names: Any, wanted: Sequence[Name] | None, needed: Array, width: int
+) -> Found:
+    """By name if both sides have names; else by position, in an X as wide as in training."""
+    if hasattr(X, "to_frame") and getattr(X, "ndim", 2) == 1 and width > 1:
+        X = X.to_frame().T  # one row of a data frame
+    if is_frame := column_names(X) is not None:
+        names = column_names(X)
+    else:
+        X = _as_matrix(X, width)
+    if names is not None and wanted is not None:
+        positions = _locate(names, wanted, needed)
+    else:
+        _check_width((len(X), len(names)) if is_frame else X.shape, width)
+        positions = needed
+    if is_sparse(X):
+        X = (X if X.format in ("csr", "csc") else X.tocsr())[:, positions].tocsr()
+    elif not is_frame:
+        return Found(X, positions, positions, names)
+    elif len(needed) == 0:
+        X = np.empty((len(X), 0))
+    elif hasattr(X, "iloc"):
+        X = as_numbers(X.take(positions, axis=1))
+    else:
+        X = as_numbers(X.select([names[position] for position in positions]))
+    return Found(X, np.arange(len(needed)), positions, names)
+
+
+def _as_matrix(X: Any, width: int) -> Any:
+    if is_sparse(X):
+        return X.reshape(1, -1) if X.ndim == 1 else X
+    if hasattr(X, "__len__") and len(X) and np.ndim(next(iter(X))) == 0:
+        X = np.asarray(X).reshape((-1, 1) if width == 1 else (1, -1))
+    return X if isinstance(X, np.ndarray) and X.ndim == 2 else as_numbers(X)
+
+
+def _check_width(shape: tuple[int, int], width: int) -> None:
+    if shape[1] != width:
+        hint = "; X looks transposed: samples go in rows" if shape[0] == width else ""
+        raise ValueError(f"X has {shape[1]} columns but the model was fitted on {width}{hint}")
+
+
+def _locate(available: Any, wanted: Sequence[Name], expected: Array) -> Array:
+    """The positions of the `wanted` names. Looks first where they were in training."""
+    if len(available) > expected.max(initial=-1):
+        there = available.take(expected) if hasattr(available, "take") else None
+        unique = getattr(available, "is_unique", False)
+        if there is not None and unique and there.tolist() == list(wanted):
+            return expected
+    positions: dict[str, list[int]] = {}
+    for position, name in enumerate(available):
+        positions.setdefault(str(name), []).append(position)
+    absent = [repr(name) for name in wanted if str(name) not in positions]
+    if absent:
+        raise ValueError(f"X lacks {len(absent)} column(s) that the model uses: {listing(absent)}")
+    found = []
+    for name, usual in zip(wanted, expected.tolist(), strict=True):
+        options = positions[str(name)]
+        found.append(options[0] if len(options) == 1 else usual if usual in options else -1)
+    repeated = [name for name in wanted if len(positions[str(name)]) > 1]
+    # A repeated name is trusted only while every column is where it was in training.
+    if repeated and found != expected.tolist():
+        raise ValueError(f"X has more than one column named {repeated[0]!r}, which the model uses")
+    return np.array(found, np.intp)

@@ -1,0 +1,87 @@
+"""The decision between two classes: a DAP solution, a rule on it and a calibration."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dap._inputs import fields as read
+from dap._inputs.parameters import non_negative, positive
+from dap._rules import PAIR_RULES
+from dap._rules.calibration import compress, sigmoid
+from dap._rules.projected import ProjectedRule
+from dap._rules.rule import PairRule
+from dap._support.types import Array, Frozen, Name
+
+
+@dataclass(frozen=True, eq=False)
+class Pair(Frozen):
+    support: Array
+    names: tuple[Name, ...] | None
+    lam: float
+    gap: float
+    shrinkage: float
+    priors: Array
+    importances: Array
+    plane: ProjectedRule
+    other_rule: PairRule | None = None
+    slope: float | None = None
+
+    @property
+    def rule(self) -> PairRule:
+        return self.other_rule or self.plane
+
+    @property
+    def centre(self) -> Array:
+        return self.plane.centre
+
+    @property
+    def log_prior_odds(self) -> float:
+        return float(np.log(self.priors[1] / self.priors[0]))
+
+    def scores(self, values: Array, calibrated: bool = True) -> Array:
+        log_odds = self.rule.log_odds(values) + self.log_prior_odds
+        if calibrated and self.slope is not None:
+            return self.slope * compress(log_odds)
+        return log_odds
+
+    def probabilities(self, values: Array, calibrated: bool = True) -> Array:
+        return sigmoid(self.scores(values, calibrated)[:, None] * [-1.0, 1.0])
+
+    def codes(self, values: Array) -> Array:
+        return (self.scores(values, calibrated=False) > 0).astype(np.intp)
+
+    def encode(self) -> dict[str, Any]:
+        return {
+            "lambda": self.lam,
+            "shrinkage": self.shrinkage,
+            "gap": self.gap,
+            "priors": self.priors.tolist(),
+            "support": self.support.tolist(),
+            "names": self.names,
+            "importances": self.importances.tolist(),
+            "feature_rule": None,  # version 1 has the field even without the rule
+            **self.plane.encode(),
+            **self.rule.encode(),
+            "calibration_slope": self.slope,
+        }
+
+    @classmethod
+    def decode(cls, fields: Any, n_features: int) -> Pair:
+        support, slope = read.positions(fields, "support", n_features), fields["calibration_slope"]
+        plane, *others = (rule.decode(fields, len(support)) for rule in PAIR_RULES.values())
+        assert isinstance(plane, ProjectedRule)
+        return cls(
+            support,
+            read.names(fields, "names", len(support)),
+            non_negative("lambda", fields["lambda"]),
+            non_negative("gap", fields["gap"]),
+            non_negative("shrinkage", fields["shrinkage"]),
+            read.positive_numbers(fields, "priors", 2),
+            read.numbers(fields, "importances", len(support)),
+            plane,
+            next(filter(None, others), None),
+            None if slope is None else positive("calibration_slope", slope),
+        )

@@ -1,0 +1,89 @@
+"""The one way from new data to answers: find the features, transform, fill, decide."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from dap._inputs.matching import needed_columns
+from dap._inputs.preprocessing import Preprocessing, transformed
+from dap._inputs.tables import dense_columns, not_finite
+from dap._support.types import Array, Frozen, Name
+
+_VALUES_PER_BLOCK = 2**21  # bounds memory when many features of a sparse X are selected
+
+
+class Decision(Protocol):
+    """Its methods take the values of the features in `support`, a row for each sample."""
+
+    @property
+    def support(self) -> Array: ...
+    @property
+    def names(self) -> tuple[Name, ...] | None: ...
+    @property
+    def centre(self) -> Array: ...
+    @property
+    def importances(self) -> Array: ...
+    def probabilities(self, values: Array, calibrated: bool = True) -> Array: ...
+    def scores(self, values: Array, calibrated: bool = True) -> Array: ...
+    def codes(self, values: Array) -> Array: ...
+
+
+D = TypeVar("D", bound=Decision, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor(Frozen, Generic[D]):
+    classes: Array
+    n_features: int
+    decision: D
+    preprocessing: Preprocessing | None = None
+
+    @property
+    def selected_names(self) -> list[Name]:
+        names = self.decision.names
+        return [f"x{j}" for j in self.decision.support] if names is None else list(names)
+
+    @property
+    def required_names(self) -> list[Name]:
+        library = self.preprocessing and self.preprocessing.library
+        return list(library) if library else self.selected_names
+
+    def imputing(self) -> Predictor[D]:
+        """Filling missing values: as in training, or else with the training means."""
+        steps = self.preprocessing or Preprocessing()
+        fill = self.decision.centre if steps.fill is None else steps.fill
+        return replace(self, preprocessing=replace(steps, fill=fill))
+
+    def apply(
+        self,
+        function: Callable[[Array], Array],
+        X: Any,
+        names: Sequence[Name] | None = None,
+        samples: Sequence[str] | None = None,
+    ) -> Array:
+        """`function` of the selected features. `names` and `samples` label a bare matrix."""
+        results = list(map(function, self._blocks(X, names, samples)))
+        return results[0] if len(results) == 1 else np.concatenate(results)
+
+    def _blocks(self, X: Any, names: Any, samples: Sequence[str] | None) -> Iterator[Array]:
+        steps, support = self.preprocessing or Preprocessing(), self.decision.support
+        needed = np.arange(self.n_features) if steps.library else support
+        wanted = None if self.decision.names is None else self.required_names
+        found = needed_columns(X, names, wanted, needed, self.n_features)
+        n_rows, height = found.X.shape[0], max(_VALUES_PER_BLOCK // max(len(needed), 1), 1)
+        for first in range(0, max(n_rows, 1), height):
+            block = found.X if n_rows <= height else found.X[first : first + height]
+            values, kept = dense_columns(block, found.columns), np.arange(len(needed))
+            values = transformed(values, steps.transform, samples, first)
+            if steps.library and steps.fill is not None:
+                values, kept = values[:, support], support
+            if steps.fill is not None:
+                values = np.where(np.isnan(values), steps.fill, values)
+            if not (finite := np.isfinite(values)).all():
+                row, column = np.argwhere(~finite)[0]
+                raise not_finite(values[row, column], found.place(first + row, kept[column]))
+            yield values if values.shape[1] == len(support) else values[:, support]

@@ -1,0 +1,65 @@
+"""What cross-validation and models know of a rule."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from dap._support.types import Array, Frozen
+
+
+class Rule(Frozen, ABC):
+    """From the selected features' values to log-odds."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def log_odds(self, values: Array) -> Array:
+        """At equal priors: of class 1 for each row; or, as (class, row), against any reference."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """In the paper's terms."""
+
+    @abstractmethod
+    def explain(self) -> str:
+        """In plain words."""
+
+    @abstractmethod
+    def encode(self) -> dict[str, Any]:
+        """Its fields in a model file."""
+
+
+class FoldPath(NamedTuple):
+    """A fold's path. Lambda i selected `entries[offsets[i]:offsets[i + 1]]`."""
+
+    X: Any
+    parts: Sequence[Array]  # the two classes' training rows, then the rows to score
+    offsets: Array
+    entries: Array
+    moments: Array
+    projections: Array
+
+
+class PairRule(Rule):
+    """A rule for two classes on one DAP solution, with some variants to choose from."""
+
+    n_variants: ClassVar[int] = 1
+    most_features: ClassVar[float] = math.inf  # past this, rule (4) stands in
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, variant: int, X: Any, parts: Sequence[Array], support: Array) -> PairRule | None:
+        """On the classes' rows of X. None stands for the rule that comes with the solution."""
+
+    @classmethod
+    @abstractmethod
+    def along(cls, path: FoldPath, count: int) -> Array:
+        """The log-odds at the first `count` lambdas, as (variant, lambda, row)."""
+
+    @classmethod
+    @abstractmethod
+    def decode(cls, fields: Any, size: int) -> PairRule | None:
+        """From a pair's fields in a model file; None if it has no such rule."""
