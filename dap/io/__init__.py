@@ -1,7 +1,7 @@
 """Reading expression tables and their labels from files, as people save them.
 
-A file becomes a grid of cells (`_delimited`, `_sheets`), the grid a table with samples in rows
-(`_layout`; `_genomics` for formats that say so themselves), and the table a labelled `Dataset`.
+`_formats` decodes a file into cells, `_meaning` decides what they are, and `_dataset` joins a table
+to its labels.
 """
 
 from dap._support.extras import needs_extra

@@ -15,12 +15,13 @@ from dap._inputs import defaults
 from dap._inputs.parameters import one_of, positive
 from dap._support.errors import listing, option, prefixed, refusal
 from dap._support.types import Array, FilePath
-from dap.io._formats import read_labels, read_table
-from dap.io._labels import Sheet, chosen_classes, own_labels, tidy_labels
-from dap.io._missing import MISSING_POLICIES, complete
-from dap.io._names import match
+from dap.io._formats import decode
+from dap.io._meaning.labels import Sheet, as_sheet, chosen_classes, own_labels, tidy_labels
+from dap.io._meaning.layout import interpret
+from dap.io._meaning.missing import MISSING_POLICIES, complete
+from dap.io._meaning.names import match
+from dap.io._meaning.table import Hints, Table
 from dap.io._options import Options
-from dap.io._table import Hints, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,7 +122,7 @@ def read(
         wanted or (),
     )
     with _about(file):
-        table = read_table(file, hints, options)
+        table = interpret(decode(file, options), hints, options)
         columns = _columns(table, wanted, _texts(exclude))
     with _about(file if labels is None else labels):
         raw, label_column = _raw_labels(table, given, label, notes)
@@ -165,7 +166,7 @@ def _read_labels(labels: FilePath, sheet: str | None, options: Options) -> Sheet
         decimal=".",
     )
     with _about(labels):
-        given = read_labels(labels, own)
+        given = as_sheet(decode(labels, own, as_labels=True), own.notes)
     options.notes.extend(prefixed("label sheet", note) for note in own.notes)
     return given
 

@@ -10,7 +10,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from dap.io import _delimited, read
+from dap.io import read
+from dap.io._formats import delimited
 
 SAMPLES = [f"TCGA-{k:02d}" for k in range(12)]
 GENES = ["TP53", "SEPT2", "HLA-A", "MARCH1", "ID1", "Café"]
@@ -111,7 +112,7 @@ def write(tmp_path):
 @pytest.mark.parametrize("samples_in", ["rows", "columns"])
 @pytest.mark.parametrize("way", SAVED)
 def test_as_people_save_them(way, samples_in, block, write, monkeypatch):
-    monkeypatch.setattr(_delimited, "_BLOCK", block)
+    monkeypatch.setattr(delimited, "_BLOCK", block)
     data = read(write(SAVED[way](cells(samples_in))), label="status")
     assert (data.samples, data.features, data.y.tolist()) == (SAMPLES, GENES, LABELS)
     assert data.samples_in == samples_in

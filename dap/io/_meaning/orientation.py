@@ -8,11 +8,11 @@ import numpy as np
 
 from dap._support.errors import Advice, listing, option, refusal
 from dap._support.types import Array
-from dap.io import _identifiers as identifiers
-from dap.io._cells import NUMBER, TEXT, Grid
-from dap.io._names import find, match
+from dap.io._formats.grid import NUMBER, TEXT, Grid
+from dap.io._meaning import identifiers
+from dap.io._meaning.names import find, match
+from dap.io._meaning.table import Hints
 from dap.io._options import Options
-from dap.io._table import Hints
 
 MOST_ANNOTATIONS = 50  # text rows or columns that are searched for names
 NO_NUMBERS = Advice(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from dap._support.types import Array
-from dap.io._cells import TEXT, Grid
+from dap.io._formats.grid import TEXT, Grid
 
 
 class Hints(NamedTuple):

@@ -12,11 +12,14 @@ import numpy as np
 
 from dap._inputs.tables import dense_columns
 from dap._support.errors import listing, option, refusal
-from dap.io._identifiers import names_a_position
-from dap.io._names import find, match
-from dap.io._orientation import no_such_label
-from dap.io._sheets import spelled
-from dap.io._table import Table
+from dap.io._formats.format import Content, Ordered
+from dap.io._formats.grid import Grid
+from dap.io._formats.typed import spelled
+from dap.io._meaning.header import trim
+from dap.io._meaning.identifiers import names_a_position
+from dap.io._meaning.names import find, match
+from dap.io._meaning.orientation import no_such_label
+from dap.io._meaning.table import Table
 
 # "None" and "-" are not here: they are often a class. TCGA writes "[Not Evaluated]" and the like.
 _NO_LABEL = re.compile(r"|na|n/a|nan|null|<na>|#n/a|\?|--|\[(not .*|unknown|discrepancy)\]")
@@ -132,6 +135,16 @@ class Sheet:
                 f"({listing(self.columns[0][1:], 3)}), and a sheet is never joined by position"
             )
         return turned if way else self.columns, key, samples
+
+
+def as_sheet(content: Content, notes: list[str]) -> Sheet | list[str]:
+    """A sheet, or labels by position."""
+    if isinstance(content, Ordered):
+        return content.labels
+    if not isinstance(content, Grid):
+        return Sheet([[heading, *cells] for heading, cells in content.sample_fields])
+    grid = trim(content, notes)
+    return Sheet([grid.column(j) for j in range(grid.kinds.shape[1])])
 
 
 def _is_row_numbers(line: list[str]) -> bool:

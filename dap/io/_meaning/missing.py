@@ -9,8 +9,8 @@ import numpy as np
 from dap._inputs.tables import is_sparse
 from dap._support.errors import Spelling, listing, option, refusal
 from dap._support.types import Array
-from dap.io._cells import pick
-from dap.io._table import Table
+from dap.io._formats.grid import pick
+from dap.io._meaning.table import Table
 
 MISSING_POLICIES = ("error", "drop-features", "drop-samples", "keep")
 

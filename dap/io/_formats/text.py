@@ -1,19 +1,13 @@
-"""From a file to its bytes, within the size limit, and from bytes to UTF-8."""
+"""From bytes to UTF-8."""
 
 from __future__ import annotations
 
 import codecs
-import gzip
-import io
 import re
-import zlib
 
 from dap._support.errors import Advice, option, refusal
-from dap._support.types import FilePath
 from dap.io._options import Options
 
-_CHUNK = 2**24
-_USUAL_EXPANSION = 20
 _PLAIN = "checked to be UTF-8"
 _MIXED = "UTF-8 with stray bytes of cp1252"
 _OTHER_PAGES = ("cp1250", "cp1251", "gbk", "cp932", "cp949")
@@ -24,39 +18,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-
-
-def read_bytes(file: FilePath, options: Options) -> bytes:
-    """The content, unzipped if it is gzipped. `file` may be a pipe."""
-    with open(file, "rb") as stream:
-        if stream.seekable():
-            options.check_size(stream.seek(0, io.SEEK_END), "the file")
-            stream.seek(0)
-            data = stream.read()
-        else:
-            chunks = []
-            while chunk := stream.read(_CHUNK):
-                chunks.append(chunk)
-                options.check_size((len(chunks) - 1) * _CHUNK + len(chunk), "the file")
-            data = b"".join(chunks)
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    try:
-        return _unzipped(data, options)
-    except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"the gzip file is damaged or cut short ({error})") from None
-
-
-def _unzipped(data: bytes, options: Options) -> bytes:
-    """What expands far more than tables do is first only measured, so a bomb takes no memory."""
-    chunks, size, trusted = [], 0, _USUAL_EXPANSION * len(data) + _CHUNK
-    with gzip.open(io.BytesIO(data)) as stream:
-        while chunk := stream.read(_CHUNK):
-            size += len(chunk)
-            options.check_size(size, "the unzipped file")
-            if size <= trusted:
-                chunks.append(chunk)
-    return b"".join(chunks) if size <= trusted else gzip.decompress(data)
 
 
 def as_utf8(data: bytes, options: Options) -> bytes:

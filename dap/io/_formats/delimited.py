@@ -18,7 +18,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dap._support.types import Array
-from dap.io._cells import BLANK, Grid, decimal_mark, parse_cells
+from dap.io._formats.cells import decimal_mark, parse_cells
+from dap.io._formats.format import Format
+from dap.io._formats.grid import BLANK, Grid
 from dap.io._options import Options
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -161,3 +163,8 @@ def _sample_cells(blocks: list[Any]) -> list[str]:
             rng.choice(len(block), min(len(block), 3000 // len(blocks[:4])), replace=False)
         ).to_pylist()
     return cells
+
+
+FORMAT = Format(
+    "delimited text", lambda _: True, lambda source, options: read_delimited(source.text, options)
+)

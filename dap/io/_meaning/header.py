@@ -8,8 +8,8 @@ import numpy as np
 
 from dap._support.errors import listing, option, refusal
 from dap._support.types import Array
-from dap.io._cells import BLANK, NUMBER, TEXT, Grid
-from dap.io._identifiers import names_an_identifier
+from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
+from dap.io._meaning.identifiers import names_an_identifier
 
 _MOST_TITLE_ROWS = 200
 _NO_TABLE = "there is no table: it needs a header and at least one row"

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from dap._support.errors import Advice, listing, option
-from dap.io import _identifiers as identifiers
-from dap.io._cells import BLANK, NUMBER, TEXT, Grid
-from dap.io._header import trim
-from dap.io._names import find, match, tidy_features
-from dap.io._options import Options
-from dap.io._orientation import (
+from dap._support.errors import Advice, listing, option, refusal
+from dap.io._formats.format import Content, Framed
+from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
+from dap.io._meaning import identifiers
+from dap.io._meaning.header import trim
+from dap.io._meaning.names import find, match, tidy_features
+from dap.io._meaning.orientation import (
     MOST_ANNOTATIONS,
     NO_NUMBERS,
     find_orientation,
@@ -18,11 +18,18 @@ from dap.io._orientation import (
     named_column,
     turned,
 )
-from dap.io._table import Hints, Table
+from dap.io._meaning.table import Hints, Table
+from dap.io._options import Options
 
 
-def interpret(grid: Grid, hints: Hints, options: Options) -> Table:
-    grid = trim(grid, options.notes)
+def interpret(content: Content, hints: Hints, options: Options) -> Table:
+    if isinstance(content, Framed):
+        (_, samples), *annotations = content.sample_fields
+        features = tidy_features(content.feature_fields[0][1], options.notes)
+        return Table(content.X, features, samples, annotations, content.samples_in, content.cells)
+    if not isinstance(content, Grid):
+        raise refusal("this file holds labels alone", "give it as ", option("labels"))
+    grid = trim(content, options.notes)
     _check_header(grid, hints)
     samples_in = options.samples_in or find_orientation(grid, hints)
     if samples_in == "columns":
