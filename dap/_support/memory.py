@@ -1,0 +1,40 @@
+"""Refusing at the start what would run out of memory later."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+from pathlib import Path
+
+from dap._support.errors import Advice, Spelling
+
+_TRIFLE = 2**28  # bytes that are not worth asking the system about
+_CONTROL_GROUPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available() -> float:
+    """Bytes: the least of what the system has free, and of any limit on this process."""
+    limits = [float("inf")]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError):
+        free = re.findall(r"(?:MemAvailable|SwapFree):\s*(\d+)", Path("/proc/meminfo").read_text())
+        limits += [1024 * sum(map(int, free))] if len(free) == 2 else []
+    for file in _CONTROL_GROUPS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(file).read_text()))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            limits.append(limit)
+    return min(limits)
+
+
+def check_memory(size: float, *remedy: str | Spelling) -> None:
+    if size > _TRIFLE and size > (room := available()):
+        problem = (
+            f"this fit needs about {size / 1e9:.1f} GB of memory, and {room / 1e9:.1f} are free"
+        )
+        raise MemoryError(Advice(problem, *remedy))
