@@ -1,13 +1,12 @@
-"""The one runner under all resampling: joblib's threads, or a Dask cluster."""
+"""The one runner under all resampling: threads, joblib's other back ends, or a Dask cluster."""
 
 from __future__ import annotations
 
-import importlib.util
 import sys
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,10 +14,10 @@ import numpy as np
 from dap._inputs.parameters import generator, worker_count
 from dap._path.diagnostics import Diagnostics
 from dap._support.extras import needs_extra
-from dap._support.threads import stoppable_by
+from dap._support.progress import Progress
+from dap._support.threads import run_all
 
 T = TypeVar("T")
-PROGRESS_DELAY = 1.0  # seconds before a bar appears
 
 
 def root_seed(seed: Any) -> int:
@@ -37,16 +36,35 @@ class Runner:
         self, job: Callable[[int], tuple[T, Diagnostics]], count: int, unit: str, tol: float
     ) -> list[T]:
         """`job(0)`, `job(1)`, ... in order, warning once for all. The job holds X."""
-        with closing(self._outcomes(job, count)) as outcomes:
-            results, diagnostics = zip(*self._watched(outcomes, count, unit), strict=True)
+        with Progress(count, unit, self.progress) as progress:
+            results, diagnostics = zip(*self._outcomes(job, count, progress), strict=True)
         Diagnostics.merged(diagnostics).report(tol)
         return list(results)
 
-    def _outcomes(self, job: Callable[[int], Any], count: int) -> Any:
-        # A joblib context can be active only if joblib has been imported.
-        if worker_count(self.n_jobs) == 1 and self.client is None and "joblib" not in sys.modules:
-            yield from map(job, range(count))
-            return
+    def _outcomes(self, job: Callable[[int], T], count: int, progress: Progress) -> list[T]:
+        def counted(outcome: T) -> T:
+            progress.advance()
+            return outcome
+
+        workers = self._own_threads()
+        if workers is not None:
+            return run_all([partial(lambda k: counted(job(k)), k) for k in range(count)], workers)
+        with closing(self._elsewhere(job, count)) as outcomes:
+            return list(map(counted, outcomes))
+
+    def _own_threads(self) -> int | None:
+        """How many; None if a client or `joblib.parallel_config` asks for another back end."""
+        workers = worker_count(self.n_jobs)
+        if self.client is not None:
+            return None
+        if (joblib := sys.modules.get("joblib")) is None:  # then no context of its can be active
+            return workers
+        backend, configured = joblib.parallel.get_active_backend(prefer="threads")
+        if not isinstance(backend, joblib.parallel.ThreadingBackend):
+            return None
+        return worker_count(configured) if self.n_jobs is None else workers
+
+    def _elsewhere(self, job: Callable[[int], T], count: int) -> Generator[T, None, None]:
         with needs_extra("parallel"):
             import joblib
         client = self.client or getattr(joblib.parallel.get_active_backend()[0], "client", None)
@@ -54,37 +72,6 @@ class Runner:
             from dap._resampling.cluster import run_on_cluster
 
             yield from run_on_cluster(client, job, count)
-            return
-        parallel = joblib.Parallel(self.n_jobs, prefer="threads", return_as="generator")
-        stoppable = _Stoppable(job)
-        try:
-            yield from parallel(joblib.delayed(stoppable)(index) for index in range(count))
-        finally:
-            stoppable.stop.set()
-
-    def _watched(self, outcomes: Iterator[T], count: int, unit: str) -> Iterable[T]:
-        if self.progress is None:
-            in_notebook = hasattr(sys.modules.get("ipykernel"), "kernelapp")
-            on_terminal = sys.stderr is not None and sys.stderr.isatty()
-            if not (in_notebook or on_terminal) or importlib.util.find_spec("tqdm") is None:
-                return outcomes
-        elif not self.progress:
-            return outcomes
-        with needs_extra("parallel"):
-            from tqdm import tqdm
-        delay = 0 if self.progress else PROGRESS_DELAY
-        return tqdm(outcomes, total=count, unit=unit, delay=delay, leave=False)
-
-
-class _Stoppable:
-    """Lets Ctrl-C in the main thread end the fits under way in the others."""
-
-    def __init__(self, job: Callable[[int], Any]) -> None:
-        self.job, self.stop = job, threading.Event()
-
-    def __call__(self, index: int) -> Any:
-        with stoppable_by(self.stop):
-            return self.job(index)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Stoppable, (self.job,)
+        else:
+            parallel = joblib.Parallel(self.n_jobs, return_as="generator")
+            yield from parallel(joblib.delayed(job)(index) for index in range(count))

@@ -14,6 +14,7 @@ from oracle import sample
 import dap
 from dap._path.diagnostics import Diagnostics
 from dap._resampling import runner
+from dap._support import progress
 
 X, y = sample(50, 100)
 CALLS = [
@@ -92,7 +93,7 @@ def test_workers_killed_in_mid_run(client, victims):
 
 @pytest.mark.parametrize("terminal", [False, True])
 def test_a_bar_shows_only_on_a_terminal(terminal, capsys, monkeypatch):
-    monkeypatch.setattr(runner, "PROGRESS_DELAY", 0)
+    monkeypatch.setattr(progress, "DELAY", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     dap.evaluate(X, y, 3)
     assert ("/3" in capsys.readouterr().err) == terminal
