@@ -130,8 +130,8 @@ def projection(
     across, up = np.meshgrid(np.linspace(*ax.get_xlim(), 400), np.linspace(*ax.get_ylim(), 400))
     # At rank one the rule gives the unused direction no weight, so `across` can stand for both.
     centre = plane.centre @ plane.directions
-    log_odds = plane.at(across - centre[0], (up if planar else across) - centre[1])
-    log_odds += decision.log_prior_odds
+    log_odds = plane.at(np.reshape([across, up if planar else across], (2, -1)) - centre[:, None])
+    log_odds = log_odds.reshape(up.shape) + decision.log_prior_odds
     if log_odds.min() < 0 < log_odds.max():
         style = "solid" if own.rule == "projection" else "dashed"
         ax.contour(across, up, log_odds, [0], colors="k", linewidths=1, linestyles=style)

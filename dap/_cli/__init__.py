@@ -31,8 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("interrupted", 130)
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-    except MemoryError:
-        return _fail("there is not enough memory for this input")
+    except MemoryError as error:
+        return _fail(for_command_line(error) or "there is not enough memory for this input")
     except (ValueError, ImportError) as error:
         return _fail(for_command_line(error))
     # Refits repeat a warning in other words; one of each kind is enough.

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from dap._inputs.tables import as_numbers, column_names, is_sparse, not_finite, place
-from dap._kernel import DenseMatrix, Matrix, SparseMatrix
+from dap._kernel import DenseMatrix, Matrix, SparseMatrix, gather_columns
 from dap._support.threads import poll, run_all
+from dap._support.types import Array
 
 _BLOCK = 512  # columns that the kernel sketches together
 _VALUES_PER_TASK = 2**19  # enough to be worth a thread, few enough to answer Ctrl-C
@@ -19,7 +20,9 @@ _VALUES_PER_TASK = 2**19  # enough to be worth a thread, few enough to answer Ct
 class Design:
     """X with its feature names and the kernel's view of it. X is never changed."""
 
-    def __init__(self, X: Any, feature_names: Any = None, workers: int = 1) -> None:
+    def __init__(
+        self, X: Any, feature_names: Any = None, workers: int = 1, check: bool = True
+    ) -> None:
         values = as_numbers(X)
         self.shape: tuple[int, int] = values.shape
         if 0 in self.shape:
@@ -27,7 +30,9 @@ class Design:
         self.names = _check_names(X, feature_names, self.shape[1])
         self.matrix: Matrix
         if is_sparse(values):
-            self.X = _canonical_csc(values)
+            if values.format == "csr":
+                self._by_rows = values
+            self.X = _canonical_csc(values) if check else values.tocsc()
             self.matrix = SparseMatrix(
                 np.ascontiguousarray(self.X.data),
                 np.ascontiguousarray(self.X.indices, np.intc),
@@ -40,6 +45,21 @@ class Design:
         width = _BLOCK * (_VALUES_PER_TASK // (_BLOCK * self.shape[0]) + 1)
         edges = [*range(0, self.shape[1], width), self.shape[1]]
         run_all([partial(self._prepare, *edge) for edge in pairwise(edges)], workers)
+
+    @cached_property
+    def _by_rows(self) -> Any:
+        return self.X.tocsr() if is_sparse(self.X) else self.X
+
+    def rows(self, rows: Array) -> Any:
+        """X[rows], sparse if X is."""
+        return self._by_rows[rows]
+
+    def of_rows(self, rows: Array) -> Design:
+        return Design(self.rows(rows), check=not getattr(self._by_rows, "has_canonical_format", 1))
+
+    def columns(self, columns: Array, rows: Array) -> Array:
+        """X[rows][:, columns].T, dense and in float64."""
+        return gather_columns(self.matrix, columns, rows)
 
     def _prepare(self, first: int, last: int) -> None:
         poll()

@@ -3,17 +3,7 @@
 import os
 
 try:
-    from dap._kernel._core import (
-        ENTRY,
-        DenseMatrix,
-        Matrix,
-        Solver,
-        SparseMatrix,
-        backend,
-        backends,
-        gaussian_deviances,
-        use_backend,
-    )
+    from dap._kernel._core import *  # noqa: F403 (_core.pyi lists the names)
 except ModuleNotFoundError as error:
     if error.name != "dap._kernel._core":
         raise
@@ -24,16 +14,4 @@ except ModuleNotFoundError as error:
     ) from None
 
 if os.environ.get("DAP_BACKEND"):
-    use_backend(os.environ["DAP_BACKEND"])
-
-__all__ = [
-    "ENTRY",
-    "DenseMatrix",
-    "Matrix",
-    "Solver",
-    "SparseMatrix",
-    "backend",
-    "backends",
-    "gaussian_deviances",
-    "use_backend",
-]
+    use_backend(os.environ["DAP_BACKEND"])  # noqa: F405

@@ -1,8 +1,12 @@
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+_Reals: TypeAlias = NDArray[np.float64]
+_Singles: TypeAlias = NDArray[np.float32]
+_Indices: TypeAlias = NDArray[np.intp]
 
 ENTRY: np.dtype[np.void]
 
@@ -27,21 +31,60 @@ class SparseMatrix(Matrix):
 
 class Solver:
     def __init__(
-        self,
-        matrix: Matrix,
-        parts: Sequence[NDArray[np.intp]],
-        shrinkage: float,
-        poll: Callable[[], None],
+        self, matrix: Matrix, parts: Sequence[_Indices], shrinkage: float, poll: Callable[[], None]
     ) -> None: ...
     @property
-    def lambda_max(self) -> float: ...
-    def solve(
-        self, lambdas: NDArray[np.float64], tol: float, max_iter: int
-    ) -> tuple[NDArray[Any], ...]: ...
+    def n_solved(self) -> int: ...
+    def top_of_grid(self) -> float: ...
 
-def gaussian_deviances(
-    covariances: NDArray[np.float64],
-    deviations: NDArray[np.float64],
-    offsets: NDArray[np.intp],
-    members: NDArray[np.intp],
-) -> NDArray[np.float64]: ...
+def solve_paths(
+    solvers: list[Solver],
+    lambdas: _Reals,
+    relative: bool,
+    tol: float,
+    max_iter: int,
+    most_features: int = ...,
+) -> list[tuple[NDArray[Any], ...]]: ...
+def screen_bounds(
+    matrix: Matrix,
+    parts: Sequence[_Indices],
+    shrinkage: float,
+    steps: Iterable[tuple[str, Sequence[_Reals]]],
+) -> Iterator[_Singles]: ...
+def gather_columns(matrix: Matrix, columns: _Indices, rows: _Indices) -> _Reals: ...
+def column_profiles(
+    matrix: Matrix, columns: _Indices, rows: _Indices, sizes: _Indices
+) -> tuple[_Reals, _Reals, _Reals]: ...
+def trimmed_ranges(matrix: Matrix, rows: _Indices, trim: int) -> _Reals: ...
+def informative_directions(moments: _Reals) -> tuple[bool, bool]: ...
+def plane_log_odds(moments: _Reals, z: _Reals) -> _Reals: ...
+def path_log_odds(
+    matrix: Matrix,
+    rows: _Indices,
+    offsets: _Indices,
+    entries: NDArray[np.void],
+    moments: _Reals,
+    out: _Reals,
+) -> None: ...
+def class_covariances(
+    values: _Reals, first: int, grid: _Reals, least_pooling: float
+) -> tuple[_Reals, _Reals, _Reals, _Reals]: ...
+def gaussian_log_odds(
+    covariances: _Reals,
+    means: _Reals,
+    values: _Reals,
+    offsets: _Indices,
+    members: _Indices,
+    out: _Reals,
+) -> None: ...
+def by_persistence(
+    offsets: _Indices, entries: NDArray[np.void], n_columns: int
+) -> tuple[_Indices, _Indices]: ...
+def calibrate_cells(
+    log_odds: _Reals, rows: _Indices, signs: _Reals, targets: _Reals, weights: _Reals
+) -> tuple[_Reals, _Singles]: ...
+def fit_with_offsets(
+    compressed: _Reals, targets: _Reals, weights: _Reals
+) -> tuple[float, float, float]: ...
+def add_odds(first: _Singles, second: _Singles, log_odds: _Singles) -> None: ...
+def forward_order(covariance: _Reals, means: _Reals, shares: _Reals, count: int) -> _Indices: ...

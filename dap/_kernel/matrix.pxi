@@ -35,12 +35,26 @@ cdef class Matrix:
     cdef bint encode(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         return False
 
-    cdef void scan(
-        self, const int* columns, Py_ssize_t count, float** weights, const float* means, float* out
-    ) noexcept nogil:
-        """out[g, k] = weights[g] @ c, or weights[g] @ (c - means[g, k])**2, for codes c.
+    cdef size_t weights_size(self) noexcept nogil:
+        """The bytes that two weights for each row take, in this matrix's own layout."""
+        return 0
 
-        With `means`, each of the two weight vectors sums to one.
+    cdef void add_weights(
+        self, void* weights, int g, const int* rows, const double* x, Py_ssize_t count, double scale
+    ) noexcept nogil:
+        """weights[g, rows] += scale * x"""
+
+    cdef void scan(
+        self, const int* columns, Py_ssize_t count, const void* weights, float* out
+    ) noexcept nogil:
+        """out[g, k] = weights[g] @ c, for the codes c of columns[k]."""
+
+    cdef void scan_moments(
+        self, const int* columns, Py_ssize_t count, const void* weights, float* means, float* out
+    ) noexcept nogil:
+        """`means` by `scan`, and out[g, k] = weights[g] @ (c - means[g, k])**2.
+
+        Each of the two weight vectors sums to one.
         """
 
     cdef void gather(
@@ -73,101 +87,50 @@ cdef class DenseMatrix(Matrix):
         cdef int16_t[::1] codes = self.codes
         memset(&codes[codes.shape[0] - PAD], 0, PAD * sizeof(int16_t))
         self.sketch = Sketch(&codes[0], padded(self.n_rows), self.constant)
-        self.rounding = 0.51
-        self.sum_error = (SCAN_STRIP / 4.0 + self.n_rows / SCAN_STRIP + 16) * FLT_EPSILON / 2
+        self.rounding = 0.5
+        self.sum_error = (SCAN_STRIP / 4.0 + self.n_rows / SCAN_STRIP + 16) * FLT_EPSILON
 
     cdef bint encode(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         return simd.sketch(&self.x, first, last, &self.sketch)
 
-    cdef void scan(
-        self, const int* columns, Py_ssize_t count, float** weights, const float* means, float* out
+    cdef inline float* half(self, const void* weights, int g) noexcept nogil:
+        return <float*>weights + g * padded(self.n_rows, 2 * PAD)
+
+    cdef size_t weights_size(self) noexcept nogil:
+        return 2 * padded(self.n_rows, 2 * PAD) * sizeof(float)
+
+    cdef void add_weights(
+        self, void* weights, int g, const int* rows, const double* x, Py_ssize_t count, double scale
     ) noexcept nogil:
-        if means == NULL:
-            simd.scan(&self.sketch, columns, count, weights[0], weights[1], out)
-        else:
-            simd.scan_spread(&self.sketch, columns, count, weights[0], weights[1], means, out)
+        cdef float* own = self.half(weights, g)
+        cdef Py_ssize_t i
+        for i in range(count):
+            own[rows[i]] += <float>(scale * x[i])
+
+    cdef void scan(
+        self, const int* columns, Py_ssize_t count, const void* weights, float* out
+    ) noexcept nogil:
+        simd.scan(&self.sketch, columns, count, self.half(weights, 0), self.half(weights, 1), out)
+
+    cdef void scan_moments(
+        self, const int* columns, Py_ssize_t count, const void* weights, float* means, float* out
+    ) noexcept nogil:
+        self.scan(columns, count, weights, means)
+        simd.scan_spread(
+            &self.sketch, columns, count, self.half(weights, 0), self.half(weights, 1), means, out
+        )
 
     cdef void gather(
         self, int column, const int* rows, Py_ssize_t count, double* out, double* zeros
     ) noexcept nogil:
         cdef Py_ssize_t i, start = column * self.x.column_step, step = self.x.row_step
         cdef const void* data = self.x.data
-        cdef bint single = self.x.single
-        for i in range(count):
-            out[i] = element(data, single, start + rows[i] * step)
-
-
-@cython.final
-cdef class SparseMatrix(Matrix):
-    """The arrays of a CSC matrix without duplicate entries. Codes are computed as they are read."""
-
-    cdef object source
-    cdef const void* data
-    cdef bint single
-    cdef const int[::1] rows
-    cdef const int64_t[::1] starts
-    cdef double[::1] gains
-
-    def __init__(self, data, rows, starts, Py_ssize_t n_rows):
-        self.set_shape(n_rows, len(starts) - 1)
-        self.source, self.rows, self.starts = data, rows, starts
-        self.data = <const void*><size_t>data.__array_interface__["data"][0]
-        self.single = data.itemsize == 4
-        self.gains = np.zeros(self.n_columns)
-        self.rounding, self.sum_error = 0, 8 * FLT_EPSILON  # only weights and results are float32
-
-    cdef bint encode(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-        cdef Py_ssize_t j, k
-        cdef double value, largest, poison = 0
-        for j in range(first, last):
-            largest = 0
-            for k in range(self.starts[j], self.starts[j + 1]):
-                value = element(self.data, self.single, k)
-                largest = max(largest, fabs(value))
-                poison += value * 0
-            self.constant[j] = largest == 0
-            self.gains[j] = SKETCH_RANGE / largest if largest > 1e-300 else 0
-        return poison == 0
-
-    cdef void scan(
-        self, const int* columns, Py_ssize_t count, float** weights, const float* means, float* out
-    ) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(count):
-            if means == NULL:
-                self.weigh(columns[k], weights, &out[k], &out[count + k])
-            else:
-                out[k] = self.spread(columns[k], weights[0], means[k])
-                out[count + k] = self.spread(columns[k], weights[1], means[count + k])
-
-    cdef void weigh(self, int j, float** weights, float* out0, float* out1) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef double code, sum0 = 0, sum1 = 0, gain = self.gains[j]
-        for k in range(self.starts[j], self.starts[j + 1]):
-            code = gain * element(self.data, self.single, k)
-            sum0 += code * weights[0][self.rows[k]]
-            sum1 += code * weights[1][self.rows[k]]
-        out0[0], out1[0] = sum0, sum1
-
-    cdef double spread(self, int j, const float* weights, double mean) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef double distance, total = 0, zeros = 1 - FLT_EPSILON  # rounded weights: err low
-        for k in range(self.starts[j], self.starts[j + 1]):
-            distance = self.gains[j] * element(self.data, self.single, k) - mean
-            total += weights[self.rows[k]] * distance * distance
-            zeros -= weights[self.rows[k]]
-        return total + max(zeros, 0.0) * mean * mean
-
-    cdef void gather(
-        self, int column, const int* rows, Py_ssize_t count, double* out, double* zeros
-    ) noexcept nogil:
-        cdef Py_ssize_t i, k
-        for k in range(self.starts[column], self.starts[column + 1]):
-            zeros[self.rows[k]] = element(self.data, self.single, k)
-        for i in range(count):
-            out[i] = zeros[rows[i]]
-        for k in range(self.starts[column], self.starts[column + 1]):
-            zeros[self.rows[k]] = 0
+        if self.x.single:
+            for i in range(count):
+                out[i] = (<const float*>data)[start + rows[i] * step]
+        else:
+            for i in range(count):
+                out[i] = (<const double*>data)[start + rows[i] * step]
 
 
 cdef inline double element(const void* data, bint single, Py_ssize_t at) noexcept nogil:

@@ -6,42 +6,56 @@ cdef int MOST_STEPS = 4, MOST_REFITS = 16, MOST_RETREATS = 10
 @cython.final
 cdef class Newton:
     cdef WorkingSet work
-    cdef Hessian factored, implicit
+    cdef Hessian factored, by_rows, implicit
+    cdef void* prepared  # one of them
     cdef double* step
     cdef Py_ssize_t capacity
 
     def __init__(self, WorkingSet work):
-        self.work, self.factored, self.implicit = work, FactoredHessian(work), ImplicitHessian(work)
+        self.work, self.factored = work, FactoredHessian(work)
+        self.by_rows, self.implicit = RowHessian(work), ImplicitHessian(work)
 
     def __dealloc__(self):
         release(self.step)
 
-    cdef double cost(self) noexcept nogil:
+    cdef double cost(self, double damping=DAMPING) noexcept nogil:
         """About how many sweeps take as long as `improve`."""
-        return min(self.factored.cost(), self.implicit.cost())
+        return min(
+            self.factored.cost(damping), self.by_rows.cost(damping), self.implicit.cost(damping)
+        )
 
     cdef bint pays(self, double excess, double rate) noexcept nogil:
         """Whether it beats sweeps that cut a gap of `excess` tolerances by `rate` each."""
         return log(excess) > self.cost() * log(max(rate, 1.001))
 
-    cdef bint improve(self, double lam, double tol, Clock clock) except -1 nogil:
-        """Step while it helps; return whether any step did."""
-        if self.work.capacity > self.capacity:
-            self.step = <double*>enlarge(self.step, 0, 2 * self.work.capacity * sizeof(double))
-            self.capacity = self.work.capacity
-        if self.factored.cost() < self.implicit.cost():
-            return self.iterate(self.factored, lam, tol, clock)
-        return self.iterate(self.implicit, lam, tol, clock)
+    cdef int prepare(self, double lam, double damping, Clock clock) except -1 nogil:
+        cdef double least = self.cost(damping)
+        if self.factored.cost(damping) == least:
+            self.prepared = <void*>self.factored
+        elif self.by_rows.cost(damping) == least:
+            self.prepared = <void*>self.by_rows
+        else:
+            self.prepared = <void*>self.implicit
+        return (<Hessian>self.prepared).prepare(lam, damping, clock)
 
-    cdef bint iterate(self, Hessian hessian, double lam, double tol, Clock clock) except -1 nogil:
+    cdef int solve(self, double* x, Clock clock) except -1 nogil:
+        (<Hessian>self.prepared).solve(x, clock)
+        clock.charge(2)
+        return 0
+
+    cdef bint improve(self, double lam, double tol, Py_ssize_t spare, Clock clock) except -1 nogil:
+        """Step while it helps, and more than `spare` sweeps are left; return whether any did."""
         cdef int refits = 0, steps = 0
         cdef double reach
         cdef bint whole = False
-        while steps < MOST_STEPS and refits < MOST_REFITS:
+        if self.work.capacity > self.capacity:
+            self.step = <double*>enlarge(self.step, 0, 2 * self.work.capacity * sizeof(double))
+            self.capacity = self.work.capacity
+        while steps < MOST_STEPS and refits < MOST_REFITS and clock.sweeps_left > spare:
             if not whole:  # the support or the curvature has changed
-                hessian.prepare(lam)
+                self.prepare(lam, DAMPING, clock)
             self.set_descent(lam)
-            hessian.solve(self.step, clock)
+            self.solve(self.step, clock)
             reach = self.search(lam)
             if reach == 0:
                 break

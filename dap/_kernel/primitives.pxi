@@ -16,6 +16,12 @@ cdef extern from "simd/primitives.h" nogil:
         ptrdiff_t stride
         uint8_t* constant
 
+    ctypedef struct Entries:
+        const void* data
+        const int* rows
+        ptrdiff_t count
+        int single
+
     ctypedef struct Primitives:
         const char* name
         int sketch(const Strided*, ptrdiff_t, ptrdiff_t, const Sketch*) nogil
@@ -30,6 +36,16 @@ cdef extern from "simd/primitives.h" nogil:
         void dot4(const double*, double**, ptrdiff_t, ptrdiff_t, double*) nogil
         void add_pairs(double*, const double*, ptrdiff_t, double, double) nogil
         void combine(double*, ptrdiff_t, double**, const double*, ptrdiff_t, ptrdiff_t) nogil
+        void accumulate(double*, ptrdiff_t, double**, const double*, ptrdiff_t, ptrdiff_t) nogil
+        void compress(float*, const double*, ptrdiff_t) nogil
+        void logistic_sums(const float*, const float*, ptrdiff_t, float, double*) nogil
+        void add_odds(float*, float*, const float*, ptrdiff_t) nogil
+        double sweep(double*, double*, const double*, ptrdiff_t, ptrdiff_t, double, double*) nogil
+        void subtract_products(double*, const double*, ptrdiff_t, ptrdiff_t, const double*) nogil
+        void gap_sums(const double*, const double*, const double*, ptrdiff_t, double*) nogil
+        void pair_moments(const double*, const double*, ptrdiff_t, double*) nogil
+        void sparse_sums(Entries, double, const void*, double*, double*) nogil
+        double sparse_dot(const double*, const int*, ptrdiff_t, const double*) nogil
 
     void FORBID(void*, size_t)
     int dap_supported_primitives(const Primitives**)
@@ -60,7 +76,7 @@ def use_backend(name):
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t length, Py_ssize_t multiple=PAD) noexcept nogil:
-    return (length + multiple - 1) // multiple * multiple
+    return (length + multiple - 1) & -multiple  # a power of two
 
 
 cdef inline void add_scaled(double* y, const double* x, Py_ssize_t n, double a) noexcept nogil:

@@ -1,9 +1,6 @@
 # The rows of one problem: exact standardization of its columns, and its residuals.
 #
-# A vector over the rows has three parts, each padded with zeros: class 0, class 1, held out.
-
-cdef enum:
-    HELD_OUT = 2
+# A vector over the rows has a part for each class, padded with zeros.
 
 cdef struct Feature:
     # u = unit * (x - centre); the standardized column in class g is gain[g] * u.
@@ -15,7 +12,7 @@ cdef struct Feature:
     bint flat               # constant within a class
     double* values          # u; or, when sparse, u - base at `places`
     int* places
-    Py_ssize_t ends[3]      # of each part in `places`
+    Py_ssize_t ends[2]      # of each part in `places`
     double base
 
 
@@ -24,8 +21,8 @@ cdef class Sample:
 
     cdef Matrix matrix
     cdef double shrinkage
-    cdef Py_ssize_t size[3]
-    cdef Py_ssize_t start[4]
+    cdef Py_ssize_t size[2]
+    cdef Py_ssize_t start[3]
     cdef Py_ssize_t length
     cdef int* rows
     cdef double* loaded         # u of the last feature loaded
@@ -37,22 +34,17 @@ cdef class Sample:
     cdef double* residual
 
     def __init__(self, Matrix matrix, parts, double shrinkage):
-        cdef const Py_ssize_t[::1] rows
-        cdef Py_ssize_t g, i
+        cdef Py_ssize_t g
         self.matrix, self.shrinkage = matrix, shrinkage
-        for g in range(3):
+        for g in range(2):
             self.size[g] = len(parts[g])
             self.start[g + 1] = self.start[g] + padded(self.size[g])
         if min(self.size[0], self.size[1]) < 2:
             raise ValueError("each class needs two rows")
-        self.length = self.start[3]
+        self.length = self.start[2]
         self.rows = <int*>allocate(self.length * sizeof(int))
-        for g in range(3):
-            rows = parts[g]
-            for i in range(self.size[g]):
-                if not 0 <= rows[i] < matrix.n_rows:
-                    raise IndexError("row out of range")
-                self.rows[self.start[g] + i] = rows[i]
+        for g in range(2):
+            checked_rows(matrix, parts[g], self.rows + self.start[g])
         self.loaded = doubles(self.length)
         self.scratch = doubles(4 * self.length)
         self.zeros = doubles(matrix.n_rows)
@@ -80,29 +72,26 @@ cdef class Sample:
         """out = a * x + b in part g. Returns the sum."""
         return simd.affine(out + self.start[g], x + self.start[g], self.size[g], a, b)
 
-    @cython.final
     cdef void load(self, int column, Feature* feature) noexcept nogil:
         """Standardize one column on the training rows, into `loaded`."""
         cdef double* u = self.loaded
-        cdef double sums[3]
+        cdef double sums[2]
         cdef double within[2]
-        cdef double mean_square
         cdef Py_ssize_t n = self.size[0] + self.size[1]
         cdef int g, exponent
-        for g in range(3):
+        for g in range(2):
             self.matrix.gather(
                 column, self.rows + self.start[g], self.size[g], u + self.start[g], self.zeros
             )
         # A power of two rescales exactly, and keeps squares in range. Subtracting one of the
         # column's own values first is exact for a constant and sheds any large offset.
-        cdef double magnitude = frexp(simd.largest(u, self.start[HELD_OUT]), &exponent)
+        cdef double magnitude = frexp(simd.largest(u, self.length), &exponent)
         cdef double unit = ldexp(1, min(-exponent, 1000))
         cdef double origin = unit * u[0]
-        cdef double dust = (8 * DBL_EPSILON * magnitude) ** 2
-        for g in range(3):
+        for g in range(2):
             sums[g] = self.affine(u, u, g, unit, -origin)
         cdef double mean = (sums[0] + sums[1]) / n
-        for g in range(3):
+        for g in range(2):
             sums[g] = self.affine(u, u, g, 1, -mean)
         for g in range(2):
             feature.mean[g] = sums[g] / self.size[g]
@@ -111,6 +100,13 @@ cdef class Sample:
 
         self.loaded_zero = -origin - mean
         feature.column, feature.unit, feature.centre = column, unit, (origin + mean) / unit
+        self.set_gains(feature, within, magnitude)
+
+    @cython.final
+    cdef void set_gains(self, Feature* feature, double* within, double magnitude) noexcept nogil:
+        """From the variances of u within the classes, and the largest |x| in the units of u."""
+        cdef double mean_square, dust = (8 * DBL_EPSILON * magnitude) ** 2
+        cdef Py_ssize_t g, n = self.size[0] + self.size[1]
         feature.values, feature.places = NULL, NULL
         feature.flat = min(within[0], within[1]) <= dust
         feature.penalty = (
@@ -123,7 +119,6 @@ cdef class Sample:
             else:
                 feature.gain[g] = 0
 
-    @cython.final
     cdef void correlate_loaded(self, const Feature* feature, double* r) noexcept nogil:
         """r of the loaded feature. The residual must be fresh from `project`."""
         cdef int g
@@ -135,9 +130,12 @@ cdef class Sample:
         memcpy(feature.values, self.loaded, self.length * sizeof(double))
         return 0
 
+    cdef void expand(self, const Feature* feature, double* u) noexcept nogil:
+        memcpy(u, feature.values, self.length * sizeof(double))
+
     cdef Py_ssize_t gram_limit(self) noexcept nogil:
         """The working-set size up to which Gram matrices beat updating the residual."""
-        return min(max(self.start[HELD_OUT], 128), 1024)
+        return min(max(self.length, 128), 1024)
 
     cdef void set_batch(self, const Feature* features, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t k
@@ -182,16 +180,11 @@ cdef class Sample:
         self.affine(self.residual, self.projections, 0, -1, 1)
         self.affine(self.residual, self.projections + self.length, 1, -1, -1)
 
+    cdef void set_residual(self, const double* residual) noexcept nogil:
+        memcpy(self.residual, residual, self.length * sizeof(double))
+
     @cython.final
-    cdef void summarize(self, int g, double* mean, double* covariance) noexcept nogil:
-        """The projections' mean and covariance (00, 01, 11; divisor n_g - 1) in class g."""
-        cdef double* centred[2]
-        cdef double correction = self.size[g] / (self.size[g] - 1.0)
-        cdef int d
-        for d in range(2):
-            centred[d] = self.scratch + d * self.length
-            mean[d] = self.affine(centred[d], self.projections + d * self.length, g, 1, 0)
-            mean[d] /= self.size[g]
-            self.affine(centred[d], centred[d], g, 1, -mean[d])
-        for d in range(3):
-            covariance[d] = correction * self.mean_product(centred[d // 2], centred[d > 0], g)
+    cdef void summarize(self, int g, double* moments) noexcept nogil:
+        """The projections' means and covariances in class g."""
+        cdef double* first = self.projections + self.start[g]
+        simd.pair_moments(first, first + self.length, self.size[g], moments)

@@ -8,6 +8,17 @@
 cdef enum:
     CHUNK = 128  # columns scanned at once, so that their sums stay in the first-level cache
 
+# Three margins make the bounds rigorous. tests/kernel/test_screen.py fails without any of them.
+#
+# - A code is within `rounding` of its value, and a weighted mean of codes within SKETCH_RANGE *
+#   `sum_error` more; a centred one within twice their sum, `code_error`. By Cauchy and Schwarz, a
+#   product with the residual is then within code_error times its root mean square.
+# - s_gj is a seminorm of the column, so the codes move it by at most 2 `rounding` and the sums
+#   by 4 SKETCH_RANGE `sum_error`, each times sqrt(1 + ridge). `slack` is more than both.
+# - ROUND_UP covers storing a double as a float32, and the float32 arithmetic of the drift.
+#
+# `sum_error` is at least twice what the sums need. The rest is a relative margin of 4 FLT_EPSILON
+# or more on any product, which covers the sketch's other float32 arithmetic.
 cdef double ROUND_UP = 1 + 16 * FLT_EPSILON
 
 cdef struct CodeScale:
@@ -21,36 +32,42 @@ cdef class Screen:
     cdef float* bounds
     cdef CodeScale* scales
     cdef int* suspects
-    cdef float* weights[2]  # residual / n_g in class g, by row of X
+    cdef void* weights      # residual / n_g in class g, by row of X
     cdef double* seen       # the residual at which the bounds hold
     cdef double code_error  # bounds the error of any one centred code, float32 sums included
 
     def __init__(self, Sample sample):
         cdef Py_ssize_t p = padded(sample.matrix.n_columns, 2 * PAD), j
-        cdef Py_ssize_t n = padded(sample.matrix.n_rows, 2 * PAD)
         self.sample = sample
         self.bounds, self.seen = floats(p), doubles(sample.length)
         self.scales = <CodeScale*>allocate(p * sizeof(CodeScale))
         self.suspects = <int*>allocate((p + 2 * PAD) * sizeof(int))
-        self.weights[0], self.weights[1] = floats(n), floats(n)
+        self.weights = allocate(sample.matrix.weights_size())
         self.code_error = 2 * (sample.matrix.rounding + SKETCH_RANGE * sample.matrix.sum_error)
         for j in range(sample.matrix.n_columns, p):
             self.bounds[j] = -INFINITY
 
     def __dealloc__(self):
+        self.free()
+
+    cdef void free(self) noexcept nogil:
         release(self.bounds)
         release(self.seen)
         release(self.scales)
         release(self.suspects)
-        release(self.weights[0])
-        release(self.weights[1])
+        release(self.weights)
+        self.bounds, self.seen, self.scales = NULL, NULL, NULL
+        self.suspects, self.weights = NULL, NULL
 
-    cdef void set_weights(self, int g, double sign) noexcept nogil:
-        cdef Py_ssize_t i, first = self.sample.start[g]
-        cdef double share = sign / self.sample.size[g]
-        memset(self.weights[g], 0, self.sample.matrix.n_rows * sizeof(float))
-        for i in range(first, first + self.sample.size[g]):
-            self.weights[g][self.sample.rows[i]] += <float>(share * self.sample.residual[i])
+    cdef void set_weights(self, double second_sign) noexcept nogil:
+        cdef Py_ssize_t g, first, size
+        memset(self.weights, 0, self.sample.matrix.weights_size())
+        for g in range(2):
+            first, size = self.sample.start[g], self.sample.size[g]
+            self.sample.matrix.add_weights(
+                self.weights, g, self.sample.rows + first, self.sample.residual + first, size,
+                (second_sign if g else 1.0) / size,
+            )
 
     cdef void begin(self) noexcept nogil:
         """Find every column's scale in codes, and its bound at V = 0."""
@@ -59,14 +76,12 @@ cdef class Screen:
         cdef float spreads[2 * CHUNK]
         cdef Py_ssize_t k, count, first = 0, p = self.sample.matrix.n_columns
         memcpy(self.seen, self.sample.residual, self.sample.length * sizeof(double))
-        self.set_weights(0, 1)
-        self.set_weights(1, -1)
+        self.set_weights(-1)
         while first < p:
             count = min(<Py_ssize_t>CHUNK, p - first)
             for k in range(count):
                 columns[k] = first + k
-            self.sample.matrix.scan(columns, count, self.weights, NULL, means)
-            self.sample.matrix.scan(columns, count, self.weights, means, spreads)
+            self.sample.matrix.scan_moments(columns, count, self.weights, means, spreads)
             self.set_scales(first, count, means, spreads)
             first += count
         for k in range(p):
@@ -76,13 +91,11 @@ cdef class Screen:
     cdef void set_scales(
         self, Py_ssize_t first, Py_ssize_t count, const float* means, const float* spreads
     ) noexcept nogil:
-        # s_gj is a seminorm of the column, so errors in the codes move it by at most `slack`.
         # A gain of 1 / error is enough for any column: it gives the Cauchy-Schwarz bound.
         cdef float n = self.sample.size[0] + self.sample.size[1]
         cdef float share0 = self.sample.size[0] / n, share1 = self.sample.size[1] / n
         cdef float ridge = min(self.sample.shrinkage * n / (n - 2), 1e20)
         cdef float error = self.code_error, slack = 2 * error * sqrtf(1 + ridge)
-        cdef float keep = 1 - 2 * self.sample.matrix.sum_error, up = ROUND_UP
         cdef float centre, penalty, d0, d1, gain0, gain1
         cdef CodeScale* scales = self.scales + first
         cdef float* bounds = self.bounds + first
@@ -91,23 +104,22 @@ cdef class Screen:
             centre = share0 * means[k] + share1 * means[count + k]
             d0, d1 = means[k] - centre, means[count + k] - centre
             penalty = ridge * (share0 * spreads[k] + share1 * spreads[count + k])
-            gain0 = up / max(keep * sqrtf(spreads[k] + d0 * d0 + penalty) - slack, error)
-            gain1 = up / max(keep * sqrtf(spreads[count + k] + d1 * d1 + penalty) - slack, error)
+            gain0 = 1 / max(sqrtf(spreads[k] + d0 * d0 + penalty) - slack, error)
+            gain1 = 1 / max(sqrtf(spreads[count + k] + d1 * d1 + penalty) - slack, error)
             scales[k].centre, scales[k].gain[0], scales[k].gain[1] = centre, gain0, gain1
             d0, d1 = (fabsf(d0) + error) * gain0, (fabsf(d1) + error) * gain1
             bounds[k] = sqrtf(d0 * d0 + d1 * d1)
 
     cdef Py_ssize_t find_suspects(self, double level) noexcept nogil:
         """Move to the sample's residual; list the columns whose ||r_j|| may exceed `level`."""
-        cdef float floor = level / ROUND_UP
-        return self.rescan(self.follow_residual(floor), floor)
+        return self.rescan(self.follow_residual(level), level)
 
     cdef Py_ssize_t follow_residual(self, float level) noexcept nogil:
         # For any a > 0, r_j(e) = a r_j(seen) + r_j(e - a seen), and a standardized column has
         # mean square at most 1 in each class. Least squares picks the a that moves least.
         cdef double* e = self.sample.residual
         cdef double* seen = self.seen
-        cdef Py_ssize_t length = self.sample.start[HELD_OUT]
+        cdef Py_ssize_t length = self.sample.length
         cdef double along = 0, across = DBL_MIN, moved = 0
         cdef int g
         for g in range(2):
@@ -134,13 +146,13 @@ cdef class Screen:
         cdef int g, j
         if count == 0:
             return 0
+        self.set_weights(1)
         for g in range(2):
-            self.set_weights(g, 1)
             mean[g] = self.sample.affine(e, e, g, 1, 0) / self.sample.size[g]
             error[g] = self.code_error * sqrt(self.sample.mean_product(e, e, g))
         while first < count:
             size = min(<Py_ssize_t>CHUNK, count - first)
-            self.sample.matrix.scan(self.suspects + first, size, self.weights, NULL, sums)
+            self.sample.matrix.scan(self.suspects + first, size, self.weights, sums)
             for k in range(size):
                 j = self.suspects[first + k]
                 r0 = fabsf(sums[k] - self.scales[j].centre * mean[0]) + error[0]
@@ -158,8 +170,11 @@ cdef class Screen:
         self.sample.correlate_loaded(feature, r)
         cdef double size = norm(r[0], r[1])
         cdef bint constant = feature.gain[0] == 0 and feature.gain[1] == 0
-        self.bounds[column] = -INFINITY if constant else size * ROUND_UP
+        self.set_exact(column, -INFINITY if constant else size)
         return size
+
+    cdef inline void set_exact(self, int column, double size) noexcept nogil:
+        self.bounds[column] = size * ROUND_UP
 
     cdef double largest(self) noexcept nogil:
         """max ||r_j|| outside the working set, exactly, at the last residual seen."""

@@ -6,15 +6,23 @@ cdef double STAGE_TOL = 1e-4
 cdef double WIDEST_MARGIN = 0.05
 
 cdef struct Entry:
-    int64_t column
+    int32_t column, flat
     double direction[2]
     double centre, importance
-    int64_t flat
 
 ENTRY = np.dtype([
-    ("column", np.int64), ("direction", float, 2), ("centre", float), ("importance", float),
-    ("flat", np.int64),
+    ("column", np.int32), ("flat", np.int32), ("direction", float, 2), ("centre", float),
+    ("importance", float),
 ])
+
+cdef struct Record:
+    # Where a path's results go.
+    Py_ssize_t count
+    double* lambdas
+    double* gaps
+    double* moments
+    Py_ssize_t* offsets
+    Py_ssize_t* sweeps
 
 
 @cython.final
@@ -26,22 +34,24 @@ cdef class Solver:
         ||X_0 v_0 - 1||^2 / (2 n_0) + ||X_1 v_1 + 1||^2 / (2 n_1) + lam sum_j ||v_j||
 
     plus the ridge that `shrinkage` sets. A lambda is done when its duality gap over all columns
-    is at most `tol`, or after `max_iter` sweeps. The rows `parts[2]` are only projected.
-    `poll` is called now and then, and stops the fit by raising.
+    is at most `tol`, or after the work of `max_iter` sweeps. `poll` is called now and then, and
+    stops the fit by raising. `solve_paths` runs it.
     """
 
-    cdef readonly double lambda_max
     cdef Sample sample
     cdef Screen screen
     cdef WorkingSet work
     cdef Newton newton
+    cdef Proximal proximal
     cdef Clock clock
-    cdef double lam, lam_before
+    cdef bint begun
+    cdef double lambda_max, lam, lam_before
     cdef double margin  # columns within this share of lambda are admitted early
-    cdef Py_ssize_t max_iter, sweeps_left
     cdef Py_ssize_t steady  # lambdas since the support last changed in size
+    cdef Py_ssize_t stiff, stalls  # descents still to skip the sweeps; how often they stalled
     cdef Entry* entries
     cdef Py_ssize_t n_entries, entry_capacity
+    cdef readonly Py_ssize_t n_solved
 
     def __init__(self, Matrix matrix, parts, double shrinkage, poll):
         cdef bint sparse = isinstance(matrix, SparseMatrix)
@@ -50,38 +60,58 @@ cdef class Solver:
         self.work = WorkingSet(self.sample)
         self.clock, self.margin = Clock(poll), WIDEST_MARGIN / 4
         self.newton = Newton(self.work)
-        with nogil:
-            self.screen.begin()
-            self.lambda_max = self.lam = self.lam_before = self.screen.largest()
+        self.proximal = Proximal(self.newton)
 
     def __dealloc__(self):
         release(self.entries)
 
-    def solve(self, const double[::1] lambdas, double tol, Py_ssize_t max_iter):
-        """Solve at positive, descending `lambdas`. Returns the fields of `Solutions`."""
-        cdef Py_ssize_t i, d, count = lambdas.shape[0], held = self.sample.size[HELD_OUT]
-        offsets, gaps = np.zeros(count + 1, np.intp), np.zeros(count)
-        sweeps = np.zeros(count, np.intp)
-        moments, held_out = np.zeros((count, 2, 5)), np.zeros((count, 2, held))
-        cdef Py_ssize_t[::1] offset = offsets, swept = sweeps
-        cdef double[::1] gap = gaps
-        cdef double[:, :, ::1] moment = moments, projected = held_out
-        self.max_iter, self.n_entries = max_iter, 0
+    def top_of_grid(self):
+        """What relative lambdas are shares of."""
         with nogil:
-            for i in range(count):
-                if lambdas[i] < self.lambda_max * (1 - 1e-12):  # rounding selects nothing
-                    self.approach(lambdas[i])
-                    gap[i] = self.solve_at(lambdas[i], tol)
-                    swept[i] = max_iter - self.sweeps_left
-                    self.record(&moment[i, 0, 0])
-                    for d in range(2 if held else 0):
-                        memcpy(&projected[i, d, 0], self.held_out(d), held * sizeof(double))
-                offset[i + 1] = self.n_entries
-        entries = (<char*>self.entries)[:self.n_entries * sizeof(Entry)] if self.n_entries else b""
-        return offsets, np.frombuffer(entries, ENTRY), gaps, sweeps, moments, held_out
+            self.begin()
+        return self.grid_scale()
 
-    cdef inline double* held_out(self, Py_ssize_t d) noexcept nogil:
-        return self.sample.projections + d * self.sample.length + self.sample.start[HELD_OUT]
+    cdef int begin(self) except -1 nogil:
+        if self.screen.bounds == NULL:
+            with gil:
+                raise RuntimeError("this solver is spent")
+        if not self.begun:
+            self.screen.begin()
+            self.lambda_max = self.lam = self.lam_before = self.screen.largest()
+            self.begun = True
+        return self.clock.spend(self.sample.matrix.n_columns * self.sample.length)
+
+    cdef double grid_scale(self) noexcept nogil:
+        # Where no class means differ beyond rounding, every lambda gives the empty model.
+        return self.lambda_max if self.lambda_max > 1e-14 else 1.0
+
+    cdef int run(
+        self, Record out, double tol, Py_ssize_t max_iter, Py_ssize_t most_features
+    ) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(out.count):
+            if out.lambdas[i] < self.lambda_max * (1 - 1e-12):  # rounding selects nothing
+                self.clock.sweeps_left = max_iter
+                self.approach(out.lambdas[i])
+                out.gaps[i] = self.solve_at(out.lambdas[i], tol)
+                out.sweeps[i] = max_iter - self.clock.sweeps_left
+                self.record(out.moments + 10 * i)
+            out.offsets[i + 1], self.n_solved = self.n_entries, i + 1
+            if out.offsets[i + 1] - out.offsets[i] >= most_features:
+                break
+        self.screen.free()
+        self.work.free()
+        return 0
+
+    cdef tuple fields(self, reals, wholes, moments):
+        cdef Py_ssize_t count = len(moments), n = self.n_solved
+        entries = (<char*>self.entries)[:self.n_entries * sizeof(Entry)] if self.n_entries else b""
+        release(self.entries)
+        self.entries = NULL
+        return (
+            reals[:n], wholes[:n + 1], np.frombuffer(entries, ENTRY), reals[count : count + n],
+            wholes[count + 1 : count + 1 + n], moments[:n],
+        )
 
     cdef int approach(self, double lam) except -1 nogil:
         """Solve roughly at lambdas in between, if `lam` is far below the last."""
@@ -90,7 +120,10 @@ cdef class Solver:
         cdef double distance = log(lam) - log(self.lam)
         cdef int _, stages = min(<int>ceil(distance / log(LONGEST_STRIDE)), MOST_STAGES)
         cdef double stride = exp(distance / stages)
+        cdef Py_ssize_t half = self.clock.sweeps_left // 2
         for _ in range(stages - 1):
+            if self.clock.sweeps_left <= half + 1:
+                break
             self.solve_at(self.lam * stride, STAGE_TOL)
         return 0
 
@@ -104,7 +137,7 @@ cdef class Solver:
         if self.work.size == 0:
             self.admit(lam, lam)
         follow_path(self.work, reach, self.steady >= 2)
-        self.lam_before, self.lam, self.sweeps_left = self.lam, lam, self.max_iter
+        self.lam_before, self.lam = self.lam, lam
         while True:
             self.descend(lam, tol)
             self.work.recompute(self.work.v, self.work.r)
@@ -112,9 +145,9 @@ cdef class Solver:
                 self.sample.project(self.work.features, self.work.v, self.work.size)
             complete = self.admit(lam, level)
             gap = self.work.gap(lam, 0)
-            if not complete and (gap <= tol or self.sweeps_left == 0):
+            if not complete and (gap <= tol or self.clock.sweeps_left == 0):
                 gap = self.work.gap(lam, self.screen.largest())
-            if gap <= tol or self.sweeps_left == 0:
+            if gap <= tol or self.clock.sweeps_left == 0:
                 break
             if not complete:
                 self.evict(lam)
@@ -126,12 +159,28 @@ cdef class Solver:
         return gap
 
     cdef int descend(self, double lam, double tol) except -1 nogil:
-        """Sweep until the gap within the working set is at most `tol`."""
+        """Bring the gap within the working set to `tol`, by sweeps unless they stall."""
+        cdef double patience = 40 + 6 * self.proximal.cost()
+        cdef Py_ssize_t spare = <Py_ssize_t>max(self.clock.sweeps_left - patience, 0.0)
+        if self.stiff:
+            self.stiff -= 1
+        elif self.sweep(lam, tol, spare):
+            return 0
+        else:
+            self.stalls += 1
+            self.stiff = 12 * self.stalls ** 3
+        if not self.proximal.solve(lam, tol, self.clock):
+            self.stiff = 0
+            self.sweep(lam, tol, 0)
+        return 0
+
+    cdef bint sweep(self, double lam, double tol, Py_ssize_t spare) except -1 nogil:
+        """Return whether that gap reached `tol` before only `spare` sweeps were left."""
         cdef double gap, moved_before, moved = INFINITY, gap_per_move = 0, newton_wait = 0
         cdef int turn = 0
-        while self.sweeps_left > 0:
+        while self.clock.sweeps_left > spare:
             moved_before, moved = moved, sqrt(self.work.sweep(lam, self.work.vector(STEPS + turn)))
-            self.sweeps_left -= 1
+            self.clock.sweeps_left -= 1
             self.clock.spend(self.work.size * self.sample.length + 100)
             turn, newton_wait = (turn + 1) % DEPTH, newton_wait - 1
             # The gap falls in step with the moves, so most sweeps need not compute it.
@@ -139,19 +188,19 @@ cdef class Solver:
                 self.work.catch_up()
                 gap = self.work.gap(lam, 0)
                 if gap <= tol:
-                    break
+                    return True
                 gap_per_move = gap / moved if moved else 0
             if turn == 0:
                 extrapolate(self.work, lam)
             elif turn == 3 and newton_wait <= 0 and self.newton.pays(
                 moved * gap_per_move / tol, moved_before / moved
             ):
-                if not self.newton.improve(lam, tol, self.clock):
+                if not self.newton.improve(lam, tol, spare, self.clock):
                     newton_wait = self.newton.cost()
                 if self.work.gap(lam, 0) <= tol:
-                    break
+                    return True
                 turn, gap_per_move = 0, 0
-        return 0
+        return False
 
     cdef bint admit(self, double lam, double level) except -1 nogil:
         """Add the columns with ||r_j|| > level; if many, only the worst of those above `lam`.
@@ -162,8 +211,10 @@ cdef class Solver:
         cdef double r[2]
         cdef Py_ssize_t k, first = self.work.size, room = 16 + self.work.n_active() // 2
         cdef Py_ssize_t count = self.screen.find_suspects(level)
+        if self.stiff:  # near ties would trickle in, a solve for each few
+            room = max(room, 4 * self.sample.length + 512)
         if count > 2 * room:
-            count, level = self.screen.move_forward(count, lam / ROUND_UP, count), lam
+            count, level = self.screen.move_forward(count, lam, count), lam
         cdef Py_ssize_t chosen = count if count <= 2 * room else self.screen.shortlist(count, room)
         self.clock.spend(self.sample.matrix.n_columns * self.sample.length / 4.0)
         for k in range(count):
@@ -185,7 +236,7 @@ cdef class Solver:
             if not self.work.is_active(j):
                 size = norm(self.work.r[2 * j], self.work.r[2 * j + 1])
                 if size < level:
-                    self.screen.bounds[self.work.features[j].column] = size * ROUND_UP
+                    self.screen.set_exact(self.work.features[j].column, size)
                     self.work.remove(j)
         return self.work.regain_gram()
 
@@ -224,7 +275,7 @@ cdef class Solver:
                 ridge[2] += feature.penalty * d1 * d1
                 self.n_entries += 1
         for g in range(2):
-            self.sample.summarize(g, moments + 5 * g, moments + 5 * g + 2)
+            self.sample.summarize(g, moments + 5 * g)
             for j in range(3):
                 moments[5 * g + 2 + j] += ridge[j]
         return 0

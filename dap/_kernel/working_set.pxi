@@ -28,12 +28,16 @@ cdef class WorkingSet:
         self.regain_gram()
 
     def __dealloc__(self):
+        self.free()
+
+    cdef void free(self) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.size):
             release(self.features[j].values)
         release(self.features)
         release(self.vectors)
         release(self.gram)
+        self.size, self.features, self.vectors, self.gram = 0, NULL, NULL, NULL
 
     cdef inline double* vector(self, Py_ssize_t which) noexcept nogil:
         return self.vectors + which * 2 * self.capacity
@@ -145,12 +149,12 @@ cdef class WorkingSet:
         """
         cdef double* v = self.v
         cdef double* r = self.r
-        cdef Py_ssize_t j, length = self.length()
+        cdef Py_ssize_t j
         cdef double z0, z1, square, keep, d0, d1, moved = 0
-        cdef bint by_gram = self.gram != NULL
+        if self.gram != NULL:
+            return simd.sweep(v, r, self.gram, 2 * self.capacity, self.size, lam, step)
         for j in range(self.size):
-            if not by_gram:
-                r[2 * j], r[2 * j + 1] = self.correlation(j, 0, v), self.correlation(j, 1, v)
+            r[2 * j], r[2 * j + 1] = self.correlation(j, 0, v), self.correlation(j, 1, v)
             z0, z1 = v[2 * j] + r[2 * j], v[2 * j + 1] + r[2 * j + 1]
             square = z0 * z0 + z1 * z1
             if square > lam * lam:
@@ -161,11 +165,8 @@ cdef class WorkingSet:
             step[2 * j], step[2 * j + 1] = d0, d1
             if d0 == 0 and d1 == 0:
                 continue
-            if by_gram:
-                simd.add_pairs(r, self.gram_row(j), length, -d0, -d1)
-            else:
-                self.sample.subtract(&self.features[j], 0, d0 * self.features[j].gain[0])
-                self.sample.subtract(&self.features[j], 1, d1 * self.features[j].gain[1])
+            self.sample.subtract(&self.features[j], 0, d0 * self.features[j].gain[0])
+            self.sample.subtract(&self.features[j], 1, d1 * self.features[j].gain[1])
             v[2 * j] += d0
             v[2 * j + 1] += d1
             moved += d0 * d0 + d1 * d1
@@ -187,9 +188,7 @@ cdef class WorkingSet:
                 r[j] = self.correlation(j // 2, j % 2, v)
             return
         memcpy(r, self.vector(R_AT_ZERO), length * sizeof(double))
-        for j in range(self.size):
-            if v[2 * j] != 0 or v[2 * j + 1] != 0:
-                simd.add_pairs(r, self.gram_row(j), length, -v[2 * j], -v[2 * j + 1])
+        simd.subtract_products(r, self.gram, 2 * self.capacity, self.size, v)
 
     cdef double gap(self, double lam, double outside) noexcept nogil:
         """The duality gap, given `outside`, the largest ||r_j|| of the other columns.
@@ -197,14 +196,10 @@ cdef class WorkingSet:
         With q twice the loss and t = min(1, lam / max ||r_j||), objective minus dual value is
         (1 - t)^2 q / 2 + lam sum ||v_j|| - t <v, r>, where q = 2 - <v, r at zero> - <v, r>.
         """
-        cdef Py_ssize_t j
-        cdef double square = max(outside, lam) ** 2, total = 0
-        for j in range(self.size):
-            square = max(square, self.r[2 * j] ** 2 + self.r[2 * j + 1] ** 2)
-            total += norm(self.v[2 * j], self.v[2 * j + 1])
-        cdef double t = min(lam / sqrt(square), 1.0)
-        cdef double aligned = simd.dot(self.v, self.r, self.length())
-        cdef double q = 2 - simd.dot(self.v, self.vector(R_AT_ZERO), self.length()) - aligned
+        cdef double sums[4]
+        simd.gap_sums(self.v, self.r, self.vector(R_AT_ZERO), self.length(), sums)
+        cdef double t = min(lam / sqrt(max(max(outside, lam) ** 2, sums[0])), 1.0)
+        cdef double total = sums[1], aligned = sums[2], q = 2 - sums[3] - aligned
         return max((1 - t) ** 2 * q / 2 + lam * total - t * aligned, 0.0)
 
 

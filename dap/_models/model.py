@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 from dap._models.classifier import Classifier
@@ -11,6 +12,7 @@ from dap._rules.projected import ProjectedRule
 from dap._support.types import Array
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Model(Classifier[Pair]):
     """A fitted two-class rule. Immutable.
 

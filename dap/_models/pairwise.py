@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 from dap._models.classifier import Classifier, predictor_of
@@ -13,6 +14,7 @@ from dap._support.errors import listing
 from dap._support.types import Array
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class PairwiseModel(Classifier[Coupled]):
     """A fitted rule for three or more classes, with the methods of `Model`. Immutable.
 

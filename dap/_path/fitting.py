@@ -12,8 +12,9 @@ from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._path.diagnostics import Diagnostics
 from dap._path.path import PairwisePath, Path, as_path
-from dap._path.solutions import NO_ROWS, Problem, Settings, Solutions
+from dap._path.solutions import Settings, Solutions, solve
 from dap._rules.coupling import class_pairs
+from dap._support.progress import Progress
 
 
 def fit_path(
@@ -47,7 +48,8 @@ def fit_path(
         priors: Class probabilities, in the order of the sorted labels or as a mapping from
             label. By default, the classes' shares of `y`.
         tol: The duality gap to reach. The objective is 1 when nothing is selected.
-        max_iter: The most sweeps at one lambda. Running out gives a `ConvergenceWarning`.
+        max_iter: The most work at one lambda, in sweeps or their time in Newton steps. Running
+            out gives a `ConvergenceWarning`.
         feature_names: A name for each column. By default, a data frame's own.
     """
     settings = Settings.checked(lambdas, lambda_min_ratio, tol, max_iter)
@@ -56,7 +58,7 @@ def fit_path(
     labels = check_labels(y, design.shape)
     priors, solved = (
         class_priors(priors, labels.classes),
-        solve_pairs(design, labels, settings, shrinkage),
+        solve_pairs(design, labels, settings, shrinkage, watched=True),
     )
     Diagnostics.merged(Diagnostics.of(own, shrinkage, design.names) for own in solved).report(
         settings.tol
@@ -93,11 +95,13 @@ def fit(
 
 
 def solve_pairs(
-    design: Design, labels: Labels, settings: Settings, shrinkage: float
+    design: Design, labels: Labels, settings: Settings, shrinkage: float, watched: bool = False
 ) -> list[Solutions]:
     """The solutions of each of `class_pairs`, on the labelled rows."""
-    solved = []
-    for pair in class_pairs(len(labels.classes)):
-        problem = Problem(design, (*map(labels.rows_of, pair), NO_ROWS), shrinkage)
-        solved.append(problem.solve(settings.grid(problem.lambda_max), settings))
-    return solved
+    rows = [labels.rows_of(code) for code in range(len(labels.classes))]
+    pairs = class_pairs(len(rows))
+    with Progress(len(pairs) * len(settings.lambdas), "λ", None if watched else False) as progress:
+        return [
+            solve(design, [(rows[a], rows[b])], shrinkage, settings, 1, progress)[0]
+            for a, b in pairs
+        ]

@@ -16,7 +16,7 @@ def solve_unpenalized(
     design: Design, parts: Sequence[Array], shrinkage: float
 ) -> tuple[Array, ...]:
     """The fields of `Solutions` from `entries` on, as the kernel gives them for one lambda."""
-    training = design.X[np.concatenate(parts[:2])]
+    training = design.X[np.concatenate(parts)]
     extremes = [training.min(axis=0), training.max(axis=0)]
     low, high = (np.ravel(e.toarray() if is_sparse(e) else e).astype(float) for e in extremes)
     columns = np.flatnonzero(low < high)
@@ -26,7 +26,7 @@ def solve_unpenalized(
 
     centre, unit = dense_columns(training, columns).mean(axis=0), (high - low)[columns]
     values = (dense_columns(design.X, columns) - centre) / unit
-    blocks = [values[rows] for rows in parts[:2]]
+    blocks = [values[rows] for rows in parts]
     scatter = sum(len(block) * block.var(axis=0) for block in blocks)
     ridge = np.diag(np.sqrt(shrinkage * scatter / (training.shape[0] - 2)))
     V = np.column_stack([_direction(blocks[g], ridge, 1 - 2 * g) for g in (0, 1)])
@@ -39,8 +39,7 @@ def solve_unpenalized(
     entries["column"], entries["centre"], entries["direction"] = columns, centre, V / unit[:, None]
     scales = np.sqrt([np.mean(block**2, axis=0) + ridge.diagonal() ** 2 for block in blocks])
     entries["importance"] = np.linalg.norm(V * scales.T, axis=1)
-    held_out = (values[parts[2]] @ V).T[None]
-    return entries, np.zeros(1), np.zeros(1, np.intp), np.array([moments]), held_out
+    return entries, np.zeros(1), np.zeros(1, np.intp), np.array([moments])
 
 
 def _direction(block: Array, ridge: Array, target: float) -> Array:

@@ -66,7 +66,7 @@ class Path(_Sequence):
         lambdas: Descending.
         gaps: The duality gap reached at each lambda.
         n_selected: The number of features at each lambda.
-        n_sweeps: The sweeps that each lambda took; `max_iter` limits them.
+        n_sweeps: The work that each lambda took, in sweeps; `max_iter` limits it.
         shrinkage: The ridge of every model.
     """
 
@@ -126,12 +126,21 @@ def as_path(
     ]
     if len(paths) == 1:
         return paths[0]
-    selected = np.zeros((len(lambdas), width), bool)
-    for own in solved:
-        selected[own.steps, own.entries["column"]] = True
     gaps = np.max([own.gaps for own in solved], axis=0)
     sweeps = np.max([own.sweeps for own in solved], axis=0)
-    return PairwisePath(labels.classes, lambdas, gaps, selected.sum(axis=1), sweeps, tuple(paths))
+    return PairwisePath(
+        labels.classes, lambdas, gaps, selected_counts(solved, width), sweeps, tuple(paths)
+    )
+
+
+def selected_counts(solved: Sequence[Solutions], width: int) -> Array:
+    """At each lambda, how many features any pair selected."""
+    if len(solved) == 1:
+        return solved[0].sizes
+    selected = np.zeros((len(solved[0].lambdas), width), bool)
+    for own in solved:
+        selected[own.steps, own.entries["column"]] = True
+    return np.count_nonzero(selected, axis=1)
 
 
 def pair_priors(shares: Any, codes: Sequence[int]) -> Array:

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from dap._inputs.design import Design
 from dap._inputs.parameters import fraction, positive, whole_number
 from dap._inputs.tables import names_at
-from dap._kernel import Solver
+from dap._kernel import Solver, solve_paths
 from dap._models.pair import Pair
 from dap._path.least_squares import solve_unpenalized
 from dap._rules.projected import ProjectedRule
-from dap._support.threads import poll
+from dap._support.progress import Progress
+from dap._support.threads import poll, run_all
 from dap._support.types import Array
-
-NO_ROWS = np.empty(0, np.intp)
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Settings:
     relative: bool
     tol: float
     max_iter: int
+    most_features: int = 2**62  # a path ends at the first lambda with as many
 
     @classmethod
     def checked(cls, lambdas: Any, lambda_min_ratio: Any, tol: Any, max_iter: Any) -> Settings:
@@ -40,12 +40,6 @@ class Settings:
         )
         max_iter = min(whole_number("max_iter", max_iter, 1), 2**62)
         return cls(values, relative, positive("tol", tol), max_iter)
-
-    def grid(self, lambda_max: float) -> Array:
-        if not self.relative:
-            return self.lambdas
-        # Where no class means differ beyond rounding, every lambda gives the empty model.
-        return self.lambdas * (lambda_max if lambda_max > 1e-14 else 1.0)
 
 
 @lru_cache(maxsize=16)
@@ -76,7 +70,7 @@ class Solutions(NamedTuple):
     gaps: Array
     sweeps: Array
     moments: Array  # lambda, class, 5: see dap._rules.projected
-    held_out: Array  # lambda, direction, row: centred projections
+    held_out: None = None  # only so that pickles from release a723ae6, which had it, still load
 
     @property
     def sizes(self) -> Array:
@@ -110,23 +104,69 @@ class Solutions(NamedTuple):
         )
 
 
-class Problem:
-    """Standardizes on `parts[0]` and `parts[1]`, the classes' rows; projects `parts[2]` too."""
+Parts: TypeAlias = "Sequence[Array]"  # the training rows of each of two classes
 
-    def __init__(self, design: Design, parts: Sequence[Array], shrinkage: float) -> None:
-        self._arguments = design, parts, shrinkage
-        self._solver = Solver(design.matrix, parts, shrinkage, poll)
-        self.lambda_max = self._solver.lambda_max
 
-    def solve(self, lambdas: Array, settings: Settings) -> Solutions:
-        """Call once: the solver's memory is given back."""
-        zeros = 0 if lambdas[-1] > 0 else int((lambdas == 0).sum())
-        unpenalized = solve_unpenalized(*self._arguments) if zeros else ()
-        offsets, *fields = self._solver.solve(
-            lambdas[: len(lambdas) - zeros], settings.tol, settings.max_iter
-        )
-        del self._solver
-        for _ in range(zeros):
-            offsets = np.append(offsets, offsets[-1] + len(unpenalized[0]))
-            fields = [np.concatenate(both) for both in zip(fields, unpenalized, strict=True)]
-        return Solutions(lambdas, offsets, *fields)
+def solve(
+    design: Design,
+    problems: Sequence[Parts],
+    shrinkage: float,
+    settings: Settings,
+    workers: int = 1,
+    progress: Progress | None = None,
+) -> list[Solutions]:
+    """A path for each problem. All are on the grid of the first, whose rows include the others'."""
+    own, problems = _with_own_rows(design, problems)
+    lambdas, relative = settings.lambdas, settings.relative
+    limits = settings.tol, settings.max_iter, settings.most_features
+    zeros = 0 if lambdas[-1] > 0 else int((lambdas == 0).sum())
+    unpenalized = [solve_unpenalized(own, parts, shrinkage) for parts in problems if zeros]
+    lambdas = lambdas[: len(lambdas) - zeros]
+    watch = _Watch(progress)
+    watch.solvers = solvers = [Solver(own.matrix, parts, shrinkage, watch) for parts in problems]
+    if workers == 1:
+        solved = solve_paths(solvers, lambdas, relative, *limits)
+    else:
+        lambdas = lambdas * solvers[0].top_of_grid() if relative else lambdas
+        tasks = [partial(solve_paths, [solver], lambdas, False, *limits) for solver in solvers]
+        solved = [fields for (fields,) in run_all(tasks, workers)]
+    watch.finish(len(solvers) * len(settings.lambdas))
+    for _ in range(zeros):
+        solved = list(map(_ending_in, solved, unpenalized))
+    return [Solutions(*fields) for fields in solved]
+
+
+class _Watch:
+    """What solvers call now and then: it delivers interrupts, and reports their progress."""
+
+    def __init__(self, progress: Progress | None) -> None:
+        self.solvers: list[Solver] = []
+        self._progress, self._reported = progress, 0
+
+    def __call__(self) -> None:
+        poll()
+        self._report(sum(solver.n_solved for solver in self.solvers))
+
+    def finish(self, total: int) -> None:
+        self.solvers = []
+        self._report(total)
+
+    def _report(self, solved: int) -> None:
+        before, self._reported = self._reported, solved
+        if self._progress is not None:
+            self._progress.advance(solved - before)
+
+
+def _with_own_rows(design: Design, problems: Sequence[Parts]) -> tuple[Design, Sequence[Parts]]:
+    """A copy of the rows in use, if they are few: every scan of X reads all the rows it has."""
+    if 2 * (len(problems[0][0]) + len(problems[0][1])) > design.shape[0]:
+        return design, problems
+    rows, place = np.concatenate(problems[0]), np.full(design.shape[0], -1, np.intp)
+    place[rows] = np.arange(len(rows))
+    return design.of_rows(rows), [[place[part] for part in parts] for parts in problems]
+
+
+def _ending_in(fields: Sequence[Array], unpenalized: Sequence[Array]) -> tuple[Array, ...]:
+    lambdas, offsets, *others = fields
+    joined = (np.concatenate(both) for both in zip(others, unpenalized, strict=True))
+    return np.append(lambdas, 0.0), np.append(offsets, offsets[-1] + len(unpenalized[0])), *joined

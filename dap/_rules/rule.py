@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from dap._inputs.design import Design
 from dap._support.types import Array, Frozen
 
 
@@ -35,12 +36,11 @@ class Rule(Frozen, ABC):
 class FoldPath(NamedTuple):
     """A fold's path. Lambda i selected `entries[offsets[i]:offsets[i + 1]]`."""
 
-    X: Any
+    design: Design
     parts: Sequence[Array]  # the two classes' training rows, then the rows to score
     offsets: Array
     entries: Array
     moments: Array
-    projections: Array
 
 
 class PairRule(Rule):
@@ -51,13 +51,15 @@ class PairRule(Rule):
 
     @classmethod
     @abstractmethod
-    def fit(cls, variant: int, X: Any, parts: Sequence[Array], support: Array) -> PairRule | None:
+    def fit(
+        cls, variant: int, design: Design, parts: Sequence[Array], support: Array
+    ) -> PairRule | None:
         """On the classes' rows of X. None stands for the rule that comes with the solution."""
 
     @classmethod
     @abstractmethod
-    def along(cls, path: FoldPath, count: int) -> Array:
-        """The log-odds at the first `count` lambdas, as (variant, lambda, row)."""
+    def along(cls, path: FoldPath, out: Array) -> None:
+        """Write out[variant, lambda, row], the log-odds at as many first lambdas as it has."""
 
     @classmethod
     @abstractmethod

@@ -91,6 +91,6 @@ def _tune(
     rng, workers = generator(seed), worker_count(n_jobs)
     design = Design(X, names, workers)
     labels, groups = check_labels(y, design.shape), check_groups(groups, design.shape)
-    result, diagnostics = cross_validate(design, labels, plan, rng, workers, groups)
+    result, diagnostics = cross_validate(design, labels, plan, rng, workers, groups, watched=True)
     diagnostics.report(plan.settings.tol)
     return result

@@ -3,109 +3,102 @@
 from __future__ import annotations
 
 import math
-import threading
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from dap._inputs.design import Design
+from dap._kernel import calibrate_cells
 from dap._models.pair import Pair
 from dap._path.path import pair_priors
-from dap._path.solutions import NO_ROWS, Problem, Solutions
-from dap._rules.calibration import compress, fit_slope
+from dap._path.solutions import Parts, Solutions, solve
+from dap._rules.calibration import smoothed_targets
 from dap._rules.projected import ProjectedRule
 from dap._rules.rule import FoldPath, PairRule
+from dap._support.progress import Progress
+from dap._support.threads import run_all
 from dap._support.types import Array
 from dap._tuning.layout import Layout
 from dap._tuning.plan import Plan
 
 
 class PairFit:
-    """Run `tasks()`, on any threads, and then `finish()`."""
+    """Keeps only what the final model needs: nothing here grows with the rows."""
 
     solutions: Solutions  # of all training rows
-    log_odds: Array  # rule, lambda, test row; the test rows are of every class
     worst_gap: float
+    slopes: Array  # variant, lambda
 
     def __init__(
         self, design: Design, layout: Layout, plan: Plan, pair: tuple[int, int], shrinkage: float
     ) -> None:
         self.design, self.layout, self.plan, self.shrinkage = design, layout, plan, shrinkage
-        self.pair = list(pair)
-        self.whole = [layout.whole[code] for code in pair] + [NO_ROWS]
-        self.folds = [
-            [shares[code] for code in pair] + [test]
-            for shares, test in zip(layout.training, layout.tests, strict=True)
-        ]
-        self.own_rows = (layout.test_codes == pair[0]) | (layout.test_codes == pair[1])
-        self._whole_problem: Problem | None = None
-        self._lock = threading.Lock()
-        self._solved: list[Any] = [None] * (len(self.folds) + 1)
+        self.pair = pair
+        self.whole = layout.whole[pair[0]], layout.whole[pair[1]]
+        self.folds = [(own[pair[0]], own[pair[1]]) for own in layout.training]
 
-    def tasks(self) -> list[Callable[[], None]]:
-        return [partial(self._solve, index) for index in range(len(self._solved))]
+    def out_of_fold(self, workers: int, progress: Progress | None) -> Array:
+        """Solve, and return the log-odds (variant, lambda, test row) of every class's rows."""
+        problems, settings = [self.whole, *self.folds], self.plan.settings
+        solved = solve(self.design, problems, self.shrinkage, settings, workers, progress)
+        self.solutions, self.worst_gap = solved[0], np.concatenate([s.gaps for s in solved]).max()
+        self._reaches = {rule: _reach(rule, solved) for rule in self.plan.rules}
+        log_odds = np.empty((len(self.plan.variants), len(solved[0].gaps), self.layout.edges[-1]))
+        tasks = [partial(self._score, k, own, log_odds) for k, own in enumerate(solved[1:])]
+        run_all(tasks, workers if len(log_odds) > 1 else 1)
+        return log_odds
 
-    def _solve(self, index: int) -> None:
-        """Index 0 is the whole training set, whose lambda_max sets the grid of the folds too."""
-        fold = Problem(self.design, self.folds[index - 1], self.shrinkage) if index else None
-        with self._lock:
-            if self._whole_problem is None:
-                self._whole_problem = Problem(self.design, self.whole, self.shrinkage)
-        grid = self.plan.settings.grid(self._whole_problem.lambda_max)
-        self._solved[index] = (fold or self._whole_problem).solve(grid, self.plan.settings)
+    def _score(self, fold: int, solved: Solutions, log_odds: Array) -> None:
+        parts = (*self.folds[fold], self.layout.tests[fold])
+        path = FoldPath(self.design, parts, solved.offsets, solved.entries, solved.moments)
+        block, first = log_odds[:, :, self.layout.edges[fold] : self.layout.edges[fold + 1]], 0
+        ProjectedRule.along(path, block)
+        if len(block) > 1:
+            block[1:] = block[0]
+        for rule, reach in self._reaches.items():
+            if rule is not ProjectedRule:
+                rule.along(path, block[first : first + rule.n_variants, :reach])
+            first += rule.n_variants
+        if prior_odds := self._log_prior_odds(self.whole if self.layout.pooled else parts):
+            block += prior_odds
 
-    def finish(self) -> None:
-        self.solutions, *folds = self._solved
-        self.worst_gap = float(np.concatenate([solved.gaps for solved in self._solved]).max())
-        self._largest = np.max([solved.sizes for solved in self._solved], axis=0)
-        edges, count = self.layout.edges.tolist(), len(self._largest)
-        self.log_odds = np.empty((len(self.plan.variants), count, edges[-1]))
-        for k, (parts, own) in enumerate(zip(self.folds, folds, strict=True)):
-            path = FoldPath(
-                self.design.X, parts, own.offsets, own.entries, own.moments, own.held_out
-            )
-            block, first = self.log_odds[:, :, edges[k] : edges[k + 1]], 0
-            block[:] = ProjectedRule.along(path, count)
-            for rule in self.plan.rules:
-                if rule is not ProjectedRule:
-                    reach = self._reach(rule)
-                    block[first : first + rule.n_variants, :reach] = rule.along(path, reach)
-                first += rule.n_variants
-            first_prior, second_prior = self._priors(parts)
-            block += math.log(second_prior / first_prior)
-        del self._solved
-
-    def _reach(self, rule: type[PairRule]) -> int:
-        """A rule serves the lambdas before any support outgrows it."""
-        return int(np.append(self._largest > rule.most_features, True).argmax())
-
-    def _priors(self, parts: Sequence[Array]) -> Array:
+    def _shares(self, parts: Parts) -> tuple[float, float]:
         if self.layout.priors is None:
-            return pair_priors([len(parts[0]), len(parts[1])], (0, 1))
-        return pair_priors(self.layout.priors, self.pair)
+            return len(parts[0]), len(parts[1])
+        return self.layout.priors[self.pair[0]], self.layout.priors[self.pair[1]]
 
-    def _slope(self, compressed: Array) -> Array:
-        own = compressed if self.own_rows.all() else compressed.compress(self.own_rows, axis=-1)
-        codes = self.layout.test_codes[self.own_rows]
-        return fit_slope(np.where(codes == self.pair[1], own, -own), codes, self.layout.priors)
+    def _log_prior_odds(self, parts: Parts) -> float:
+        first, second = self._shares(parts)
+        return math.log(second / first)
 
-    def calibrated(self, cells: Any = ...) -> Array:
-        """`log_odds[cells]`, each with its own slope; in float32, enough for ranking."""
-        compressed = compress(self.log_odds[cells].clip(-1e30, 1e30).astype(np.float32))
-        return self._slope(compressed)[..., None] * compressed
+    def calibrated(self, log_odds: Array) -> Array:
+        """Each variant and lambda with its own slope; in float32, enough for ranking."""
+        codes = self.layout.test_codes
+        rows = np.flatnonzero((codes == self.pair[0]) | (codes == self.pair[1]))
+        slopes, result = calibrate_cells(
+            log_odds.reshape(-1, len(codes)),
+            rows,
+            np.where(codes[rows] == self.pair[1], 1.0, -1.0),
+            *smoothed_targets(codes[rows], self.layout.priors),
+        )
+        self.slopes = slopes.reshape(log_odds.shape[:2])
+        return result.reshape(log_odds.shape)
 
     def decision(self, variant: int, index: int) -> Pair:
-        """The whole training set's, with its rule and calibration."""
-        pair = self.solutions.pair(
-            index, self.shrinkage, self._priors(self.whole), self.design.names
-        )
-        if len(pair.support) == 0:
-            return pair
-        (rule, own_variant), fitted = self.plan.variants[variant], None
-        if index < self._reach(rule):
-            fitted = rule.fit(own_variant, self.design.X, self.whole, pair.support)
-        slope = float(self._slope(compress(self.log_odds[variant, index])))
-        return replace(pair, other_rule=fitted, slope=slope)
+        """The whole training set's, with its rule but no calibration."""
+        priors = pair_priors(self._shares(self.whole), (0, 1))
+        pair = self.solutions.pair(index, self.shrinkage, priors, self.design.names)
+        rule, own_variant = self.plan.variants[variant]
+        if len(pair.support) and index < self._reaches[rule]:
+            fitted = rule.fit(own_variant, self.design, self.whole, pair.support)
+            return pair if fitted is None else replace(pair, other_rule=fitted)
+        return pair
+
+
+def _reach(rule: type[PairRule], solved: list[Solutions]) -> int:
+    """A rule serves the lambdas before any support outgrows it."""
+    if rule.most_features == math.inf:
+        return len(solved[0].lambdas)
+    too_large = np.max([own.sizes for own in solved], axis=0) > rule.most_features
+    return int(np.append(too_large, True).argmax())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from dap._inputs import defaults
@@ -30,7 +31,7 @@ class Plan:
     rules: tuple[type[PairRule], ...]
     priors: Any
 
-    @property
+    @cached_property
     def variants(self) -> list[tuple[type[PairRule], int]]:
         """What the first axis of out-of-fold results runs over."""
         return [(rule, k) for rule in self.rules for k in range(rule.n_variants)]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,24 +16,18 @@ from dap._models.loading import as_model
 from dap._models.pair import Pair
 from dap._models.predictor import Predictor
 from dap._path.diagnostics import Diagnostics
-from dap._path.path import PairwisePath, Path, as_path
-from dap._rules.coupling import class_pairs, couple, fit_power
-from dap._support.threads import run_all
+from dap._path.path import as_path, selected_counts
+from dap._rules.coupling import fit_power
+from dap._support.errors import Spelling
+from dap._support.memory import check_memory
+from dap._support.progress import Progress
 from dap._support.types import Array
-from dap._tuning import scoring, selection
+from dap._tuning import selection
 from dap._tuning.folds import make_folds
 from dap._tuning.layout import Layout
-from dap._tuning.pair import PairFit
 from dap._tuning.plan import Plan
 from dap._tuning.result import CrossValidation
-
-
-class Scored(NamedTuple):
-    """One shrinkage. The arrays are (rule, lambda, fold), except for the finest losses."""
-
-    errors: Array
-    losses: Array
-    finest: Array  # by row where the measure allows, else by fold
+from dap._tuning.trial import Trial, memory_needed
 
 
 def cross_validate(
@@ -42,58 +37,57 @@ def cross_validate(
     rng: np.random.Generator,
     workers: int = 1,
     groups: Array | None = None,
+    watched: bool = False,
 ) -> tuple[CrossValidation, Diagnostics]:
     """Tune and fit on the labelled rows of `design`. No other row has any say."""
     splits = make_folds(plan.folds, labels, rng, groups, design.X)
-    layout = Layout(labels, splits, class_priors(plan.priors, labels.classes))
-    pairs = class_pairs(len(labels.classes))
-    fits = [
-        [PairFit(design, layout, plan, pair, shrinkage) for pair in pairs]
-        for shrinkage in plan.shrinkages
-    ]
-    every_fit = [fit for group in fits for fit in group]
-    run_all([task for fit in every_fit for task in fit.tasks()], workers)
-    run_all([fit.finish for fit in every_fit], workers)
+    layout = Layout(labels, splits, class_priors(plan.priors, labels.classes), plan.scoring)
+    trials = _run_trials(design, layout, plan, workers, watched)
+    solved = [[fit.solutions for fit in trial.fits] for trial in trials]
+    sizes = np.array([selected_counts(own, design.shape[1]) for own in solved])
+    which, variant, index, at_minimum, at_one_se = _choose(trials, sizes, layout, plan.select)
 
-    paths = [
-        as_path(
-            [fit.solutions for fit in group],
-            design,
-            labels,
-            plan.settings.lambdas,
-            shrinkage,
-            layout.priors,
-        )
-        for group, shrinkage in zip(fits, plan.shrinkages, strict=True)
-    ]
-    scored = [_score(group, layout, plan.scoring) for group in fits]
-    which, rule, index, at_minimum, at_one_se = _choose(scored, paths, layout, plan.select)
-
-    path = paths[which]
-    decision = _decision(fits[which], layout, rule, index, float(path.lambdas[index]))
-    curve = scored[which].losses[rule].T
+    trial, lambdas = trials[which], plan.settings.lambdas
+    path = as_path(solved[which], design, labels, lambdas, trial.shrinkage, layout.priors)
+    decision = _decision(trial, variant, index, float(path.lambdas[index]))
+    curve = trial.losses[variant].T
     result = CrossValidation(
         model=as_model(Predictor(labels.classes, design.shape[1], decision)),
         path=path,
         index=index,
         lambda_min=float(path.lambdas[at_minimum]),
         lambda_1se=float(path.lambdas[at_one_se]),
-        errors=scored[which].errors[rule].T.copy(),
+        errors=trial.errors[variant].T.copy(),
         scores=1 - curve if plan.scoring == "auc" else curve.copy(),
         scoring=plan.scoring,
         select=plan.select,
     )
-    chosen = [
-        Diagnostics.of(fit.solutions, fit.shrinkage, design.names, index) for fit in fits[which]
-    ]
-    return result, Diagnostics.merged([*chosen, *(Diagnostics(f.worst_gap) for f in every_fit)])
+    worst = Diagnostics(max(fit.worst_gap for each in trials for fit in each.fits))
+    chosen = [Diagnostics.of(own, trial.shrinkage, design.names, index) for own in solved[which]]
+    return result, Diagnostics.merged([worst, *chosen])
+
+
+def _run_trials(
+    design: Design, layout: Layout, plan: Plan, workers: int, watched: bool
+) -> list[Trial]:
+    n_classes, trials = len(layout.whole), list[Trial]()
+    check_memory(
+        memory_needed(plan, n_classes, layout.edges[-1], workers),
+        Spelling("use fewer lambdas or rules, or fit_best", "try --best"),
+    )
+    paths = len(plan.shrinkages) * math.comb(n_classes, 2) * (len(layout.tests) + 1)
+    with Progress(paths * len(plan.settings.lambdas), "λ", None if watched else False) as progress:
+        for shrinkage in plan.shrinkages:
+            if trials:
+                trials[-1].lighten()
+            trials.append(Trial(design, layout, plan, shrinkage, workers, progress))
+    return trials
 
 
 def _choose(
-    scored: Sequence[Scored], paths: Sequence[Path | PairwisePath], layout: Layout, select: str
+    scored: Sequence[Trial], sizes: Array, layout: Layout, select: str
 ) -> tuple[int, int, int, int, int]:
     """The shrinkage, rule and lambda chosen, then that curve's minimum and one-SE lambdas."""
-    sizes = np.array([path.n_selected for path in paths])
     errors, losses = np.array([s.errors for s in scored]), np.array([s.losses for s in scored])
     handicap = selection.unearned(errors, sizes, layout.test_codes)[..., None] * np.float32(100)
     losses += handicap
@@ -110,36 +104,18 @@ def _choose(
     return which, rule, index, at_minimum, at_one_se
 
 
-def _decision(
-    fits: Sequence[PairFit], layout: Layout, rule: int, index: int, lam: float
-) -> Pair | Coupled:
-    pairs, power = tuple(fit.decision(rule, index) for fit in fits), 1.0
+def _decision(trial: Trial, variant: int, index: int, lam: float) -> Pair | Coupled:
+    layout, out_of_fold = trial.layout, trial.out_of_fold(variant, index)
+    pairs = [fit.decision(variant, index) for fit in trial.fits]
     if len(pairs) == 1:
-        return pairs[0]
-    if any(pair.slope is not None for pair in pairs):
-        out_of_fold = couple((fit.calibrated((rule, index)) for fit in fits), len(layout.whole))
-        power = fit_power(out_of_fold, layout.test_codes, layout.priors)
-    return Coupled(len(layout.whole), lam, pairs, power)
-
-
-def _score(fits: Sequence[PairFit], layout: Layout, measure: str) -> Scored:
-    codes, edges, n_classes = layout.test_codes, layout.edges, len(layout.whole)
-    probabilities = None
-    if n_classes > 2 or measure in scoring.NEED_PROBABILITIES:
-        probabilities = couple((fit.calibrated() for fit in fits), n_classes)
-    if probabilities is None or n_classes == 2:
-        wrong = (fits[0].log_odds > 0) != (codes == 1)
-    else:
-        wrong = probabilities.argmax(axis=0) != codes
-    errors = scoring.fold_means(wrong, edges)
-    if measure == "auc":
-        ranked = (
-            np.array([-fits[0].log_odds, fits[0].log_odds]) if n_classes == 2 else probabilities
-        )
-        assert ranked is not None
-        losses = scoring.fold_auc_losses(ranked, codes, edges)
-        return Scored(errors, losses, losses)
-    by_row = scoring.row_losses(measure, wrong, probabilities, codes)
-    return Scored(
-        errors, errors if measure == "error" else scoring.fold_means(by_row, edges), by_row
+        trial.fits[0].calibrated(out_of_fold[None, None])
+        slope = float(trial.fits[0].slopes[0, 0])
+        return replace(pairs[0], slope=slope) if len(pairs[0].support) else pairs[0]
+    calibrated = tuple(
+        replace(pair, slope=float(fit.slopes[variant, index])) if len(pair.support) else pair
+        for pair, fit in zip(pairs, trial.fits, strict=True)
     )
+    power = 1.0
+    if any(len(pair.support) for pair in pairs):
+        power = fit_power(out_of_fold, layout.test_codes, layout.priors)
+    return Coupled(len(layout.whole), lam, calibrated, power)

@@ -8,8 +8,9 @@ from scipy.special import expit
 from sklearn import metrics
 
 import dap
+from dap._kernel import calibrate_cells
 from dap._models.classifier import predictor_of
-from dap._rules.calibration import compress, fit_slope
+from dap._rules.calibration import compress, smoothed_targets
 from dap._rules.coupling import class_pairs, couple
 from dap._rules.features import GRID
 from dap._tuning.scoring import auc
@@ -94,10 +95,14 @@ def test_auc_counts_ties_as_half():
 
 @pytest.mark.parametrize("noise", [0.01, 1, 5])
 def test_the_slope_maximizes_the_smoothed_likelihood(noise):
-    z = compress(2 * y - 1 + noise * np.random.default_rng(0).standard_normal(60))
+    z = compress(raw := 2 * y - 1 + noise * np.random.default_rng(0).standard_normal(60))
     target = np.where(y, 25 / 26, 1 / 38)
     best = minimize_scalar(lambda a: np.sum(np.logaddexp(0, a * z) - target * a * z), (0, 1))
-    assert fit_slope(z * (2 * y - 1), y, None) == pytest.approx(best.x, rel=1e-3)
+    slope, scaled = calibrate_cells(
+        raw[None], np.arange(60), 2.0 * y - 1, *smoothed_targets(y, None)
+    )
+    assert slope[0] == pytest.approx(best.x, rel=1e-3)
+    np.testing.assert_allclose(scaled[0], slope * z, rtol=2e-6)
 
 
 def test_calibration_mends_probabilities_and_keeps_predictions():

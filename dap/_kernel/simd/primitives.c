@@ -1,7 +1,9 @@
 /* Compiled once for each instruction set, named by BACKEND. primitives.h says what each does. */
 #include "vector.h"
 
+#include "odds.h"
 #include "sketch.h"
+#include "sparse.h"
 
 static ptrdiff_t loosen(float *bounds, ptrdiff_t padded, float scale, float drift, float level,
                         int *above)
@@ -69,7 +71,7 @@ static void dot4(const double *x, double *const *ys, ptrdiff_t start, ptrdiff_t 
         out[k] = sum_of(sums[k]);
 }
 
-static void add_pairs(double *y, const double *x, ptrdiff_t n, double a0, double a1)
+static inline void add_pairs(double *y, const double *x, ptrdiff_t n, double a0, double a1)
 {
     Doubles a = alternate(a0, a1);
     for (ptrdiff_t i = 0; i < n; i += PAD)
@@ -104,8 +106,37 @@ static void combine(double *out, ptrdiff_t n, double *const *xs, const double *w
         combine_strip(out, xs, weights, count, n, i, 1);
 }
 
+INLINE void accumulate_strip(double *out, double *const *xs, const double *weights,
+                             ptrdiff_t count, ptrdiff_t i, int vectors)
+{
+    Doubles sums[8];
+    for (int v = 0; v < vectors; v++)
+        sums[v] = AT(Doubles, out + i + v * DOUBLES);
+    for (ptrdiff_t k = 0; k < count; k++)
+        for (int v = 0; v < vectors; v++)
+            sums[v] += weights[k] * AT(Doubles, xs[k] + i + v * DOUBLES);
+    for (int v = 0; v < vectors; v++)
+        AT(Doubles, out + i + v * DOUBLES) = sums[v];
+}
+
+static void accumulate(double *out, ptrdiff_t n, double *const *xs, const double *weights,
+                       ptrdiff_t count, ptrdiff_t start)
+{
+    ptrdiff_t i = start;
+    for (; i + 8 * DOUBLES <= n; i += 8 * DOUBLES)
+        accumulate_strip(out, xs, weights, count, i, 8);
+    for (; i + 3 * DOUBLES <= n; i += 3 * DOUBLES)
+        accumulate_strip(out, xs, weights, count, i, 3);
+    for (; i < n; i += DOUBLES)
+        accumulate_strip(out, xs, weights, count, i, 1);
+}
+
+#include "sweep.h"
+
 #define QUOTED(name) #name
-#define TABLE(name) const Primitives dap_##name = {QUOTED(name), sketch, scan, scan_spread, loosen, \
-                                                   largest, affine, dot, dot4, add_pairs, combine}
+#define TABLE(name) const Primitives dap_##name = { \
+    QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, dot, dot4, add_pairs, combine, \
+    accumulate, sparse_sums, sparse_dot, compress, logistic_sums, add_odds, sweep, \
+    subtract_products, gap_sums, pair_moments}
 #define DEFINE_TABLE(name) TABLE(name)
 DEFINE_TABLE(BACKEND);

@@ -32,6 +32,14 @@ typedef struct {
     uint8_t *constant;
 } Sketch;
 
+/* The stored values of one sparse column, float32 or float64. */
+typedef struct {
+    const void *data;
+    const int *rows;
+    ptrdiff_t count;
+    int single;
+} Entries;
+
 typedef struct {
     const char *name;
 
@@ -59,6 +67,34 @@ typedef struct {
     /* out.reshape(2, n)[:, start:] += weights.reshape(count, 2).T @ xs[:count, start:] */
     void (*combine)(double *out, ptrdiff_t n, double *const *xs, const double *weights,
                     ptrdiff_t count, ptrdiff_t start);
+    /* out[start:n] += weights @ xs[:count, start:n] */
+    void (*accumulate)(double *out, ptrdiff_t n, double *const *xs, const double *weights,
+                       ptrdiff_t count, ptrdiff_t start);
+
+    /* With c = gain * x: sums = c @ weights[rows], for two doubles a row; squares too, of c * c,
+       unless NULL. */
+    void (*sparse_sums)(Entries x, double gain, const void *weights, double *sums, double *squares);
+    double (*sparse_dot)(const double *x, const int *places, ptrdiff_t n, const double *y);
+                                                                           /* x @ y[places] */
+
+    void (*compress)(float *out, const double *x, ptrdiff_t n);      /* out = 4 * asinh(x / 4) */
+    /* With p = sigmoid(-slope * x): out = weighted @ p, weighted @ (x * p * (1 - p)) */
+    void (*logistic_sums)(const float *x, const float *weighted, ptrdiff_t padded, float slope,
+                          double *out);
+    /* first += exp(x); second += exp(-x) */
+    void (*add_odds)(float *first, float *second, const float *x, ptrdiff_t n);
+
+    /* Over a working set of `size` pairs, with Gram rows `stride` apart. `sweep` updates each block
+       once, writes the changes of v into `step`, and returns their squared length. */
+    double (*sweep)(double *v, double *r, const double *gram, ptrdiff_t stride, ptrdiff_t size,
+                    double lam, double *step);
+    void (*subtract_products)(double *r, const double *gram, ptrdiff_t stride, ptrdiff_t size,
+                              const double *v);                            /* r -= Gram @ v */
+    /* out = max ||r_j||^2, sum ||v_j||, v @ r, v @ r_at_zero */
+    void (*gap_sums)(const double *v, const double *r, const double *r_at_zero, ptrdiff_t length,
+                     double *out);
+    /* out = the two means, and the covariances 00, 01 and 11 with divisor n - 1 */
+    void (*pair_moments)(const double *x, const double *y, ptrdiff_t n, double *out);
 } Primitives;
 
 /* The tables that this processor can run, fastest first. Returns how many (at most 3). */

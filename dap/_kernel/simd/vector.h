@@ -24,9 +24,11 @@ typedef uint64_t Bits VECTOR(WIDTH);
 typedef float Floats VECTOR(WIDTH);
 typedef float HalfFloats VECTOR(WIDTH / 2);
 typedef int32_t Ints VECTOR(WIDTH);
+typedef uint32_t Unsigneds VECTOR(WIDTH);
 typedef int16_t Shorts VECTOR(WIDTH / 2);
 typedef int16_t HalfShorts VECTOR(WIDTH / 4);
 typedef float FourFloats VECTOR(16);
+typedef double TwoDoubles VECTOR(16);
 
 INLINE Doubles splat(double x) { return x - (Doubles){0}; }
 
@@ -50,6 +52,9 @@ INLINE Floats widen(const int16_t *x)
 {
     return _mm512_cvtepi32_ps(_mm512_cvtepi16_epi32(_mm256_loadu_si256((const void *)x)));
 }
+INLINE Doubles swap_pairs(Doubles x) { return _mm512_permute_pd(x, 0x55); }
+INLINE Doubles pair_root(Doubles x) { return _mm512_sqrt_pd(x); }
+INLINE Floats root(Floats x) { return _mm512_sqrt_ps(x); }
 INLINE __m256 halve(Floats x) { return _mm512_castps512_ps256(x) + _mm512_extractf32x8_ps(x, 1); }
 #elif WIDTH == 32
 INLINE Doubles lesser(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
@@ -66,6 +71,9 @@ INLINE Floats widen(const int16_t *x)
 {
     return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(_mm_loadu_si128((const void *)x)));
 }
+INLINE Doubles swap_pairs(Doubles x) { return _mm256_permute_pd(x, 0x5); }
+INLINE Doubles pair_root(Doubles x) { return _mm256_sqrt_pd(x); }
+INLINE Floats root(Floats x) { return _mm256_sqrt_ps(x); }
 INLINE __m256 halve(Floats x) { return x; }
 #else
 INLINE Doubles lesser(Doubles a, Doubles b) { return choose((Bits)(a < b), a, b); }
@@ -82,7 +90,17 @@ INLINE Floats widen(const int16_t *x)
 {
     return __builtin_convertvector(__builtin_convertvector(AT(Shorts, x), Ints), Floats);
 }
+INLINE Doubles swap_pairs(Doubles x) { return (Doubles){x[1], x[0]}; }
+INLINE Doubles pair_root(Doubles x) { return splat(__builtin_sqrt(x[0])); } /* of a pair of equals */
+INLINE Floats root(Floats x)
+{
+    for (int lane = 0; lane < FLOATS; lane++)
+        x[lane] = __builtin_sqrtf(x[lane]);
+    return x;
+}
 #endif
+
+INLINE Doubles pair_at(const double *x) { return alternate(x[0], x[1]); }
 
 /* The sums of four vectors, side by side. */
 INLINE FourFloats sums_of(const Floats *x)

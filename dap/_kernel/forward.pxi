@@ -1,0 +1,104 @@
+# Ordering features so that each does most for the pairs of classes that are still confused.
+
+def forward_order(
+    const double[:, ::1] covariance, means, const double[::1] shares, Py_ssize_t count
+):
+    """The first `count` features, by a pivoted Cholesky factorization of their covariance.
+
+    A pair's error is taken to fall as exp(-d) in the Mahalanobis distance d between its `means`.
+    """
+    cdef Forward forward = Forward(covariance, means, shares, count)
+    result = np.empty(count, np.intp)
+    cdef Py_ssize_t[::1] order = result
+    cdef Py_ssize_t k
+    cdef void* state = leave_gil_for(count * covariance.shape[0] * shares.shape[0] ** 2)
+    for k in range(count):
+        order[k] = forward.best()
+        forward.take(k, order[k], &covariance[order[k], 0])
+    regain_gil(state)
+    return result
+
+
+@cython.final
+cdef class Forward:
+    cdef Py_ssize_t m
+    cdef const double[::1] shares
+    cdef double[:, ::1] means       # what the features taken leave unexplained
+    cdef double[::1] variances      # likewise; -1 once taken
+    cdef double[:, ::1] distances   # squared, between classes, on the features taken
+    cdef double[:, ::1] factor
+    cdef float[:, ::1] scaled       # means over deviations; the last row holds the gains
+    cdef double[::1] weights
+    cdef double** rows
+
+    def __init__(self, covariance, means, shares, Py_ssize_t count):
+        cdef Py_ssize_t k, n_classes = len(means)
+        self.m, self.shares, self.means = len(covariance), shares, np.array(means, order="C")
+        self.variances = np.array(np.diagonal(covariance))
+        self.distances = np.zeros((n_classes, n_classes))
+        self.factor, self.weights = np.zeros((count, padded(self.m))), np.zeros(count + n_classes)
+        self.scaled = np.empty((n_classes + 1, self.m), np.float32)
+        self.rows = <double**>allocate(count * sizeof(double*))
+        for k in range(count):
+            self.rows[k] = &self.factor[k, 0]
+
+    def __dealloc__(self):
+        release(self.rows)
+
+    cdef Py_ssize_t best(self) noexcept nogil:
+        cdef Py_ssize_t a, b, j, best = 0, n_classes = self.means.shape[0]
+        cdef float* gains = &self.scaled[n_classes, 0]
+        cdef double unit, distance, nearest = INFINITY
+        for j in range(self.m):
+            unit = 1 / sqrt(max(self.variances[j], 1e-9))
+            gains[j] = 0 if self.variances[j] >= 0 else -INFINITY
+            for a in range(n_classes):
+                self.scaled[a, j] = <float>(unit * self.means[a, j])
+        for a in range(n_classes):
+            for b in range(a):
+                nearest = min(nearest, sqrt(self.distances[a, b]))
+        for a in range(n_classes):
+            for b in range(a):
+                distance = sqrt(self.distances[a, b])
+                if distance < nearest + 7:  # the others weigh under a thousandth
+                    add_gains(
+                        gains, &self.scaled[a, 0], &self.scaled[b, 0], self.m, distance,
+                        sqrt(self.shares[a] * self.shares[b]) * exp(nearest - distance),
+                    )
+        for j in range(self.m):
+            best = j if gains[j] > gains[best] else best
+        return best
+
+    cdef void take(self, Py_ssize_t k, Py_ssize_t j, const double* covariance) noexcept nogil:
+        cdef double* row = self.rows[k]
+        cdef double* whitened = &self.weights[0]
+        cdef double unit = 1 / sqrt(max(self.variances[j], 1e-9))
+        cdef Py_ssize_t a, b, i
+        memcpy(row, covariance, self.m * sizeof(double))
+        for i in range(k):
+            self.weights[i] = -self.rows[i][j]
+        simd.accumulate(row, padded(self.m), self.rows, &self.weights[0], k, 0)
+        simd.affine(row, row, self.m, unit, 0)
+        for a in range(self.means.shape[0]):
+            whitened[a] = unit * self.means[a, j]
+            for b in range(a):
+                self.distances[a, b] += (whitened[a] - whitened[b]) ** 2
+            for i in range(self.m):
+                self.means[a, i] -= whitened[a] * row[i]
+        for i in range(self.m):
+            if self.variances[i] >= 0:
+                self.variances[i] = max(self.variances[i] - row[i] * row[i], 0.0)
+        self.variances[j] = -1
+
+
+cdef void add_gains(
+    float* gains, const float* first, const float* second, Py_ssize_t m, float distance,
+    float weight,
+) noexcept nogil:
+    """u / (1 + u), which is near 1 - exp(-u), for the growth u of the distance."""
+    cdef float square, both
+    cdef Py_ssize_t j
+    for j in range(m):
+        square = (first[j] - second[j]) * (first[j] - second[j])
+        both = sqrtf(distance * distance + square) + distance
+        gains[j] += weight * square / (both + square + <float>1e-20)

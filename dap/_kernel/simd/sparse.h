@@ -1,0 +1,53 @@
+/* Sums over sparse columns, in four chains so that additions overlap. Part of primitives.c. */
+
+INLINE void sum_entries(Entries x, int single, double gain, const TwoDoubles *weights,
+                        double *sums, double *squares)
+{
+    TwoDoubles first[4] = {{0}}, second[4] = {{0}};
+#define ADD(chain, k) do { \
+        double value = single ? ((const float *)x.data)[k] : gain * ((const double *)x.data)[k]; \
+        TwoDoubles term = value * weights[x.rows[k]]; \
+        first[chain] += term; \
+        if (squares) \
+            second[chain] += term * value; \
+    } while (0)
+    ptrdiff_t k = 0;
+    for (; k + 4 <= x.count; k += 4)
+        for (int chain = 0; chain < 4; chain++)
+            ADD(chain, k + chain);
+    for (; k < x.count; k++)
+        ADD(0, k);
+#undef ADD
+    double late = single ? gain : 1; /* the square of a float32 cannot overflow a double */
+    AT(TwoDoubles, sums) = (first[0] + first[1] + first[2] + first[3]) * late;
+    if (squares)
+        AT(TwoDoubles, squares) = (second[0] + second[1] + second[2] + second[3]) * late * late;
+}
+
+static void sparse_sums(Entries x, double gain, const void *weights, double *sums, double *squares)
+{
+    if (squares)
+        sum_entries(x, x.single, gain, weights, sums, squares);
+    else if (x.single)
+        sum_entries(x, 1, gain, weights, sums, NULL);
+    else
+        sum_entries(x, 0, gain, weights, sums, NULL);
+}
+
+static double sparse_dot(const double *x, const int *places, ptrdiff_t n, const double *y)
+{
+    TwoDoubles sums[4] = {{0}};
+    double tail = 0;
+    ptrdiff_t k = 0;
+    for (; k + 8 <= n; k += 8) {
+        __builtin_prefetch(x + k + 128), __builtin_prefetch(places + k + 128);
+        for (int chain = 0; chain < 4; chain++) {
+            const int *at = places + k + 2 * chain;
+            sums[chain] += AT(TwoDoubles, x + k + 2 * chain) * (TwoDoubles){y[at[0]], y[at[1]]};
+        }
+    }
+    for (; k < n; k++)
+        tail += x[k] * y[places[k]];
+    sums[0] += sums[1] + sums[2] + sums[3];
+    return sums[0][0] + sums[0][1] + tail;
+}
