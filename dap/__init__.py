@@ -15,7 +15,13 @@ from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._path.fitting import fit, fit_path
 from dap._path.path import PairwisePath, Path
-from dap._support.errors import ConvergenceWarning, DegenerateFeatureWarning, ModelFileError
+from dap._support.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    DegenerateFeatureWarning,
+    ModelFileError,
+    NoEvidenceWarning,
+)
 from dap._tuning.fitting import fit_auto, fit_cv
 from dap._tuning.result import CrossValidation
 
@@ -41,11 +47,13 @@ _SUBMODULES = ("datasets", "io", "plot", "sklearn")
 __all__ = [
     "ConvergenceWarning",
     "CrossValidation",
+    "DataWarning",
     "DegenerateFeatureWarning",
     "Evaluation",
     "ManyFits",
     "Model",
     "ModelFileError",
+    "NoEvidenceWarning",
     "PairwiseModel",
     "PairwisePath",
     "Path",

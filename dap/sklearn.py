@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dap._inputs import defaults
-from dap._inputs.parameters import non_negative
-from dap._path.fitting import fit_path
+from dap._inputs.labels import check_row_order
+from dap._path.fitting import fit_at
 from dap._support.extras import needs_extra
 from dap._support.types import Array
 from dap._tuning.fitting import fit_auto, fit_cv
@@ -33,7 +33,10 @@ _L1_THRESHOLD = 1e-5  # SelectFromModel keeps importances from here up when `pen
 class _Adapter(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, BaseEstimator):
     penalty = "l1"  # of the blocks' norms
 
-    def _training_data(self, X: Any, y: Any) -> tuple[Any, Array, dict[str, Any]]:
+    def _training_data(
+        self, X: Any, y: Any, groups: Any = None
+    ) -> tuple[Any, Array, dict[str, Any]]:
+        check_row_order(X, y=y, groups=groups)
         X, y = validate_data(self, X, y, **_ACCEPTED)
         check_classification_targets(y)
         common = {name: getattr(self, name) for name in ("priors", "tol", "max_iter")}
@@ -120,8 +123,7 @@ class DAPClassifier(_Adapter):
     def fit(self, X: Any, y: Any) -> DAPClassifier:
         """Fit at `lam`."""
         X, y, common = self._training_data(X, y)
-        path = fit_path(X, y, [non_negative("lam", self.lam)], shrinkage=self.shrinkage, **common)
-        return self._keep(path[0], path)
+        return self._keep(*fit_at(X, y, self.lam, self.shrinkage, **common))
 
 
 class DAPClassifierCV(_Adapter):
@@ -173,7 +175,7 @@ class DAPClassifierCV(_Adapter):
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> DAPClassifierCV:
         """Tune and fit. Rows that share a value of `groups` stay in one fold."""
-        X, y, options = self._training_data(X, y)
+        X, y, options = self._training_data(X, y, groups)
         for name in ("lambdas", "lambda_min_ratio", "select", "scoring", "shrinkage", "rule"):
             if getattr(self, name) is not None:
                 options[name] = getattr(self, name)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from dap._inputs.tables import as_numbers, column_names, is_sparse, not_finite, place
+from dap._inputs.tables import as_numbers, column_names, is_sparse, not_finite, place, plain_name
 from dap._kernel import DenseMatrix, Matrix, SparseMatrix, gather_columns
 from dap._support.threads import poll, run_all
-from dap._support.types import Array
+from dap._support.types import Array, Name
 
 _BLOCK = 512  # columns that the kernel sketches together
 _VALUES_PER_TASK = 2**19  # enough to be worth a thread, few enough to answer Ctrl-C
@@ -49,6 +50,14 @@ class Design:
     @cached_property
     def _by_rows(self) -> Any:
         return self.X.tocsr() if is_sparse(self.X) else self.X
+
+    @cached_property
+    def repeated_names(self) -> frozenset[Name]:
+        if self.names is None or getattr(self.names, "is_unique", False):
+            return frozenset()
+        if len(set(self.names)) == len(self.names):
+            return frozenset()
+        return frozenset(plain_name(name) for name, n in Counter(self.names).items() if n > 1)
 
     def rows(self, rows: Array) -> Any:
         """X[rows], sparse if X is."""

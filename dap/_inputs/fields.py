@@ -38,6 +38,13 @@ def positions(fields: Any, key: str, limit: int) -> Array:
     return values
 
 
+def indices(fields: Any, key: str, limit: int, *shape: int) -> Array:
+    values = numbers(fields, key, *shape)
+    if (values % 1).any() or (values < 0).any() or (values >= limit).any():
+        raise ValueError(f"{key!r} must be whole numbers from 0 to {limit - 1}")
+    return values.astype(np.intp)
+
+
 def names(fields: Any, key: str, size: int) -> tuple[Name, ...] | None:
     if (given := fields[key]) is None:
         return None

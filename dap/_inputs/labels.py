@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dap._support.errors import listing
+from dap._inputs.tables import row_names
+from dap._support.errors import Advice, DataWarning, listing, warn
 from dap._support.types import Array
 
 MISSING = -1
@@ -83,6 +84,25 @@ def check_length(values: Array, shape: tuple[int, ...], name: str = "y") -> None
     if len(values) != shape[0]:
         hint = "; X looks transposed: samples go in rows" if len(values) == shape[1] else ""
         raise ValueError(f"X has {shape[0]} rows but {name} has {len(values)} values{hint}")
+
+
+def check_row_order(X: Any, **vectors: Any) -> None:
+    """Warn of vectors that name X's rows, but in another order. Rows go by position."""
+    if (rows := row_names(X)) is None:
+        return
+    for name, vector in vectors.items():
+        own = row_names(vector)
+        if own is None or len(own) != len(rows) or own.equals(rows):
+            continue
+        ours, theirs = list(map(str, rows)), list(map(str, own))
+        if ours != theirs and sorted(ours) == sorted(theirs):
+            k = next(k for k, row in enumerate(ours) if row != theirs[k])
+            problem = (
+                f"{name} names the rows of X in another order (row {k} is {ours[k]!r} in X and "
+                f"{theirs[k]!r} in {name}), but they are paired by position"
+            )
+            warn(DataWarning(Advice(problem, f"reorder {name} by the names in X first")))
+            return
 
 
 def check_labels(y: Any, shape: tuple[int, ...], allow_missing: bool = False) -> Labels:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dap._inputs.tables import as_numbers, column_names, is_sparse, place
+from dap._inputs.tables import as_numbers, column_names, is_annotated, is_sparse, place, unannotated
 from dap._support.errors import listing
 from dap._support.types import Array, Name
 
@@ -23,9 +24,16 @@ class Found(NamedTuple):
 
 
 def needed_columns(
-    X: Any, names: Any, wanted: Sequence[Name] | None, needed: Array, width: int
+    X: Any,
+    names: Any,
+    wanted: Sequence[Name] | None,
+    needed: Array,
+    width: int,
+    ambiguous: Sequence[Name],
 ) -> Found:
     """By name if both sides have names; else by position, in an X as wide as in training."""
+    if is_annotated(X):
+        X, names = unannotated(X), column_names(X)
     if hasattr(X, "to_frame") and getattr(X, "ndim", 2) == 1 and width > 1:
         X = X.to_frame().T  # one row of a data frame
     if is_frame := column_names(X) is not None:
@@ -33,7 +41,7 @@ def needed_columns(
     else:
         X = _as_matrix(X, width)
     if names is not None and wanted is not None:
-        positions = _locate(names, wanted, needed)
+        positions = _locate(names, wanted, needed, ambiguous)
     else:
         _check_width((len(X), len(names)) if is_frame else X.shape, width)
         positions = needed
@@ -54,7 +62,7 @@ def _as_matrix(X: Any, width: int) -> Any:
     if is_sparse(X):
         return X.reshape(1, -1) if X.ndim == 1 else X
     if hasattr(X, "__len__") and len(X) and np.ndim(next(iter(X))) == 0:
-        X = np.asarray(X).reshape((-1, 1) if width == 1 else (1, -1))
+        X = np.asanyarray(X).reshape((-1, 1) if width == 1 else (1, -1))
     return X if isinstance(X, np.ndarray) and X.ndim == 2 else as_numbers(X)
 
 
@@ -64,9 +72,11 @@ def _check_width(shape: tuple[int, int], width: int) -> None:
         raise ValueError(f"X has {shape[1]} columns but the model was fitted on {width}{hint}")
 
 
-def _locate(available: Any, wanted: Sequence[Name], expected: Array) -> Array:
+def _locate(
+    available: Any, wanted: Sequence[Name], expected: Array, ambiguous: Sequence[Name]
+) -> Array:
     """The positions of the `wanted` names. Looks first where they were in training."""
-    if len(available) > expected.max(initial=-1):
+    if not ambiguous and len(available) > expected.max(initial=-1):
         there = available.take(expected) if hasattr(available, "take") else None
         unique = getattr(available, "is_unique", False)
         if there is not None and unique and there.tolist() == list(wanted):
@@ -85,4 +95,13 @@ def _locate(available: Any, wanted: Sequence[Name], expected: Array) -> Array:
     # A repeated name is trusted only while every column is where it was in training.
     if repeated and found != expected.tolist():
         raise ValueError(f"X has more than one column named {repeated[0]!r}, which the model uses")
+    counts = Counter(found)
+    shared = [
+        name for name, j in zip(wanted, found, strict=True) if counts[j] > 1 or name in ambiguous
+    ]
+    if alone := [name for name in shared if len(positions[str(name)]) == 1]:
+        raise ValueError(
+            f"several columns were named {alone[0]!r} in training, but X has only one, which cannot "
+            "stand for them all; give the training columns in their order, or fit with unique names"
+        )
     return np.array(found, np.intp)

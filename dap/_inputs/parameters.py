@@ -77,11 +77,24 @@ def generator(seed: Any) -> np.random.Generator:
         ) from None
 
 
+def known_options(options: dict[str, Any], function: Any) -> dict[str, Any]:
+    known = function.__kwdefaults__
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+    return options
+
+
+def is_balanced(priors: Any) -> bool:
+    return isinstance(priors, str) and priors == "balanced"
+
+
 def class_priors(priors: Any, classes: Array) -> Array | None:
     """Priors in the order of `classes`, from a sequence in that order or a mapping."""
     if priors is None:
         return None
-    expected = f"one positive number for each class {classes.tolist()}, summing to 1"
+    if is_balanced(priors):
+        return np.full(len(classes), 1 / len(classes))
+    expected = f"'balanced', or one positive number for each class {classes.tolist()}, summing to 1"
     try:
         if isinstance(priors, Mapping) or hasattr(priors, "reindex"):
             if len(priors) != len(classes):

@@ -13,12 +13,39 @@ def is_sparse(X: Any) -> bool:
     return hasattr(type(X), "tocsc")  # without importing scipy.sparse, which is slow
 
 
+def is_annotated(X: Any) -> bool:
+    """Whether it is an AnnData or xarray's DataArray."""
+    return hasattr(type(X), "var_names") or (
+        hasattr(type(X), "coords") and hasattr(type(X), "dims")
+    )
+
+
+def unannotated(X: Any) -> Any:
+    """Its matrix, in memory."""
+    if not hasattr(type(X), "var_names"):
+        return X.data if is_sparse(X.data) else X.to_numpy()
+    if (values := X.X) is None:
+        raise ValueError("this AnnData has no X; pass one of its layers, with feature_names")
+    if hasattr(values, "to_memory"):
+        return values.to_memory()
+    return values if is_sparse(values) else np.asarray(values)
+
+
 def column_names(X: Any) -> Any:
-    """The column names of a pandas, Polars or Arrow table; otherwise None."""
+    """Those of a pandas, Polars or Arrow table, an AnnData or a DataArray; otherwise None."""
     if isinstance(X, np.ndarray):
         return None
+    if is_annotated(X):
+        return X.var_names if hasattr(type(X), "var_names") else X.indexes.get(X.dims[-1])
     # Through the type, since pandas also offers each column as an attribute.
     return X.column_names if hasattr(type(X), "column_names") else getattr(X, "columns", None)
+
+
+def row_names(X: Any) -> Any:
+    """The pandas index that names the rows of a table or vector, if one does."""
+    if is_annotated(X):
+        return X.obs_names if hasattr(type(X), "var_names") else X.indexes.get(X.dims[0])
+    return X.index if hasattr(type(X), "iloc") else None
 
 
 def plain_name(name: Any) -> Name:
@@ -31,7 +58,12 @@ def names_at(names: Any, columns: Array) -> tuple[Name, ...] | None:
 
 def as_numbers(X: Any) -> Any:
     """A 2-D float32 or float64 array or sparse matrix. Copies only to change the type."""
-    values = X if is_sparse(X) else _as_array(X)
+    values = unannotated(X) if is_annotated(X) else X
+    if not is_sparse(values):
+        values = _as_array(values)
+    elif values.dtype.kind != "f" and not getattr(values, "has_canonical_format", True):
+        values = values.tocsr(copy=True)
+        values.sum_duplicates()  # in its own type: True and True make True
     if values.ndim != 2:
         found = f"shape {values.shape}" if values.ndim else type(X).__name__
         hint = "; for one feature, pass X.reshape(-1, 1)" if values.ndim == 1 else ""
@@ -46,6 +78,8 @@ def as_numbers(X: Any) -> Any:
 
 
 def _as_array(X: Any) -> Array:
+    if isinstance(X, (list, tuple)) and any(isinstance(row, np.ma.MaskedArray) for row in X):
+        X = np.ma.array(X)
     if isinstance(X, np.ma.MaskedArray):
         return np.ma.filled(X.astype(float), np.nan)
     try:

@@ -8,6 +8,7 @@ from typing import Any
 from dap._models.classifier import Classifier
 from dap._models.pair import Pair
 from dap._models.predictor import Predictor
+from dap._rules.calibration import Calibration
 from dap._rules.projected import ProjectedRule
 from dap._support.types import Array
 
@@ -54,7 +55,7 @@ class Model(Classifier[Pair]):
     @property
     def calibrated(self) -> bool:
         """Whether probabilities were calibrated on out-of-fold scores."""
-        return self._predictor.decision.slope is not None
+        return self._predictor.decision.calibration is not None
 
     def transform(self, X: Any) -> Array:
         """The two projections of each row, `X[:, support] @ directions`."""
@@ -69,7 +70,7 @@ class Model(Classifier[Pair]):
                 importances=state["importances"],
                 plane=ProjectedRule(state["_centre"], state["directions"], state["_moments"]),
                 other_rule=state["_feature_rule"],
-                slope=state["_slope"],
+                calibration=state["_slope"] and Calibration(state["_slope"]),
             )
             predictor = Predictor(
                 state["classes"], state["n_features"], pair, state["preprocessing"]

@@ -10,7 +10,7 @@ import numpy as np
 from dap._inputs import fields as read
 from dap._inputs.parameters import non_negative, positive
 from dap._rules import PAIR_RULES
-from dap._rules.calibration import compress, sigmoid
+from dap._rules.calibration import Calibration, sigmoid
 from dap._rules.projected import ProjectedRule
 from dap._rules.rule import PairRule
 from dap._support.types import Array, Frozen, Name
@@ -27,7 +27,7 @@ class Pair(Frozen):
     importances: Array
     plane: ProjectedRule
     other_rule: PairRule | None = None
-    slope: float | None = None
+    calibration: Calibration | None = None
 
     @property
     def rule(self) -> PairRule:
@@ -41,10 +41,14 @@ class Pair(Frozen):
     def log_prior_odds(self) -> float:
         return float(np.log(self.priors[1] / self.priors[0]))
 
+    @property
+    def pairs(self) -> tuple[Pair]:
+        return (self,)
+
     def scores(self, values: Array, calibrated: bool = True) -> Array:
         log_odds = self.rule.log_odds(values) + self.log_prior_odds
-        if calibrated and self.slope is not None:
-            return self.slope * compress(log_odds)
+        if calibrated and self.calibration is not None:
+            return self.calibration.apply(log_odds)
         return log_odds
 
     def probabilities(self, values: Array, calibrated: bool = True) -> Array:
@@ -62,15 +66,14 @@ class Pair(Frozen):
             "support": self.support.tolist(),
             "names": self.names,
             "importances": self.importances.tolist(),
-            "feature_rule": None,  # version 1 has the field even without the rule
             **self.plane.encode(),
             **self.rule.encode(),
-            "calibration_slope": self.slope,
+            "calibration": self.calibration and self.calibration._asdict(),
         }
 
     @classmethod
     def decode(cls, fields: Any, n_features: int) -> Pair:
-        support, slope = read.positions(fields, "support", n_features), fields["calibration_slope"]
+        support, calibration = read.positions(fields, "support", n_features), fields["calibration"]
         plane, *others = (rule.decode(fields, len(support)) for rule in PAIR_RULES.values())
         assert isinstance(plane, ProjectedRule)
         return cls(
@@ -83,5 +86,11 @@ class Pair(Frozen):
             read.numbers(fields, "importances", len(support)),
             plane,
             next(filter(None, others), None),
-            None if slope is None else positive("calibration_slope", slope),
+            None
+            if calibration is None
+            else Calibration(
+                positive("slope", calibration["slope"]),
+                non_negative("below", calibration["below"]),
+                non_negative("above", calibration["above"]),
+            ),
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from dap._inputs.matching import needed_columns
 from dap._inputs.preprocessing import Preprocessing, transformed
 from dap._inputs.tables import dense_columns, not_finite
+from dap._models.profile import Profile
+from dap._support.errors import DataWarning, warn
 from dap._support.types import Array, Frozen, Name
 
 _VALUES_PER_BLOCK = 2**21  # bounds memory when many features of a sparse X are selected
@@ -41,6 +44,13 @@ class Predictor(Frozen, Generic[D]):
     n_features: int
     decision: D
     preprocessing: Preprocessing | None = None
+    stored_profile: Profile | None = None
+    repeated_names: tuple[Name, ...] = ()  # selected, and shared with another column in training
+
+    @cached_property
+    def profile(self) -> Profile:
+        pairs = getattr(self.decision, "pairs", ())
+        return self.stored_profile or Profile.guessed(self.decision.support, pairs)
 
     @property
     def selected_names(self) -> list[Name]:
@@ -65,15 +75,28 @@ class Predictor(Frozen, Generic[D]):
         names: Sequence[Name] | None = None,
         samples: Sequence[str] | None = None,
     ) -> Array:
-        """`function` of the selected features. `names` and `samples` label a bare matrix."""
-        results = list(map(function, self._blocks(X, names, samples)))
-        return results[0] if len(results) == 1 else np.concatenate(results)
+        """`function` of the selected features. `names` and `samples` label a bare matrix.
+
+        Warns if the rows are unlike those of training.
+        """
+        results, seen = [], []
+        every = (
+            X.shape[0] * len(self.decision.support) // _VALUES_PER_BLOCK + 1
+            if hasattr(X, "shape")
+            else 1
+        )
+        for values in self._blocks(X, names, samples):
+            results.append(function(values))
+            seen.append(values[::every].copy() if every > 1 else values)
+        if (advice := self.profile.mismatch(_joined(seen))) is not None:
+            warn(DataWarning(advice))
+        return _joined(results)
 
     def _blocks(self, X: Any, names: Any, samples: Sequence[str] | None) -> Iterator[Array]:
         steps, support = self.preprocessing or Preprocessing(), self.decision.support
         needed = np.arange(self.n_features) if steps.library else support
         wanted = None if self.decision.names is None else self.required_names
-        found = needed_columns(X, names, wanted, needed, self.n_features)
+        found = needed_columns(X, names, wanted, needed, self.n_features, self.repeated_names)
         n_rows, height = found.X.shape[0], max(_VALUES_PER_BLOCK // max(len(needed), 1), 1)
         for first in range(0, max(n_rows, 1), height):
             block = found.X if n_rows <= height else found.X[first : first + height]
@@ -87,3 +110,7 @@ class Predictor(Frozen, Generic[D]):
                 row, column = np.argwhere(~finite)[0]
                 raise not_finite(values[row, column], found.place(first + row, kept[column]))
             yield values if values.shape[1] == len(support) else values[:, support]
+
+
+def _joined(blocks: list[Array]) -> Array:
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

@@ -13,6 +13,7 @@ from dap._inputs.preprocessing import TRANSFORMS, Preprocessing
 from dap._models.coupled import Coupled
 from dap._models.pair import Pair
 from dap._models.predictor import Decision, Predictor
+from dap._models.profile import Profile
 from dap._support.types import Array
 
 
@@ -29,6 +30,8 @@ def encode_model(model: Predictor[Any]) -> dict[str, Any]:
             "library": steps.library,
             "fill": None if steps.fill is None else steps.fill.tolist(),
         },
+        "profile": model.stored_profile and model.stored_profile.encode(),
+        "repeated_names": model.repeated_names,
         **_encode_decision(model.decision),
     }
 
@@ -79,7 +82,20 @@ def decode_model(content: Any) -> Predictor[Any]:
             read.names(steps, "library", n_features),
             None if steps["fill"] is None else read.numbers(steps, "fill", size),
         )
-    return Predictor(classes, n_features, decision, steps)
+    if (profile := content["profile"]) is not None:
+        profile = Profile.decode(profile, len(decision.support))
+    repeated = read.names(content, "repeated_names", len(content["repeated_names"])) or ()
+    return Predictor(classes, n_features, decision, steps, profile, repeated)
+
+
+def from_version_1(content: Any) -> Any:
+    """Version 1 had no profile, no repeated names, and a slope alone as calibration."""
+    pairs = []
+    for pair in content["pairs"]:
+        slope = pair["calibration_slope"]
+        calibration = None if slope is None else {"slope": slope, "below": 0, "above": 0}
+        pairs.append({**pair, "calibration": calibration})
+    return {**content, "pairs": pairs, "profile": None, "repeated_names": []}
 
 
 def _decode_decision(content: Any, n_classes: int, n_features: int) -> Decision:

@@ -9,13 +9,13 @@ import unicodedata
 from typing import Any
 
 from dap._models.predictor import Predictor
-from dap._models.schema import decode_model, encode_model
+from dap._models.schema import decode_model, encode_model, from_version_1
 from dap._support.atomic import write_atomically
 from dap._support.errors import ModelFileError
 from dap._support.types import FilePath
 
 FORMAT = "sparse-dap model"
-VERSION = 1
+VERSION = 2
 
 
 def checksum(content: Any) -> str:
@@ -53,8 +53,9 @@ def read(file: FilePath) -> Predictor[Any]:
             "upgrade sparse-dap"
         )
     try:
-        model = decode_model(document["model"])
-        if checksum(document["model"]) != document["sha256"]:
+        content = document["model"]
+        model = decode_model(from_version_1(content) if version < 2 else content)
+        if checksum(content) != document["sha256"]:
             raise ValueError("its content does not match its checksum")
     except KeyError as error:
         raise ModelFileError(f"{name} is damaged: the field {error} is missing") from None

@@ -6,12 +6,15 @@ from typing import Any
 
 from dap._inputs import defaults
 from dap._inputs.design import Design
-from dap._inputs.labels import Labels, check_labels
+from dap._inputs.labels import Labels, check_labels, check_row_order
 from dap._inputs.parameters import class_priors, non_negative
+from dap._models.classifier import predictor_of
+from dap._models.loading import as_model
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._path.diagnostics import Diagnostics
 from dap._path.path import PairwisePath, Path, as_path
+from dap._path.profiling import profiled
 from dap._path.solutions import Settings, Solutions, solve
 from dap._rules.coupling import class_pairs
 from dap._support.progress import Progress
@@ -38,7 +41,8 @@ def fit_path(
     until the duality gap over all columns is at most `tol`.
 
     Args:
-        X: Samples by features: an array, list, data frame, memory map or SciPy sparse matrix.
+        X: Samples by features: an array, list, data frame, memory map, SciPy sparse matrix,
+            DataArray or AnnData.
         y: A label of any type for each row.
         lambdas: How many, spaced geometrically down from the least that selects nothing; or
             the values, in any order.
@@ -46,24 +50,29 @@ def fit_path(
         shrinkage: Adds this share of each feature's pooled within-class variance to both class
             covariances. 0 is the paper's method; counts need more.
         priors: Class probabilities, in the order of the sorted labels or as a mapping from
-            label. By default, the classes' shares of `y`.
+            label; or "balanced", for equal ones. By default, the classes' shares of `y`.
         tol: The duality gap to reach. The objective is 1 when nothing is selected.
         max_iter: The most work at one lambda, in sweeps or their time in Newton steps. Running
             out gives a `ConvergenceWarning`.
         feature_names: A name for each column. By default, a data frame's own.
     """
     settings = Settings.checked(lambdas, lambda_min_ratio, tol, max_iter)
-    shrinkage = non_negative("shrinkage", shrinkage)
-    design = Design(X, feature_names)
+    path, diagnostics, *_ = _path(X, y, settings, shrinkage, priors, feature_names)
+    diagnostics.report()
+    return path
+
+
+def _path(
+    X: Any, y: Any, settings: Settings, shrinkage: Any, priors: Any, names: Any
+) -> tuple[Path | PairwisePath, Diagnostics, Design, Labels]:
+    shrinkage, design = non_negative("shrinkage", shrinkage), Design(X, names)
     labels = check_labels(y, design.shape)
-    priors, solved = (
-        class_priors(priors, labels.classes),
-        solve_pairs(design, labels, settings, shrinkage, watched=True),
-    )
-    Diagnostics.merged(Diagnostics.of(own, shrinkage, design.names) for own in solved).report(
-        settings.tol
-    )
-    return as_path(solved, design, labels, settings.lambdas, shrinkage, priors)
+    priors = class_priors(priors, labels.classes)
+    check_row_order(X, y=y)
+    solved = solve_pairs(design, labels, settings, shrinkage, watched=True)
+    found = (Diagnostics.of(own, settings.tol, shrinkage, design.names) for own in solved)
+    path = as_path(solved, design, labels, settings.lambdas, shrinkage, priors)
+    return path, Diagnostics.merged(found), design, labels
 
 
 def fit(
@@ -82,16 +91,29 @@ def fit(
     Nothing is selected from `lam` = sqrt(2) up. `lam` = 0 is least squares, and needs full column
     rank in both classes.
     """
-    return fit_path(
-        X,
-        y,
-        [non_negative("lam", lam)],
-        shrinkage=shrinkage,
-        priors=priors,
-        tol=tol,
-        max_iter=max_iter,
-        feature_names=feature_names,
-    )[0]
+    return fit_at(X, y, lam, shrinkage, priors, tol, max_iter, feature_names)[0]
+
+
+def fit_at(
+    X: Any,
+    y: Any,
+    lam: Any,
+    shrinkage: Any,
+    priors: Any,
+    tol: Any,
+    max_iter: Any,
+    feature_names: Any,
+) -> tuple[Model | PairwiseModel, Path | PairwisePath]:
+    settings = Settings.checked(
+        [non_negative("lam", lam)], defaults.LAMBDA_MIN_RATIO, tol, max_iter
+    )
+    path, diagnostics, design, labels = _path(X, y, settings, shrinkage, priors, feature_names)
+    by_class = [labels.rows_of(code) for code in range(len(labels.classes))]
+    predictor, wild_cells = profiled(
+        design, labels.classes, by_class, predictor_of(path[0]).decision
+    )
+    diagnostics._replace(wild_cells=wild_cells).report()
+    return as_model(predictor), path
 
 
 def solve_pairs(

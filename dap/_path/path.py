@@ -18,7 +18,7 @@ from dap._models.pairwise import PairwiseModel
 from dap._models.predictor import Predictor
 from dap._path.solutions import Solutions
 from dap._rules.coupling import class_pairs
-from dap._support.types import Array, Frozen
+from dap._support.types import Array, Frozen, Name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,10 +75,12 @@ class Path(_Sequence):
     _n_features: int
     _names: Any
     _solutions: Solutions
+    _repeated_names: frozenset[Name] = frozenset()
 
     def _model(self, index: int) -> Model:
         pair = self._solutions.pair(index, self.shrinkage, self._priors, self._names)
-        return Model(Predictor(self.classes, self._n_features, pair))
+        repeated = repeated_among(pair.names, self._repeated_names)
+        return Model(Predictor(self.classes, self._n_features, pair, repeated_names=repeated))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +98,14 @@ class PairwisePath(_Sequence):
         models = [predictor_of(path[index]) for path in self._paths]
         pairs = tuple(model.decision for model in models)
         coupled = Coupled(len(self.classes), float(self.lambdas[index]), pairs)
-        return PairwiseModel(Predictor(self.classes, models[0].n_features, coupled))
+        repeated = tuple(dict.fromkeys(name for model in models for name in model.repeated_names))
+        return PairwiseModel(
+            Predictor(self.classes, models[0].n_features, coupled, repeated_names=repeated)
+        )
+
+
+def repeated_among(names: Sequence[Name] | None, repeated: frozenset[Name]) -> tuple[Name, ...]:
+    return tuple(dict.fromkeys(name for name in names or () if name in repeated))
 
 
 def as_path(
@@ -121,6 +130,7 @@ def as_path(
             width,
             design.names,
             own,
+            design.repeated_names,
         )
         for codes, own in zip(class_pairs(len(shares)), solved, strict=True)
     ]

@@ -93,7 +93,7 @@ def evaluate(
     splits, test_size = whole_number("splits", splits, 1), fraction("test_size", test_size)
     plan, study = Plan.of(auto, options), Study.checked(X, y, groups, seed, feature_names, impute)
     job = partial(_one_split, study, plan, test_size)
-    results = Runner(n_jobs, client, progress).run(job, splits, "split", plan.settings.tol)
+    results = Runner(n_jobs, client, progress).run(job, splits, "split")
     errors, balanced_errors, aucs, supports, test_rows = zip(*results, strict=True)
     return Evaluation(
         frequencies=frequencies_of(supports, study.design.shape[1]),

@@ -97,7 +97,7 @@ def fit_many(
     plan, design = Plan.of(auto, options), Design(X, feature_names)
     names, outcomes = _columns(Y, design.shape[0])
     job = partial(_one_outcome, design, outcomes, plan, root_seed(seed))
-    results = Runner(n_jobs, client, progress).run(job, len(names), "outcome", plan.settings.tol)
+    results = Runner(n_jobs, client, progress).run(job, len(names), "outcome")
     named = list(zip(names, results, strict=True))
     failures = {name: result for name, result in named if isinstance(result, str)}
     if failures:
@@ -135,6 +135,6 @@ def _one_outcome(
 ) -> tuple[CrossValidation | str, Diagnostics]:
     try:
         labels = check_labels(outcomes[index], design.shape, allow_missing=True)
-        return cross_validate(design, labels, plan, np.random.default_rng(seed))
+        return cross_validate(plan, design, labels, np.random.default_rng(seed))
     except (ValueError, TypeError) as error:
         return str(error), Diagnostics()

@@ -80,7 +80,7 @@ def permutation_test(
     count = whole_number("permutations", permutations, 1) + 1
     plan, study = Plan.of(auto, options), Study.checked(X, y, groups, seed, feature_names)
     job = partial(_one_labelling, study, plan)
-    errors = Runner(n_jobs, client, progress).run(job, count, "permutation", plan.settings.tol)
+    errors = Runner(n_jobs, client, progress).run(job, count, "permutation")
     return PermutationTest(errors[0], np.array(errors[1:]))
 
 
@@ -103,5 +103,7 @@ def _one_labelling(study: Study, plan: Plan, index: int) -> tuple[float, Diagnos
     for k, split in enumerate(make_folds(OUTER_FOLDS, labels, rng, study.groups)):
         held, diagnostics = study.hold_out(labels, split, plan, rng, f"outer fold {k}")
         predicted[split.test] = held.scores.argmax(axis=0)
-        reports.append(Diagnostics(diagnostics.worst_gap) if index else diagnostics)
+        reports.append(
+            Diagnostics(diagnostics.worst_gap, diagnostics.tol) if index else diagnostics
+        )
     return balanced_error(predicted, labels.codes), Diagnostics.merged(reports)

@@ -32,13 +32,11 @@ class Runner:
     client: Any
     progress: bool | None
 
-    def run(
-        self, job: Callable[[int], tuple[T, Diagnostics]], count: int, unit: str, tol: float
-    ) -> list[T]:
+    def run(self, job: Callable[[int], tuple[T, Diagnostics]], count: int, unit: str) -> list[T]:
         """`job(0)`, `job(1)`, ... in order, warning once for all. The job holds X."""
         with Progress(count, unit, self.progress) as progress:
             results, diagnostics = zip(*self._outcomes(job, count, progress), strict=True)
-        Diagnostics.merged(diagnostics).report(tol)
+        Diagnostics.merged(diagnostics).report()
         return list(results)
 
     def _outcomes(self, job: Callable[[int], T], count: int, progress: Progress) -> list[T]:

@@ -114,7 +114,7 @@ def stability(
         non_negative("shrinkage", shrinkage),
     )
     job = partial(_one_half, study, settings, shrinkage, most)
-    supports = Runner(n_jobs, client, progress).run(job, subsamples, "fit", settings.tol)
+    supports = Runner(n_jobs, client, progress).run(job, subsamples, "fit")
     sizes = np.array([len(support) for support in supports])
     return Stability(frequencies_of(supports, p), study.design.names, threshold, sizes)
 
@@ -131,5 +131,5 @@ def _one_half(
     counts = np.bincount(entered, minlength=len(settings.lambdas))[: len(settings.lambdas)]
     support = np.flatnonzero(entered < np.count_nonzero(counts.cumsum() <= most))
     return support, Diagnostics.merged(
-        Diagnostics.of(path, shrinkage, study.design.names) for path in paths
+        Diagnostics.of(path, settings.tol, shrinkage, study.design.names) for path in paths
     )

@@ -62,7 +62,7 @@ class Study:
         if self.incomplete is not None:
             design = Design(imputed(self.incomplete, split.train)[0], design.names)
         training = labels.restricted_to(split.train)
-        cv, diagnostics = cross_validate(design, training, plan, rng, groups=self.groups)
+        cv, diagnostics = cross_validate(plan, design, training, rng, groups=self.groups)
         # Reading a few columns of every row is cheaper than copying the test rows.
         scores = cv.model.decision_function(design.X)[split.test].T
         scores = np.array([-scores, scores]) if scores.ndim == 1 else scores

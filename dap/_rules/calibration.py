@@ -1,12 +1,16 @@
-"""Honest probabilities: calibrated log-odds = slope * compress(log-odds), with slope > 0.
+"""Honest probabilities, which never change a prediction.
 
-There is no intercept, so the sign, and with it a two-class prediction, never changes.
+Calibrated log-odds are slope * compress(log-odds), with slope > 0, moved away from zero by an offset
+on each side. The offsets let a rare class's probability fall to its base rate.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from dap._kernel import fit_with_offsets
 from dap._support.types import Array
 
 KNEE = 4.0  # log-odds below this pass nearly unchanged; the heavy tails beyond grow as a logarithm
@@ -19,6 +23,28 @@ def compress(log_odds: Array) -> Array:
 def sigmoid(log_odds: Array) -> Array:
     """Exact in both tails."""
     return np.exp(-np.logaddexp(0, -log_odds))
+
+
+def log_softmax(scores: Array) -> Array:
+    """Log-probabilities from log-odds (class, ...)."""
+    shifted = scores - scores.max(axis=0)
+    return shifted - np.log(np.exp(shifted).sum(axis=0))
+
+
+class Calibration(NamedTuple):
+    slope: float
+    below: float = 0.0
+    above: float = 0.0
+
+    @classmethod
+    def fit(cls, log_odds: Array, codes: Array, priors: Array | None) -> Calibration:
+        """The most likely for out-of-fold log-odds of class 1."""
+        targets, weights = smoothed_targets(codes, priors)
+        of_second = np.where(codes, targets, 1 - targets)
+        return cls(*fit_with_offsets(compress(log_odds), of_second, weights))
+
+    def apply(self, log_odds: Array) -> Array:
+        return self.slope * compress(log_odds) + np.where(log_odds > 0, self.above, -self.below)
 
 
 def smoothed_targets(codes: Array, priors: Array | None) -> tuple[Array, Array]:

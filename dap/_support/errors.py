@@ -72,6 +72,14 @@ class DegenerateFeatureWarning(UserWarning):
     """A selected feature is constant within a class, which the paper's method overrates."""
 
 
+class NoEvidenceWarning(UserWarning):
+    """A tuned model does not clearly beat guessing on held-out rows."""
+
+
+class DataWarning(UserWarning):
+    """The data look wrong: on another scale than in training, in another order, or with a wild cell."""
+
+
 class ModelFileError(ValueError):
     """A file is not a model, is damaged, or comes from a newer release."""
 
@@ -82,6 +90,10 @@ def warn(warning: Warning) -> None:
     while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "dap":
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+def with_cautions(summary: str, cautions: Iterable[str]) -> str:
+    return "\n".join([summary, *(f"Warning: {caution}" for caution in cautions)])
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
 
 from dap._inputs import defaults
 from dap._inputs.design import Design
-from dap._inputs.labels import check_groups, check_labels
+from dap._inputs.labels import check_groups, check_labels, check_row_order
 from dap._inputs.parameters import generator, worker_count
+from dap._path.diagnostics import Diagnostics
 from dap._tuning.plan import Plan
 from dap._tuning.result import CrossValidation
 from dap._tuning.search import cross_validate
+
+T = TypeVar("T")
+# Called with a design, labels, a generator, workers, groups and whether to show progress.
+Fit: TypeAlias = Callable[..., tuple[T, Diagnostics]]
 
 
 def fit_cv(
@@ -50,7 +57,8 @@ def fit_cv(
         rule: "projection", the paper's rule (4); "features", regularized QDA on the selected
             features while they number at most 100; or a list of both to choose from.
         scoring: "error", "balanced_error", "brier", "log_loss" or "auc". Brier score and log
-            loss are of calibrated probabilities.
+            loss are of calibrated probabilities. With `priors="balanced"`, every class weighs the
+            same in each of them.
     """
     plan = Plan.checked(
         lambdas=lambdas,
@@ -64,7 +72,7 @@ def fit_cv(
         tol=tol,
         max_iter=max_iter,
     )
-    return _tune(X, y, plan, groups, seed, n_jobs, feature_names)
+    return tune(X, y, partial(cross_validate, plan), groups, seed, n_jobs, feature_names)
 
 
 def fit_auto(
@@ -82,15 +90,17 @@ def fit_auto(
     This is `fit_cv` over three shrinkages and both rules, with `scoring="brier"` and
     `select="sparse"`. Any keyword of `fit_cv` may be given, and overrides these.
     """
-    return _tune(X, y, Plan.of(True, options), groups, seed, n_jobs, feature_names)
+    return tune(
+        X, y, partial(cross_validate, Plan.of(True, options)), groups, seed, n_jobs, feature_names
+    )
 
 
-def _tune(
-    X: Any, y: Any, plan: Plan, groups: Any, seed: Any, n_jobs: Any, names: Any
-) -> CrossValidation:
+def tune(X: Any, y: Any, fit: Fit[T], groups: Any, seed: Any, n_jobs: Any, names: Any) -> T:
+    """Check a public call's arguments, fit, and warn."""
     rng, workers = generator(seed), worker_count(n_jobs)
     design = Design(X, names, workers)
-    labels, groups = check_labels(y, design.shape), check_groups(groups, design.shape)
-    result, diagnostics = cross_validate(design, labels, plan, rng, workers, groups, watched=True)
-    diagnostics.report(plan.settings.tol)
+    labels, group_codes = check_labels(y, design.shape), check_groups(groups, design.shape)
+    check_row_order(X, y=y, groups=groups)
+    result, diagnostics = fit(design, labels, rng, workers, group_codes, True)
+    diagnostics.report()
     return result

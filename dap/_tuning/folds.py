@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,10 @@ from dap._support.types import Array
 class Split(NamedTuple):
     train: Array
     test: Array
+
+
+def reusable(folds: Any) -> Any:
+    return list(folds) if isinstance(folds, Iterator) else folds
 
 
 def make_folds(

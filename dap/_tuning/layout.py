@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from dap._inputs.labels import Labels
-from dap._support.types import Array
+from dap._inputs.parameters import class_priors, is_balanced
 from dap._tuning.folds import Split, rows_by_class
+from dap._tuning.scoring import class_weights
 
 
 class Layout:
     """Out-of-fold results have an axis of all folds' test rows in turn, cut at `edges`."""
 
     def __init__(
-        self, labels: Labels, splits: Sequence[Split], priors: Array | None, scoring: str = "error"
+        self, labels: Labels, splits: Sequence[Split], priors: Any, scoring: str = "error"
     ) -> None:
-        self.labels, self.priors = labels, priors
+        self.labels, self.priors = labels, class_priors(priors, labels.classes)
         self.whole = [labels.rows_of(code) for code in range(len(labels.classes))]
         self.training = [
             rows_by_class(split.train, labels, f"fold {k}") for k, split in enumerate(splits)
         ]
         self.tests = [split.test for split in splits]
         self.edges = np.cumsum([0, *map(len, self.tests)])
-        self.test_codes = labels.codes[np.concatenate(self.tests)]
+        self.test_rows = np.concatenate(self.tests)
+        self.test_codes = labels.codes[self.test_rows]
+        self.weights = class_weights(self.test_codes) if is_balanced(priors) else None
         # One AUC over all folds must not rank rows by their folds' priors, which betray the label.
         self.pooled = scoring == "auc" and any(len(set(labels.codes[t])) < 2 for t in self.tests)

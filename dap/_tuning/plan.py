@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from dap._inputs import defaults
-from dap._inputs.parameters import non_negative, one_of, one_or_more
+from dap._inputs.parameters import known_options, non_negative, one_of, one_or_more
 from dap._path.solutions import Settings
 from dap._rules import PAIR_RULES
 from dap._rules.rule import PairRule
+from dap._tuning.folds import reusable
 from dap._tuning.scoring import SCORINGS
 
 RULES = tuple(PAIR_RULES)
@@ -55,7 +55,7 @@ class Plan:
         rules = [one_of("rule", name, RULES) for name in one_or_more("rule", rule)]
         return cls(
             Settings.checked(lambdas, lambda_min_ratio, tol, max_iter),
-            list(folds) if isinstance(folds, Iterator) else folds,
+            reusable(folds),
             one_of("select", select, SELECTIONS),
             one_of("scoring", scoring, SCORINGS),
             tuple(
@@ -68,7 +68,5 @@ class Plan:
     @classmethod
     def of(cls, auto: bool, options: dict[str, Any]) -> Plan:
         """The plan of `fit_auto` or of `fit_cv`, with `options` laid over it."""
-        known = cls.checked.__kwdefaults__ or {}
-        if unknown := [name for name in options if name not in known]:
-            raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+        known_options(options, cls.checked)
         return cls.checked(**({**AUTO, **options} if auto else options))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._path.path import PairwisePath, Path
+from dap._support.errors import with_cautions
 from dap._support.types import Array, Frozen
 
 _SELECTED_BY = {
@@ -33,6 +35,7 @@ class CrossValidation(Frozen):
         scores: The measure `scoring`, folds by lambdas.
         scoring: The measure that chose the model.
         select: The rule that chose it.
+        guessing_error: The error of always naming the largest class.
     """
 
     model: Model | PairwiseModel
@@ -44,6 +47,8 @@ class CrossValidation(Frozen):
     scores: Array
     scoring: str
     select: str
+    guessing_error: float = math.nan
+    _cautions: tuple[str, ...] = ()
 
     @property
     def lambdas(self) -> Array:
@@ -60,13 +65,22 @@ class CrossValidation(Frozen):
         """The rule chosen: "projection" or "features"."""
         return self.model.rule
 
+    @property
+    def cv_error(self) -> float:
+        """The mean of the folds' error rates for `model`."""
+        return float(self.errors[:, self.index].mean())
+
     def __repr__(self) -> str:
-        summary = f"error {self.errors[:, self.index].mean():.1%}"
+        summary = f"error {self.cv_error:.1%}"
+        guessing = (
+            "" if math.isnan(self.guessing_error) else f"; guessing has {self.guessing_error:.1%}"
+        )
         if self.scoring != "error":
             summary += f", {self.scoring} {self.scores[:, self.index].mean():.4f}"
-        return (
+        return with_cautions(
             f"{len(self.errors)}-fold cross-validation over {len(self.path)} lambdas: {summary} "
-            "(optimistic)\n"
+            f"(optimistic){guessing}\n"
             f"  chose lambda {self.model.lam:.4g}, {_SELECTED_BY[self.select]}\n"
-            f"{self.model!r}"
+            f"{self.model!r}",
+            self._cautions,
         )

@@ -10,13 +10,18 @@ SCORINGS = ("error", "balanced_error", "brier", "log_loss", "auc")
 NEED_PROBABILITIES = ("brier", "log_loss")
 
 
+def class_weights(codes: Array) -> Array:
+    """For each row, with mean 1, so that every class weighs the same."""
+    counts = np.bincount(codes)
+    return len(codes) / np.count_nonzero(counts) / counts[codes]
+
+
 def row_losses(scoring: str, wrong: Array, probabilities: Array | None, codes: Array) -> Array:
     """(..., row), from whether each row is `wrong` and the probabilities (class, ..., row)."""
     if scoring == "error":
         return wrong
     if scoring == "balanced_error":
-        counts = np.bincount(codes)
-        return wrong * (len(codes) / np.count_nonzero(counts) / counts[codes])
+        return wrong * class_weights(codes)
     assert probabilities is not None
     truth = (np.arange(len(probabilities))[:, None] == codes).astype(probabilities.dtype)
     of_truth = np.einsum("k...i,ki->...i", probabilities, truth)

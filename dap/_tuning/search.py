@@ -10,19 +10,20 @@ import numpy as np
 
 from dap._inputs.design import Design
 from dap._inputs.labels import Labels
-from dap._inputs.parameters import class_priors
 from dap._models.coupled import Coupled
 from dap._models.loading import as_model
 from dap._models.pair import Pair
-from dap._models.predictor import Predictor
 from dap._path.diagnostics import Diagnostics
 from dap._path.path import as_path, selected_counts
-from dap._rules.coupling import fit_power
+from dap._path.profiling import profiled
+from dap._rules.calibration import Calibration, sigmoid
+from dap._rules.coupling import fit_power, sharpen
 from dap._support.errors import Spelling
 from dap._support.memory import check_memory
 from dap._support.progress import Progress
 from dap._support.types import Array
 from dap._tuning import selection
+from dap._tuning.evidence import Guessing
 from dap._tuning.folds import make_folds
 from dap._tuning.layout import Layout
 from dap._tuning.plan import Plan
@@ -31,9 +32,9 @@ from dap._tuning.trial import Trial, memory_needed
 
 
 def cross_validate(
+    plan: Plan,
     design: Design,
     labels: Labels,
-    plan: Plan,
     rng: np.random.Generator,
     workers: int = 1,
     groups: Array | None = None,
@@ -41,7 +42,7 @@ def cross_validate(
 ) -> tuple[CrossValidation, Diagnostics]:
     """Tune and fit on the labelled rows of `design`. No other row has any say."""
     splits = make_folds(plan.folds, labels, rng, groups, design.X)
-    layout = Layout(labels, splits, class_priors(plan.priors, labels.classes), plan.scoring)
+    layout = Layout(labels, splits, plan.priors, plan.scoring)
     trials = _run_trials(design, layout, plan, workers, watched)
     solved = [[fit.solutions for fit in trial.fits] for trial in trials]
     sizes = np.array([selected_counts(own, design.shape[1]) for own in solved])
@@ -49,22 +50,35 @@ def cross_validate(
 
     trial, lambdas = trials[which], plan.settings.lambdas
     path = as_path(solved[which], design, labels, lambdas, trial.shrinkage, layout.priors)
-    decision = _decision(trial, variant, index, float(path.lambdas[index]))
+    decision, probabilities = _decision(trial, variant, index, float(path.lambdas[index]))
+    predictor, wild_cells = profiled(design, labels.classes, layout.whole, decision)
+
+    guessing, errors = Guessing.of(layout, groups), trial.errors[variant].T.copy()
+    evidence = guessing.beaten_by(probabilities) if len(decision.support) else 0
+    tol = plan.settings.tol
+    found = (
+        Diagnostics.of(own, tol, trial.shrinkage, design.names, index) for own in solved[which]
+    )
+    diagnostics = Diagnostics.merged(found)._replace(
+        worst_gap=max(fit.worst_gap for each in trials for fit in each.fits),
+        wild_cells=wild_cells,
+        no_evidence=guessing.doubt(evidence, errors[:, index].sum() / len(errors)),
+    )
     curve = trial.losses[variant].T
     result = CrossValidation(
-        model=as_model(Predictor(labels.classes, design.shape[1], decision)),
+        model=as_model(predictor),
         path=path,
         index=index,
         lambda_min=float(path.lambdas[at_minimum]),
         lambda_1se=float(path.lambdas[at_one_se]),
-        errors=trial.errors[variant].T.copy(),
+        errors=errors,
         scores=1 - curve if plan.scoring == "auc" else curve.copy(),
         scoring=plan.scoring,
         select=plan.select,
+        guessing_error=guessing.error,
+        _cautions=diagnostics.problems(),
     )
-    worst = Diagnostics(max(fit.worst_gap for each in trials for fit in each.fits))
-    chosen = [Diagnostics.of(own, trial.shrinkage, design.names, index) for own in solved[which]]
-    return result, Diagnostics.merged([worst, *chosen])
+    return result, diagnostics
 
 
 def _run_trials(
@@ -104,18 +118,23 @@ def _choose(
     return which, rule, index, at_minimum, at_one_se
 
 
-def _decision(trial: Trial, variant: int, index: int, lam: float) -> Pair | Coupled:
+def _decision(trial: Trial, variant: int, index: int, lam: float) -> tuple[Pair | Coupled, Array]:
+    """Calibrated on the out-of-fold results; and those as probabilities (class, row)."""
     layout, out_of_fold = trial.layout, trial.out_of_fold(variant, index)
     pairs = [fit.decision(variant, index) for fit in trial.fits]
     if len(pairs) == 1:
-        trial.fits[0].calibrated(out_of_fold[None, None])
-        slope = float(trial.fits[0].slopes[0, 0])
-        return replace(pairs[0], slope=slope) if len(pairs[0].support) else pairs[0]
+        calibration = Calibration.fit(out_of_fold, layout.test_codes, layout.priors)
+        second = sigmoid(calibration.apply(out_of_fold))
+        pair = replace(pairs[0], calibration=calibration) if len(pairs[0].support) else pairs[0]
+        return pair, np.array([1 - second, second])
+    # Slopes alone: the coupled prediction would change with offsets.
     calibrated = tuple(
-        replace(pair, slope=float(fit.slopes[variant, index])) if len(pair.support) else pair
+        replace(pair, calibration=Calibration(float(fit.slopes[variant, index])))
+        if len(pair.support)
+        else pair
         for pair, fit in zip(pairs, trial.fits, strict=True)
     )
     power = 1.0
     if any(len(pair.support) for pair in pairs):
         power = fit_power(out_of_fold, layout.test_codes, layout.priors)
-    return Coupled(len(layout.whole), lam, calibrated, power)
+    return Coupled(len(layout.whole), lam, calibrated, power), sharpen(out_of_fold, power)

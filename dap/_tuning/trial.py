@@ -55,7 +55,9 @@ class Trial:
             self.losses = self.finest = scoring.fold_auc_losses(ranked, codes, layout.edges)
             return
         self.finest = scoring.row_losses(plan.scoring, wrong, probabilities, codes)
-        if plan.scoring != "error":
+        if layout.weights is not None and plan.scoring != "balanced_error":
+            self.finest = self.finest * layout.weights.astype(np.float32)
+        if self.finest is not wrong:
             self.losses = scoring.fold_means(self.finest, layout.edges)
 
     def _couple(self, progress: Progress | None) -> Array:

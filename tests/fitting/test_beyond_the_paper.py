@@ -75,7 +75,10 @@ def test_scores_are_scikit_learns(scoring):
     for k in range(3):
         model = dap.fit_path(X[folds != k], y[folds != k], cv.lambdas)[cv.index]
         log_odds[folds == k] = model.decision_function(X[folds == k])
-    p = expit(predictor_of(cv.model).decision.slope * compress(log_odds))
+    (slope,), _ = calibrate_cells(
+        log_odds[None], np.arange(60), 2.0 * y - 1, *smoothed_targets(y, None)
+    )
+    p = expit(slope * compress(log_odds))
     measure = {
         "balanced_error": lambda truth, p: 1 - metrics.balanced_accuracy_score(truth, p > 0.5),
         "auc": metrics.roc_auc_score,
