@@ -1,7 +1,7 @@
 """Discriminant analysis via projections: a sparse quadratic classifier for wide data.
 
-cv = dap.fit_cv(X, y)  # the paper's method; dap.fit_auto(X, y) tunes more
-cv.model.predict(X_new), cv.model.selected_names
+best = dap.fit_best(X, y)  # dap.fit_cv(X, y) is exactly the paper's method
+best.model.predict(X_new), best.model.selected_names
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from dap._kernel import backend
+from dap._models.best_model import BestModel
 from dap._models.loading import load
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
@@ -26,6 +27,8 @@ from dap._tuning.fitting import fit_auto, fit_cv
 from dap._tuning.result import CrossValidation
 
 if TYPE_CHECKING:
+    from dap._best.fitting import fit_best
+    from dap._best.result import BestFit
     from dap._resampling.evaluation import Evaluation, evaluate
     from dap._resampling.many import ManyFits, fit_many
     from dap._resampling.permutation import PermutationTest, permutation_test
@@ -33,6 +36,8 @@ if TYPE_CHECKING:
 
 # Loaded on first use, to keep `import dap` quick.
 _LAZY = {
+    "BestFit": "dap._best.result",
+    "fit_best": "dap._best.fitting",
     "Evaluation": "dap._resampling.evaluation",
     "evaluate": "dap._resampling.evaluation",
     "ManyFits": "dap._resampling.many",
@@ -45,6 +50,8 @@ _LAZY = {
 _SUBMODULES = ("datasets", "io", "plot", "sklearn")
 
 __all__ = [
+    "BestFit",
+    "BestModel",
     "ConvergenceWarning",
     "CrossValidation",
     "DataWarning",
@@ -63,6 +70,7 @@ __all__ = [
     "evaluate",
     "fit",
     "fit_auto",
+    "fit_best",
     "fit_cv",
     "fit_many",
     "fit_path",

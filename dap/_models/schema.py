@@ -11,6 +11,7 @@ from dap._inputs import fields as read
 from dap._inputs.parameters import non_negative, one_of, positive
 from dap._inputs.preprocessing import TRANSFORMS, Preprocessing
 from dap._models.coupled import Coupled
+from dap._models.ensemble import Ensemble
 from dap._models.pair import Pair
 from dap._models.predictor import Decision, Predictor
 from dap._models.profile import Profile
@@ -37,6 +38,8 @@ def encode_model(model: Predictor[Any]) -> dict[str, Any]:
 
 
 def _encode_decision(decision: Any) -> dict[str, Any]:
+    if isinstance(decision, Ensemble):
+        return {"ensemble": decision.encode()}
     coupled = Coupled(2, decision.lam, (decision,)) if isinstance(decision, Pair) else decision
     return {
         "lambda": coupled.lam,
@@ -99,6 +102,8 @@ def from_version_1(content: Any) -> Any:
 
 
 def _decode_decision(content: Any, n_classes: int, n_features: int) -> Decision:
+    if "ensemble" in content and n_classes > 1:
+        return Ensemble.decode(content["ensemble"], n_features, n_classes)
     if n_classes < 2 or len(content["pairs"]) != n_classes * (n_classes - 1) // 2:
         raise ValueError(f"{n_classes} classes do not go with {len(content['pairs'])} pairs")
     pairs = tuple(Pair.decode(fields, n_features) for fields in content["pairs"])

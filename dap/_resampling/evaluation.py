@@ -11,9 +11,10 @@ import numpy as np
 from dap._inputs import defaults
 from dap._inputs.parameters import fraction, whole_number
 from dap._path.diagnostics import Diagnostics
-from dap._resampling.features import FeatureFrequencies, data_frame, frequencies_of
+from dap._resampling.features import FeatureFrequencies, frequencies_of
 from dap._resampling.runner import Runner
 from dap._resampling.study import Study, balanced_error
+from dap._support.extras import data_frame
 from dap._support.types import Array
 from dap._tuning.plan import Plan
 from dap._tuning.scoring import auc

@@ -9,14 +9,8 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.tables import plain_name
-from dap._support.extras import needs_extra
+from dap._support.extras import data_frame
 from dap._support.types import Array, Frozen, Name
-
-
-def data_frame(columns: dict[str, Any], index: str) -> Any:
-    with needs_extra("cli"):
-        import pandas as pd
-    return pd.DataFrame(columns).set_index(index)
 
 
 def frequencies_of(supports: Sequence[Array], n_features: int) -> Array:

@@ -15,9 +15,9 @@ from dap._inputs.design import Design
 from dap._inputs.labels import check_labels
 from dap._inputs.tables import column_names
 from dap._path.diagnostics import Diagnostics
-from dap._resampling.features import data_frame
 from dap._resampling.runner import Runner, root_seed
 from dap._support.errors import listing, warn
+from dap._support.extras import data_frame
 from dap._tuning.plan import Plan
 from dap._tuning.result import CrossValidation
 from dap._tuning.search import cross_validate

@@ -12,9 +12,9 @@ from dap._inputs import defaults
 from dap._inputs.labels import Labels
 from dap._inputs.parameters import whole_number
 from dap._path.diagnostics import Diagnostics
-from dap._resampling.features import data_frame
 from dap._resampling.runner import Runner
 from dap._resampling.study import Study, balanced_error
+from dap._support.extras import data_frame
 from dap._support.types import Array, Frozen
 from dap._tuning.folds import group_profiles, make_folds
 from dap._tuning.plan import Plan

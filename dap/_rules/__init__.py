@@ -1,8 +1,11 @@
 """From projections or selected features to log-odds. A new rule is a file and a line here."""
 
+from dap._rules.factors import FactorRule
 from dap._rules.features import FeatureRule
+from dap._rules.linear import LinearRule
 from dap._rules.projected import ProjectedRule
-from dap._rules.rule import PairRule
+from dap._rules.rule import ClassRule, PairRule
 
 # Rule (4) comes first: every pair has it, and the others fall back on it.
 PAIR_RULES: dict[str, type[PairRule]] = {rule.name: rule for rule in (ProjectedRule, FeatureRule)}
+CLASS_RULES: dict[str, type[ClassRule]] = {rule.name: rule for rule in (LinearRule, FactorRule)}

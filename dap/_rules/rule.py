@@ -65,3 +65,20 @@ class PairRule(Rule):
     @abstractmethod
     def decode(cls, fields: Any, size: int) -> PairRule | None:
         """From a pair's fields in a model file; None if it has no such rule."""
+
+
+class ClassRule(Rule):
+    """A rule for all classes at once, as a member of `fit_best`."""
+
+    @abstractmethod
+    def take(self, features: Array) -> ClassRule:
+        """The same rule with its features in another order."""
+
+    @abstractmethod
+    def importances(self, deviations: Array) -> Array:
+        """How far each feature sets the classes' log-odds apart, given how much it varies."""
+
+    @classmethod
+    @abstractmethod
+    def decode(cls, fields: Any, size: int, n_classes: int) -> ClassRule:
+        """From a member's fields in a model file."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 @contextmanager
@@ -17,3 +18,9 @@ def needs_extra(extra: str) -> Iterator[None]:
             f'in a clone of sparse-dap, run: pip install ".[{extra}]"',
             name=error.name,
         ) from error
+
+
+def data_frame(columns: dict[str, Any], index: str) -> Any:
+    with needs_extra("cli"):
+        import pandas as pd
+    return pd.DataFrame(columns).set_index(index)

@@ -1,0 +1,1 @@
+"""`fit_best`: DAP selects, a few rules classify, and the folds weigh them."""
