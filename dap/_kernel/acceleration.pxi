@@ -15,7 +15,7 @@ cdef void follow_path(WorkingSet work, double reach, bint smooth) noexcept nogil
         secant[i] = v[i] + reach * (v[i] - before[i])
         before[i], v[i] = v[i], secant[i] + bend
     stop_at_zero(v, before, work.size)
-    work.recompute(v, work.r)
+    work.restart()
 
 
 cdef void stop_at_zero(double* guess, const double* origin, Py_ssize_t size) noexcept nogil:

@@ -3,6 +3,8 @@
 cdef double LONGEST_STRIDE = 0.7    # a longer step down in lambda is taken in stages
 cdef int MOST_STAGES = 24
 cdef double STAGE_TOL = 1e-4
+# Below this tol, r from a residual that one descent has updated is not trusted.
+cdef double ROUNDING_MATTERS = 1e-8
 cdef double WIDEST_MARGIN = 0.05
 
 cdef struct Entry:
@@ -140,9 +142,7 @@ cdef class Solver:
         self.lam_before, self.lam = self.lam, lam
         while True:
             self.descend(lam, tol)
-            self.work.recompute(self.work.v, self.work.r)
-            if self.work.gram != NULL:
-                self.sample.project(self.work.features, self.work.v, self.work.size)
+            self.refresh(tol)
             complete = self.admit(lam, level)
             gap = self.work.gap(lam, 0)
             if not complete and (gap <= tol or self.clock.sweeps_left == 0):
@@ -157,6 +157,14 @@ cdef class Solver:
         if gap > tol:  # extrapolating would magnify the error
             self.lam_before, self.steady = lam, 0
         return gap
+
+    cdef void refresh(self, double tol) noexcept nogil:
+        """Make r and the residual exact for v, and project the rows."""
+        if self.work.gram != NULL or self.clock.sweeps_left == 0 or tol < ROUNDING_MATTERS:
+            self.work.recompute(self.work.v, self.work.r)
+            if self.work.gram == NULL:
+                return
+        self.sample.project(self.work.features, self.work.v, self.work.size)
 
     cdef int descend(self, double lam, double tol) except -1 nogil:
         """Bring the gap within the working set to `tol`, by sweeps unless they stall."""

@@ -172,6 +172,13 @@ cdef class WorkingSet:
             moved += d0 * d0 + d1 * d1
         return moved
 
+    cdef void restart(self) noexcept nogil:
+        """After v has jumped, recompute what a sweep reads."""
+        if self.gram == NULL:
+            self.sample.project(self.features, self.v, self.size)
+        else:
+            self.recompute(self.v, self.r)
+
     cdef void catch_up(self) noexcept nogil:
         """Bring r up to date after a sweep; through the Gram matrices it already is."""
         cdef Py_ssize_t j
