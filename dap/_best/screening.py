@@ -8,7 +8,7 @@ import numpy as np
 
 from dap._best.training import Part, Training
 from dap._inputs.tables import is_sparse
-from dap._rules.factors import MOST_FACTORS
+from dap._kernel import leading_eigenvectors
 from dap._rules.linear import VARIANCE_FLOOR
 from dap._support.types import Array
 
@@ -122,14 +122,9 @@ def _by_components(blocks: list[Array], threshold: float) -> Array:
 
 def _components(block: Array) -> Array:
     """The leading ones that stand clear of Marchenko and Pastur's edge, as unit columns."""
-    from scipy.linalg import lapack
-
-    (n, p), order = block.shape, min(block.shape)
-    products = (block @ block.T if n <= p else block.T @ block).astype(float) / n
-    values, vectors, count, *_ = lapack.dsyevr(
-        products, range="I", il=max(order - MOST_FACTORS, 0) + 1, iu=order
-    )
-    vectors = vectors[:, :count][:, values[:count] > 1.05 * (1 + np.sqrt(p / n)) ** 2].astype("f4")
+    n, p = block.shape
+    values, vectors = leading_eigenvectors(block @ block.T if n <= p else block.T @ block)
+    vectors = vectors[:, values > 1.05 * n * (1 + np.sqrt(p / n)) ** 2].astype(np.float32)
     vectors = vectors if n <= p else block @ vectors
     return vectors / np.linalg.norm(vectors, axis=0)
 
@@ -147,7 +142,7 @@ def _differs(own: Array, others: Array, loadings: Array) -> bool:
 def _by_pairs(blocks: list[Array]) -> Array:
     """Pairs of features that are correlated in one class, and differently in the others."""
     p, total_rows = blocks[0].shape[1], sum(map(len, blocks))
-    products = [block.T @ block for block in blocks]
+    products = [block.T @ block.copy() for block in blocks]  # NumPy is slower on its own transpose
     evidence, total = np.zeros(p), sum(products[1:], products[0]).ravel()
     for own, n in zip(products, map(len, blocks), strict=True):
         if min(n, total_rows - n) < LEAST_ROWS:

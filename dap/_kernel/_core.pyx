@@ -6,7 +6,8 @@ One extension, so that the compiler can inline across its parts. Each part uses 
 cimport cython  # no-cython-lint
 from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON  # no-cython-lint
 from libc.limits cimport INT_MAX  # no-cython-lint
-from libc.math cimport INFINITY, ceil, exp, fabs, fabsf, frexp, ldexp, log, sqrt, sqrtf  # no-cython-lint
+from libc.math cimport INFINITY, ceil, exp, fabs, fabsf, frexp, ldexp, log  # no-cython-lint
+from libc.math cimport sqrt, sqrtf, tanh  # no-cython-lint
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t  # no-cython-lint
 from libc.string cimport memcpy, memmove, memset  # no-cython-lint
 
@@ -44,4 +45,5 @@ include "gaussian.pxi"
 include "calibration.pxi"
 include "summaries.pxi"
 include "forward.pxi"
+include "factors.pxi"
 include "audit.pxi"

@@ -12,14 +12,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dap._inputs import fields as read
+from dap._kernel import class_structure
 from dap._rules.calibration import compress
 from dap._rules.linear import VARIANCE_FLOOR
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
 MOST_FACTORS = 3
-_ROUNDS = 3
-_LEAST_NOISE = 0.05  # of a feature's variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +44,14 @@ class FactorRule(ClassRule):
         pooled = shares @ (variances + 1e-3 * (means - centre) ** 2) + 1e-24
         variances += VARIANCE_FLOOR * pooled
         structures = [
-            _structure((block - mean[:, None]) / np.sqrt(variance)[:, None])
+            class_structure((block - mean[:, None]) / np.sqrt(variance)[:, None])
             for block, mean, variance in zip(blocks, means, variances, strict=True)
         ]
         logs, unit = np.log(variances), np.sqrt(pooled)
         logs = shares @ logs + _shrunk(logs - shares @ logs, 2 / sizes, in_spread)
         means = centre + unit * _shrunk((means - centre) / unit, 1 / sizes, in_mean)
-        return cls(means, np.exp(logs / 2), *map(np.array, zip(*structures, strict=True)))
+        parents, slopes, noise, loadings = map(np.array, zip(*structures, strict=True))
+        return cls(means, np.exp(logs / 2), parents, slopes, noise + VARIANCE_FLOOR, loadings)
 
     def log_odds(self, values: Array) -> Array:
         deviances = np.empty((len(self.means), len(values)))
@@ -104,55 +104,3 @@ def _shrunk(differences: Array, variances: Array, known: Array) -> Array:
     observed = (differences[:, ~known] ** 2 / variances[:, None]).sum()
     expected = max((len(differences) - 1) * np.count_nonzero(~known) - 2, 1)
     return differences * np.where(known, 1, 1 - expected / max(observed, expected))
-
-
-def _structure(z: Array) -> tuple[Array, Array, Array, Array]:
-    """One class's parents, slopes, noise and loadings, from z (feature, row)."""
-    m, n = z.shape
-    covariance = z @ z.T / n
-    loadings, noise = _factors(covariance, n)
-    parents, slopes = _forest(covariance - loadings @ loadings.T, n)
-    if slopes.any():
-        z = z - slopes[:, None] * z[parents]
-        loadings, noise = _factors(z @ z.T / n, n)
-    padded = np.zeros((m, MOST_FACTORS))
-    padded[:, : loadings.shape[1]] = loadings
-    return parents, slopes, noise + VARIANCE_FLOOR, padded
-
-
-def _factors(covariance: Array, n: int) -> tuple[Array, Array]:
-    """Rounds of eigenvectors and residual variances, less what Marchenko and Pastur call noise."""
-    from scipy.linalg import lapack
-
-    m = len(covariance)
-    variances = covariance.diagonal() + 1e-3
-    noise, edge = variances, 1.05 * (1 + np.sqrt(m / n)) ** 2
-    for _ in range(_ROUNDS):
-        unit = np.sqrt(noise)
-        values, vectors, count, *_ = lapack.dsyevr(
-            covariance / np.outer(unit, unit), range="I", il=max(m - MOST_FACTORS, 0) + 1, iu=m
-        )
-        kept = np.flatnonzero(values[:count] > edge)
-        loadings = unit[:, None] * vectors[:, kept] * np.sqrt(values[kept] - 1 - m / n / 2)
-        noise = np.maximum(variances - (loadings**2).sum(axis=1), _LEAST_NOISE * variances)
-        if len(kept) == 0:
-            break
-    return loadings, noise
-
-
-def _forest(covariance: Array, n: int) -> tuple[Array, Array]:
-    """Chow and Liu's tree by Prim's method, on the correlations that chance does not explain."""
-    m, unit = len(covariance), np.sqrt(np.maximum(covariance.diagonal(), 1e-3))
-    correlations = covariance / np.outer(unit, unit)
-    strength = np.abs(correlations)
-    strength.flat[:: m + 1] = 0
-    strength *= strength > np.tanh((np.sqrt(4 * np.log(m)) + 0.3) / np.sqrt(max(n - 3, 1)))
-    parents, waiting = np.arange(m), strength.any(axis=1)
-    best = np.where(waiting, 0.0, -1.0)
-    for _ in range(np.count_nonzero(waiting)):
-        j = best.argmax()
-        best[j], waiting[j] = -1, False
-        closer = waiting & (strength[j] > best)
-        best[closer], parents[closer] = strength[j, closer], j
-    slopes = correlations[np.arange(m), parents].clip(-0.95, 0.95) * unit / unit[parents]
-    return parents, slopes * (parents != np.arange(m))
