@@ -84,7 +84,32 @@ def fit_with_offsets(
         if not loss < before * (1 - 1e-8):
             break
         before = offsets_step(compressed, targets, weights, x, step)
+    reach_base_rate(compressed, targets, weights, x)
     return x[0], x[1], x[2]
+
+
+cdef void reach_base_rate(
+    const double[::1] compressed, const double[::1] targets, const double[::1] weights, double* x
+) noexcept:
+    """A side that is held at one half overstates its class; the other side makes up for it.
+
+    Newton's method, which at most takes a factor of e off that other side's doubts.
+    """
+    cdef double excess[3]
+    cdef double bend[3]
+    cdef double doubt, room = 1, step
+    cdef Py_ssize_t i, k, _
+    for _ in range(3):
+        excess[1] = excess[2] = bend[1] = bend[2] = 0
+        for i in range(compressed.shape[0]):
+            k = 1 + (compressed[i] > 0)
+            doubt = 1 / (1 + exp(min(x[0] * fabs(compressed[i]) + x[k], 700.0)))
+            excess[k] += weights[i] * (doubt - (1 - targets[i] if k == 2 else targets[i]))
+            bend[k] += weights[i] * doubt * (1 - doubt)
+        k = 1 + (excess[2] > excess[1])
+        if bend[k] > 0:
+            step = min(fabs(excess[1] - excess[2]) / bend[k], room)
+            x[k], room = x[k] + step, room - step
 
 
 cdef double offsets_step(
