@@ -77,9 +77,7 @@ class BestPlan:
         candidates, gap = _run_members(training, judge, most, budget, workers, watched)
         kept = _within(budget, _deserving(candidates))
 
-        guessing = Guessing(
-            training.codes, shares, None if groups is None else groups[layout.test_rows]
-        )
+        guessing = Guessing.of(labels.codes, layout.test_rows, None, groups)
         scores = np.zeros(judge.is_true.shape)
         scores = sum((blend.scores for blend in kept.values()), scores) / max(len(kept), 1)
         weight, prior_weight = judge.finish(scores) if kept else (0.0, 1.0)

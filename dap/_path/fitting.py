@@ -69,7 +69,7 @@ def _path(
     labels = check_labels(y, design.shape)
     priors = class_priors(priors, labels.classes)
     check_row_order(X, y=y)
-    solved = solve_pairs(design, labels, settings, shrinkage, watched=True)
+    solved = _solve_pairs(design, labels, settings, shrinkage)
     found = (Diagnostics.of(own, settings.tol, shrinkage, design.names) for own in solved)
     path = as_path(solved, design, labels, settings.lambdas, shrinkage, priors)
     return path, Diagnostics.merged(found), design, labels
@@ -116,13 +116,13 @@ def fit_at(
     return as_model(predictor), path
 
 
-def solve_pairs(
-    design: Design, labels: Labels, settings: Settings, shrinkage: float, watched: bool = False
+def _solve_pairs(
+    design: Design, labels: Labels, settings: Settings, shrinkage: float
 ) -> list[Solutions]:
     """The solutions of each of `class_pairs`, on the labelled rows."""
     rows = [labels.rows_of(code) for code in range(len(labels.classes))]
     pairs = class_pairs(len(rows))
-    with Progress(len(pairs) * len(settings.lambdas), "λ", None if watched else False) as progress:
+    with Progress(len(pairs) * len(settings.lambdas), "λ") as progress:
         return [
             solve(design, [(rows[a], rows[b])], shrinkage, settings, 1, progress)[0]
             for a, b in pairs

@@ -10,33 +10,42 @@ from typing import Any
 
 import numpy as np
 
+from dap._best.result import BestFit
 from dap._inputs import defaults
 from dap._inputs.design import Design
-from dap._inputs.labels import check_labels
+from dap._inputs.labels import check_groups, check_labels, check_row_order
 from dap._inputs.tables import column_names
 from dap._path.diagnostics import Diagnostics
+from dap._resampling.method import fit_of
 from dap._resampling.runner import Runner, root_seed
-from dap._support.errors import listing, warn
+from dap._support.errors import listing, warn, with_cautions
 from dap._support.extras import data_frame
-from dap._tuning.plan import Plan
+from dap._support.types import Array
+from dap._tuning.fitting import Fit
 from dap._tuning.result import CrossValidation
-from dap._tuning.search import cross_validate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ManyFits(Mapping[Any, CrossValidation]):
-    """A mapping from each outcome that could be fitted to its `CrossValidation`. Immutable."""
+class ManyFits(Mapping[Any, "CrossValidation | BestFit"]):
+    """A mapping from each outcome that could be fitted to its `CrossValidation` or `BestFit`."""
 
-    _fits: dict[Any, CrossValidation]
+    _fits: dict[Any, CrossValidation | BestFit]
     _failures: dict[Any, str]
     _outcomes: tuple[Any, ...]
+    _doubted: frozenset[Any] = frozenset()
+    _cautions: tuple[str, ...] = ()
 
     @property
     def failures(self) -> dict[Any, str]:
         """Why each of the other outcomes failed."""
         return dict(self._failures)
 
-    def __getitem__(self, outcome: Any) -> CrossValidation:
+    @property
+    def without_evidence(self) -> list[Any]:
+        """The outcomes whose models do not clearly beat guessing."""
+        return [outcome for outcome in self._fits if outcome in self._doubted]
+
+    def __getitem__(self, outcome: Any) -> CrossValidation | BestFit:
         if outcome in self._failures:
             raise KeyError(f"outcome {outcome!r} failed: {self._failures[outcome]}")
         return self._fits[outcome]
@@ -50,9 +59,9 @@ class ManyFits(Mapping[Any, CrossValidation]):
     def to_frame(self) -> Any:
         """A data frame with a row for each outcome, failed or not. `cv_error` is optimistic."""
         fields = {
-            "cv_error": lambda cv: cv.errors[:, cv.index].mean(),
-            "lam": lambda cv: cv.model.lam,
-            "shrinkage": lambda cv: cv.shrinkage,
+            "cv_error": lambda cv: cv.cv_error,
+            "lam": lambda cv: getattr(cv.model, "lam", None),
+            "shrinkage": lambda cv: getattr(cv, "shrinkage", None),
             "n_selected": lambda cv: len(cv.model.support),
             "selected": lambda cv: cv.model.selected_names,
         }
@@ -63,20 +72,24 @@ class ManyFits(Mapping[Any, CrossValidation]):
 
     def __repr__(self) -> str:
         lines = [f"{len(self)} of {len(self._outcomes)} outcomes fitted"]
-        errors = {name: cv.errors[:, cv.index].mean() for name, cv in self.items()}
+        errors = {name: cv.cv_error for name, cv in self.items()}
         if best := [
-            f"{name} {errors[name]:.1%}" for name in sorted(errors, key=errors.__getitem__)
+            f"{name} {errors[name]:.1%} (guessing {self[name].guessing_error:.1%})"
+            for name in sorted(errors, key=errors.__getitem__)
         ]:
             lines.append(f"  lowest cross-validated errors (optimistic): {listing(best)}")
         failures = [f"  {name} failed: {reason}" for name, reason in self._failures.items()]
-        return "\n".join(lines + failures[:5] + ["  ..."] * (len(failures) > 5))
+        lines += failures[:5] + ["  ..."] * (len(failures) > 5)
+        return with_cautions("\n".join(lines), self._cautions)
 
 
 def fit_many(
     X: Any,
     Y: Any,
     *,
+    method: str | None = None,
     auto: bool = False,
+    groups: Any = None,
     seed: Any = defaults.SEED,
     n_jobs: int | None = None,
     client: Any = None,
@@ -86,7 +99,7 @@ def fit_many(
 ) -> ManyFits:
     """Tune and fit a model for each outcome, checking and sketching X only once.
 
-    Each result is that of `fit_cv`, with the same seed, on the rows where the outcome is known.
+    Each result is that of the `method`, with the same seed, on the rows where the outcome is known.
     An outcome that fails is named in a warning and in `failures`; the others are kept.
     Arguments not listed are those of `evaluate`.
 
@@ -94,11 +107,21 @@ def fit_many(
         Y: Samples by outcomes, as an array or data frame; or a mapping from name to labels.
             None and NaN are missing labels.
     """
-    plan, design = Plan.of(auto, options), Design(X, feature_names)
+    fit, design = fit_of(method, auto, options), Design(X, feature_names)
     names, outcomes = _columns(Y, design.shape[0])
-    job = partial(_one_outcome, design, outcomes, plan, root_seed(seed))
-    results = Runner(n_jobs, client, progress).run(job, len(names), "outcome")
-    named = list(zip(names, results, strict=True))
+    codes = check_groups(groups, design.shape)
+    check_row_order(
+        X, groups=groups, **{f"outcome {n!r}": own for n, own in zip(names, outcomes, strict=True)}
+    )
+    job = partial(_one_outcome, design, outcomes, fit, codes, root_seed(seed))
+    results, diagnostics = Runner(n_jobs, client, progress).run(job, len(names), "outcome")
+    named = [(name, result) for name, (result, _) in zip(names, results, strict=True)]
+    if weak := [name for name, (_, doubted) in zip(names, results, strict=True) if doubted]:
+        diagnostics = diagnostics._replace(
+            no_evidence=f"the models of {len(weak):,} of {len(names):,} outcomes do not clearly beat "
+            f"guessing ({listing(weak)}), so any features that they selected may be noise"
+        )
+    diagnostics.report()
     failures = {name: result for name, result in named if isinstance(result, str)}
     if failures:
         warn(
@@ -108,7 +131,7 @@ def fit_many(
             )
         )
     fits = {name: result for name, result in named if not isinstance(result, str)}
-    return ManyFits(fits, failures, tuple(names))
+    return ManyFits(fits, failures, tuple(names), frozenset(weak), diagnostics.problems())
 
 
 def _columns(Y: Any, n_rows: int) -> tuple[list[Any], list[Any]]:
@@ -131,10 +154,12 @@ def _columns(Y: Any, n_rows: int) -> tuple[list[Any], list[Any]]:
 
 
 def _one_outcome(
-    design: Design, outcomes: list[Any], plan: Plan, seed: int, index: int
-) -> tuple[CrossValidation | str, Diagnostics]:
+    design: Design, outcomes: list[Any], fit: Fit[Any], groups: Array | None, seed: int, index: int
+) -> tuple[tuple[Any, bool], Diagnostics]:
+    """The result or why it failed, and whether it lacks evidence."""
     try:
         labels = check_labels(outcomes[index], design.shape, allow_missing=True)
-        return cross_validate(plan, design, labels, np.random.default_rng(seed))
+        result, diagnostics = fit(design, labels, np.random.default_rng(seed), 1, groups)
     except (ValueError, TypeError) as error:
-        return str(error), Diagnostics()
+        return (str(error), False), Diagnostics()
+    return (result, diagnostics.no_evidence is not None), diagnostics

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,12 +13,13 @@ from dap._inputs import defaults
 from dap._inputs.labels import Labels
 from dap._inputs.parameters import whole_number
 from dap._path.diagnostics import Diagnostics
+from dap._resampling.method import fit_of
 from dap._resampling.runner import Runner
 from dap._resampling.study import Study, balanced_error
 from dap._support.extras import data_frame
 from dap._support.types import Array, Frozen
+from dap._tuning.fitting import Fit
 from dap._tuning.folds import group_profiles, make_folds
-from dap._tuning.plan import Plan
 from dap._tuning.selection import TIE
 
 OUTER_FOLDS = 5
@@ -63,6 +65,7 @@ def permutation_test(
     permutations: int = 99,
     *,
     groups: Any = None,
+    method: str | None = None,
     auto: bool = False,
     seed: Any = defaults.SEED,
     n_jobs: int | None = None,
@@ -73,15 +76,30 @@ def permutation_test(
 ) -> PermutationTest:
     """Test whether X says anything about y, repeating all tuning for each shuffle of the labels.
 
-    The statistic is the balanced error of a 5-fold cross-validation around the tuning. With
-    `groups`, those of one class swap labels whole, and mixed ones are shuffled within. The other
-    arguments are those of `evaluate`.
+    The statistic is the balanced error of a 5-fold cross-validation around the tuning, which aims
+    at it too: `priors` is "balanced" unless given. With `groups`, those of one class swap labels
+    whole and mixed ones are shuffled within; where they are few, one is left out at a time. The
+    other arguments are those of `evaluate`.
     """
     count = whole_number("permutations", permutations, 1) + 1
-    plan, study = Plan.of(auto, options), Study.checked(X, y, groups, seed, feature_names)
-    job = partial(_one_labelling, study, plan)
-    errors = Runner(n_jobs, client, progress).run(job, count, "permutation")
+    priors = "balanced" if options.get("priors") is None else options["priors"]
+    fit = fit_of(method, auto, {**options, "priors": priors})
+    study = Study.checked(X, y, groups, seed, feature_names)
+    job = partial(_one_labelling, study, fit, _outer_folds(study.groups, options.get("folds")))
+    errors, diagnostics = Runner(n_jobs, client, progress).run(job, count, "permutation")
+    diagnostics.report()
     return PermutationTest(errors[0], np.array(errors[1:]))
+
+
+def _outer_folds(groups: Array | None, inner: Any) -> int:
+    """One for each group, if larger folds might leave the tuning too few."""
+    needed = (
+        inner
+        if isinstance(inner, (int, np.integer))
+        else getattr(inner, "n_splits", defaults.FOLDS)
+    )
+    count = math.inf if groups is None else int(groups.max()) + 1
+    return int(count) if count < max(OUTER_FOLDS, 1.5 * needed) else OUTER_FOLDS
 
 
 def shuffled(codes: Array, groups: Array | None, rng: np.random.Generator) -> Array:
@@ -95,13 +113,15 @@ def shuffled(codes: Array, groups: Array | None, rng: np.random.Generator) -> Ar
     return np.where(pure[member], label[member], result)
 
 
-def _one_labelling(study: Study, plan: Plan, index: int) -> tuple[float, Diagnostics]:
+def _one_labelling(
+    study: Study, fit: Fit[Any], folds: int, index: int
+) -> tuple[float, Diagnostics]:
     rng, labels = study.stream(index), study.labels
     if index:
         labels = Labels(labels.classes, shuffled(labels.codes, study.groups, rng))
     predicted, reports = np.empty_like(labels.codes), []
-    for k, split in enumerate(make_folds(OUTER_FOLDS, labels, rng, study.groups)):
-        held, diagnostics = study.hold_out(labels, split, plan, rng, f"outer fold {k}")
+    for k, split in enumerate(make_folds(folds, labels, rng, study.groups)):
+        held, diagnostics = study.hold_out(labels, split, fit, rng, f"outer fold {k}")
         predicted[split.test] = held.scores.argmax(axis=0)
         reports.append(
             Diagnostics(diagnostics.worst_gap, diagnostics.tol) if index else diagnostics

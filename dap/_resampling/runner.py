@@ -32,12 +32,13 @@ class Runner:
     client: Any
     progress: bool | None
 
-    def run(self, job: Callable[[int], tuple[T, Diagnostics]], count: int, unit: str) -> list[T]:
-        """`job(0)`, `job(1)`, ... in order, warning once for all. The job holds X."""
+    def run(
+        self, job: Callable[[int], tuple[T, Diagnostics]], count: int, unit: str
+    ) -> tuple[list[T], Diagnostics]:
+        """`job(0)`, `job(1)`, ... in order, and what to warn of once for all. The job holds X."""
         with Progress(count, unit, self.progress) as progress:
             results, diagnostics = zip(*self._outcomes(job, count, progress), strict=True)
-        Diagnostics.merged(diagnostics).report()
-        return list(results)
+        return list(results), Diagnostics.merged(diagnostics)
 
     def _outcomes(self, job: Callable[[int], T], count: int, progress: Progress) -> list[T]:
         def counted(outcome: T) -> T:

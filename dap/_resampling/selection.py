@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,9 +11,9 @@ import numpy as np
 
 from dap._inputs import defaults
 from dap._inputs.parameters import fraction, non_negative, whole_number
+from dap._kernel import trimmed_ranges
 from dap._path.diagnostics import Diagnostics
-from dap._path.fitting import solve_pairs
-from dap._path.solutions import Settings
+from dap._path.solutions import Settings, Solutions, solve
 from dap._resampling.features import FeatureFrequencies, frequencies_of
 from dap._resampling.runner import Runner
 from dap._resampling.study import Study
@@ -26,13 +26,15 @@ class Stability(FeatureFrequencies):
     """Selection probabilities over half-samples. Immutable.
 
     Attributes:
-        frequencies: For each column of X, the share of the half-samples that selected it.
+        frequencies: For each column of X, the share of the half-samples that selected it; with
+            more than two classes, for the class that selected it most often.
         threshold: The frequency from which a feature counts as stable.
         n_selected: The number of features that each half-sample selected.
     """
 
     threshold: float
     n_selected: Array
+    _load: float | None = None  # the sum of q^2 / p; a pickle from release a723ae6 has none
 
     @property
     def support(self) -> Array:
@@ -48,11 +50,17 @@ class Stability(FeatureFrequencies):
     def expected_false(self) -> float:
         """Meinshausen and Buehlmann's (2010) bound on the expected number of false selections.
 
-        It is q^2 / ((2 threshold - 1) p), with q the mean of `n_selected`. It assumes that noise
-        features are exchangeable, and that selection is no worse than guessing. Noise features
-        that are correlated with true ones are not exchangeable with the rest.
+        It is q^2 / ((2 threshold - 1) p), with q the mean number selected and p the columns that
+        vary; with more than two classes, the sum of each class's. It assumes that noise features
+        are exchangeable, and that selection is no worse than guessing. Noise features that are
+        correlated with true ones are not exchangeable with the rest.
         """
-        return float(self.n_selected.mean() ** 2 / (2 * self.threshold - 1) / len(self.frequencies))
+        load = (
+            self.n_selected.mean() ** 2 / len(self.frequencies)
+            if self._load is None
+            else self._load
+        )
+        return float(load / (2 * self.threshold - 1))
 
     def to_frame(self) -> Any:
         """`feature_frame`, with a column that says which features are stable."""
@@ -90,13 +98,14 @@ def stability(
 ) -> Stability:
     """Count how often each feature is among the first to enter the path on half of the rows.
 
-    Arguments not listed are those of `fit_path` and `evaluate`.
+    With more than two classes, each has its own path against the rest. Arguments not listed
+    are those of `fit_path` and `evaluate`.
 
     Args:
         subsamples: How many stratified half-samples. They come in complementary pairs.
         threshold: Above 0.5: the frequency from which a feature counts as stable.
-        max_features: Each path is followed while no more than these have entered. By default,
-            as many as keep the bound on false selections at 1.
+        max_features: Each path is followed while no more than these have entered; classes
+            share them equally. By default, as many as keep the bound on false selections at 1.
     """
     subsamples, threshold = (
         whole_number("subsamples", subsamples, 2),
@@ -106,30 +115,45 @@ def stability(
         raise ValueError(f"threshold must be above 0.5 for the bound to hold, not {threshold}")
     settings = Settings.checked(lambdas, lambda_min_ratio, tol, max_iter)
     study = Study.checked(X, y, groups, seed, feature_names)
-    p = study.design.shape[1]
+    n_classes, (n, p) = len(study.labels.classes), study.design.shape
+    low, high = trimmed_ranges(study.design.matrix, np.arange(n, dtype=np.intp), 0)
+    n_paths, varying = n_classes if n_classes > 2 else 1, max(int(np.count_nonzero(low < high)), 1)
     if max_features is None:
-        max_features = max(math.isqrt(int((2 * threshold - 1) * p)), 1)
-    most, shrinkage = (
-        whole_number("max_features", max_features, 1),
-        non_negative("shrinkage", shrinkage),
+        max_features = n_paths * max(math.isqrt(int((2 * threshold - 1) * varying / n_paths)), 1)
+    most = max(whole_number("max_features", max_features, 1) // n_paths, 1)
+    settings = replace(settings, most_features=most + 1)
+    job = partial(_one_half, study, settings, non_negative("shrinkage", shrinkage), n_paths)
+    halves, diagnostics = Runner(n_jobs, client, progress).run(job, subsamples, "fit")
+    diagnostics.report()
+    by_path = list(zip(*halves, strict=True))
+    return Stability(
+        np.max([frequencies_of(supports, p) for supports in by_path], axis=0),
+        study.design.names,
+        threshold,
+        np.array([len(np.unique(np.concatenate(supports))) for supports in halves]),
+        sum(np.mean([len(own) for own in supports]) ** 2 for supports in by_path) / varying,
     )
-    job = partial(_one_half, study, settings, shrinkage, most)
-    supports = Runner(n_jobs, client, progress).run(job, subsamples, "fit")
-    sizes = np.array([len(support) for support in supports])
-    return Stability(frequencies_of(supports, p), study.design.names, threshold, sizes)
 
 
 def _one_half(
-    study: Study, settings: Settings, shrinkage: float, most: int, index: int
-) -> tuple[Array, Diagnostics]:
+    study: Study, settings: Settings, shrinkage: float, n_paths: int, index: int
+) -> tuple[list[Array], Diagnostics]:
     rows = study.random_split(0.5, study.stream(index // 2))[index % 2]
-    rows_by_class(rows, study.labels, f"half-sample {index}")
-    paths = solve_pairs(study.design, study.labels.restricted_to(rows), settings, shrinkage)
-    entered = np.full(study.design.shape[1], len(settings.lambdas))
-    for path in paths:
-        np.minimum.at(entered, path.entries["column"], path.steps)
-    counts = np.bincount(entered, minlength=len(settings.lambdas))[: len(settings.lambdas)]
-    support = np.flatnonzero(entered < np.count_nonzero(counts.cumsum() <= most))
-    return support, Diagnostics.merged(
-        Diagnostics.of(path, settings.tol, shrinkage, study.design.names) for path in paths
+    by_class, paths = rows_by_class(rows, study.labels, f"half-sample {index}"), []
+    for k in range(n_paths):
+        rest = np.concatenate(by_class[:k] + by_class[k + 1 :])
+        paths += solve(study.design, [(by_class[k], rest)], shrinkage, settings)
+    found = (Diagnostics.of(own, settings.tol, shrinkage, study.design.names) for own in paths)
+    return [_first_to_enter(own, settings.most_features - 1) for own in paths], Diagnostics.merged(
+        found
     )
+
+
+def _first_to_enter(path: Solutions, most: int) -> Array:
+    """Those that entered while no more than `most` had; if more enter at once, the weightiest."""
+    columns, first = np.unique(path.entries["column"], return_index=True)
+    steps = path.steps[first]
+    order = np.lexsort((-path.entries["importance"][first], steps))
+    if len(order) > most and steps[order[most]] > steps[order[0]]:
+        return columns[steps < steps[order[most]]]
+    return columns[order[:most]]

@@ -8,19 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dap._inputs.design import Design
-from dap._inputs.labels import Labels, check_groups, check_labels
+from dap._inputs.labels import Labels, check_groups, check_labels, check_row_order
 from dap._inputs.preprocessing import imputed
 from dap._inputs.tables import as_numbers, column_names, is_sparse
+from dap._models.classifier import predictor_of
 from dap._path.diagnostics import Diagnostics
 from dap._resampling.runner import root_seed
+from dap._rules.calibration import sigmoid
 from dap._support.types import Array
+from dap._tuning.fitting import Fit
 from dap._tuning.folds import Split, random_split, rows_by_class
-from dap._tuning.plan import Plan
-from dap._tuning.search import cross_validate
 
 
 class HeldOut(NamedTuple):
     scores: Array  # class by test row; the highest is the prediction
+    probabilities: Array  # likewise
     support: Array
 
 
@@ -36,6 +38,7 @@ class Study:
     def checked(
         cls, X: Any, y: Any, groups: Any, seed: Any, feature_names: Any, impute: bool = False
     ) -> Study:
+        check_row_order(X, y=y, groups=groups)
         incomplete = None
         if impute:
             feature_names = column_names(X) if feature_names is None else feature_names
@@ -54,7 +57,7 @@ class Study:
         return random_split(self.labels.codes, self.groups, test_share, rng)
 
     def hold_out(
-        self, labels: Labels, split: Split, plan: Plan, rng: np.random.Generator, place: str
+        self, labels: Labels, split: Split, fit: Fit[Any], rng: np.random.Generator, place: str
     ) -> tuple[HeldOut, Diagnostics]:
         """Tune and fit with the test rows' labels removed; then score those rows."""
         rows_by_class(split.train, labels, place, least=3)
@@ -62,11 +65,15 @@ class Study:
         if self.incomplete is not None:
             design = Design(imputed(self.incomplete, split.train)[0], design.names)
         training = labels.restricted_to(split.train)
-        cv, diagnostics = cross_validate(plan, design, training, rng, groups=self.groups)
-        # Reading a few columns of every row is cheaper than copying the test rows.
-        scores = cv.model.decision_function(design.X)[split.test].T
-        scores = np.array([-scores, scores]) if scores.ndim == 1 else scores
-        return HeldOut(scores, cv.model.support), diagnostics
+        result, diagnostics = fit(design, training, rng, 1, self.groups)
+        decision = predictor_of(result.model).decision
+        values = design.columns(decision.support, split.test).T
+        scores = decision.scores(values).T
+        two = scores.ndim == 1
+        scores = np.array([-scores, scores]) if two else scores
+        return HeldOut(
+            scores, sigmoid(scores) if two else np.exp(scores), decision.support
+        ), diagnostics
 
 
 def balanced_error(predicted: Array, truth: Array) -> float:

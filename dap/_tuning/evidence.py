@@ -3,42 +3,43 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from dap._support.types import Array
-from dap._tuning.layout import Layout
 
 CLEARLY = 2.0  # standard errors
 
 
-class Guessing:
-    """Giving every row the `priors`. With `weights` for the rows, a guess is judged by them."""
+class Guessing(NamedTuple):
+    """Giving every row the `priors`."""
 
-    def __init__(
-        self, codes: Array, priors: Array, groups: Array | None = None, weights: Array | None = None
-    ) -> None:
-        self._codes, self._priors, self._groups, self._weights = codes, priors, groups, weights
-        self.error = 1 - int(np.bincount(codes).max()) / len(codes)
+    codes: Array
+    priors: Array
+    groups: Array | None
+    weights: Array | None  # that give the rows those priors
+    error: float  # of always naming the largest class
 
     @classmethod
-    def of(cls, layout: Layout, groups: Array | None) -> Guessing:
-        """For out-of-fold probabilities that assume the layout's priors."""
-        codes, own = layout.test_codes, None if groups is None else groups[layout.test_rows]
-        shares = np.bincount(codes, minlength=len(layout.whole)) / len(codes)
-        if layout.priors is None:
-            return cls(codes, shares, own)
-        return cls(codes, layout.priors, own, layout.priors[codes] / shares[codes])
+    def of(cls, codes: Array, rows: Array, priors: Array | None, groups: Array | None) -> Guessing:
+        """On the held-out `rows`. Without `priors`, they are the classes' shares of `codes`."""
+        counts, own = np.bincount(codes + 1)[1:], codes[rows]
+        shares, groups = counts / counts.sum(), None if groups is None else groups[rows]
+        error = 1 - max(shares.tolist())
+        if priors is None:
+            return cls(own, shares, groups, None, error)
+        return cls(own, priors, groups, (priors / shares)[own], error)
 
     def beaten_by(self, probabilities: Array) -> float:
         """The paired z statistic of the Brier scores of probabilities (class, row)."""
-        of_truth = probabilities[self._codes, np.arange(len(self._codes))]
+        of_truth = probabilities[self.codes, np.arange(len(self.codes))]
         squares = np.einsum("ki,ki->i", probabilities, probabilities)
-        gains = 2 * (of_truth - self._priors[self._codes]) + (self._priors @ self._priors - squares)
-        if self._weights is not None:
-            gains *= self._weights
-        if self._groups is not None:  # the rows of a group are no separate evidence
-            gains = np.bincount(self._groups, gains)[np.bincount(self._groups) > 0]
+        gains = 2 * (of_truth - self.priors[self.codes]) + (self.priors @ self.priors - squares)
+        if self.weights is not None:
+            gains *= self.weights
+        if self.groups is not None:  # the rows of a group are no separate evidence
+            gains = np.bincount(self.groups, gains)[np.bincount(self.groups) > 0]
         count, mean = len(gains), float(gains.sum()) / len(gains)
         variance = max(float(gains @ gains) / count - mean * mean, 0) / max(count - 1, 1)
         return mean / (math.sqrt(variance) + 1e-6)

@@ -53,7 +53,8 @@ def cross_validate(
     decision, probabilities = _decision(trial, variant, index, float(path.lambdas[index]))
     predictor, wild_cells = profiled(design, labels.classes, layout.whole, decision)
 
-    guessing, errors = Guessing.of(layout, groups), trial.errors[variant].T.copy()
+    guessing = Guessing.of(labels.codes, layout.test_rows, layout.priors, groups)
+    errors = trial.errors[variant].T.copy()
     evidence = guessing.beaten_by(probabilities) if len(decision.support) else 0
     tol = plan.settings.tol
     found = (

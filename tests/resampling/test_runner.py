@@ -60,7 +60,7 @@ def test_the_data_reach_each_worker_once_and_leave_afterwards(client, tmp_path):
         def __reduce__(self):
             return arrive, ()
 
-    used = runner.Runner(None, client, False).run(Job(), 60, "task")
+    used, _ = runner.Runner(None, client, False).run(Job(), 60, "task")
     arrivals = [int(pid) for pid in (tmp_path / "arrivals").read_text().split()]
     assert len(arrivals) == len(set(arrivals)) == 2
     assert set(used) <= set(arrivals)
