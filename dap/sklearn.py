@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._best.fitting import fit_best
 from dap._inputs import defaults
 from dap._inputs.labels import check_row_order
 from dap._path.fitting import fit_at
@@ -24,13 +25,13 @@ with needs_extra("sklearn"):
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
 
-__all__ = ["DAPClassifier", "DAPClassifierCV"]
+__all__ = ["DAPBestClassifier", "DAPClassifier", "DAPClassifierCV"]
 
 _ACCEPTED = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
 _L1_THRESHOLD = 1e-5  # SelectFromModel keeps importances from here up when `penalty` is "l1"
 
 
-class _Adapter(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, BaseEstimator):
+class _Adapter(ClassifierMixin, BaseEstimator):
     penalty = "l1"  # of the blocks' norms
 
     def _training_data(
@@ -39,8 +40,11 @@ class _Adapter(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixi
         check_row_order(X, y=y, groups=groups)
         X, y = validate_data(self, X, y, **_ACCEPTED)
         check_classification_targets(y)
-        common = {name: getattr(self, name) for name in ("priors", "tol", "max_iter")}
-        return X, y, {**common, "feature_names": getattr(self, "feature_names_in_", None)}
+        return (
+            X,
+            y,
+            {"priors": self.priors, "feature_names": getattr(self, "feature_names_in_", None)},
+        )
 
     def _tuning(self) -> dict[str, Any]:
         seed = self.random_state
@@ -48,15 +52,6 @@ class _Adapter(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixi
             seed = check_random_state(seed).randint(2**31 - 1)
         folds = defaults.FOLDS if self.cv is None else self.cv
         return {"folds": folds, "seed": seed, "n_jobs": self.n_jobs}
-
-    def _keep(self, model: Any, path: Any) -> Any:
-        self.model_, self.classes_, self.n_iter_ = (
-            model,
-            model.classes.copy(),
-            int(path.n_sweeps.max()),
-        )
-        self._n_features_out = len(model.classes) * (len(model.classes) - 1)
-        return self
 
     def _ask(self, method: str, X: Any) -> Array:
         check_is_fitted(self)
@@ -73,10 +68,6 @@ class _Adapter(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixi
     def decision_function(self, X: Any) -> Array:
         """The log-odds of `classes_[1]`; with more classes, their log-probabilities."""
         return self._ask("decision_function", X)
-
-    def transform(self, X: Any) -> Array:
-        """Two projections for each pair of classes."""
-        return self._ask("transform", X)
 
     def get_support(self, indices: bool = False) -> Array:
         """A mask of the selected features, or their indices."""
@@ -97,7 +88,22 @@ class _Adapter(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixi
         return tags
 
 
-class DAPClassifier(_Adapter):
+class _Projecting(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Adapter):
+    def _keep(self, model: Any, path: Any) -> Any:
+        self.model_, self.classes_, self.n_iter_ = (
+            model,
+            model.classes.copy(),
+            int(path.n_sweeps.max()),
+        )
+        self._n_features_out = len(model.classes) * (len(model.classes) - 1)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """Two projections for each pair of classes."""
+        return self._ask("transform", X)
+
+
+class DAPClassifier(_Projecting):
     """`dap.fit` as an estimator, with its arguments. `lam` has no units, and is below 1.42.
 
     Attributes:
@@ -123,10 +129,12 @@ class DAPClassifier(_Adapter):
     def fit(self, X: Any, y: Any) -> DAPClassifier:
         """Fit at `lam`."""
         X, y, common = self._training_data(X, y)
-        return self._keep(*fit_at(X, y, self.lam, self.shrinkage, **common))
+        return self._keep(
+            *fit_at(X, y, self.lam, self.shrinkage, tol=self.tol, max_iter=self.max_iter, **common)
+        )
 
 
-class DAPClassifierCV(_Adapter):
+class DAPClassifierCV(_Projecting):
     """`dap.fit_cv` as an estimator; with `auto=True`, `dap.fit_auto`.
 
     Arguments not listed are theirs. Those left at None take the chosen function's default.
@@ -180,6 +188,45 @@ class DAPClassifierCV(_Adapter):
             if getattr(self, name) is not None:
                 options[name] = getattr(self, name)
         tune: Any = fit_auto if self.auto else fit_cv
-        self.cv_ = tune(X, y, groups=groups, **self._tuning(), **options)
+        self.cv_ = tune(
+            X, y, groups=groups, tol=self.tol, max_iter=self.max_iter, **self._tuning(), **options
+        )
         self.lam_ = self.cv_.model.lam
         return self._keep(self.cv_.model, self.cv_.path)
+
+
+class DAPBestClassifier(_Adapter):
+    """`dap.fit_best` as an estimator. It classifies and selects, but has no projections.
+
+    Arguments not listed are that function's.
+
+    Args:
+        cv: A number of stratified folds, a splitter, or (train, test) pairs.
+        random_state: For the folds, when `cv` is a number.
+
+    Attributes:
+        model_: The fitted `dap.BestModel`.
+        best_: The `dap.BestFit`.
+    """
+
+    def __init__(
+        self,
+        max_features: int | None = defaults.MAX_FEATURES,
+        *,
+        cv: Any = defaults.FOLDS,
+        priors: Any = None,
+        n_jobs: int | None = None,
+        random_state: Any = defaults.SEED,
+    ) -> None:
+        self.max_features = max_features
+        self.cv = cv
+        self.priors = priors
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> DAPBestClassifier:
+        """Tune and fit. Rows that share a value of `groups` stay in one fold."""
+        X, y, options = self._training_data(X, y, groups)
+        self.best_ = fit_best(X, y, self.max_features, groups=groups, **self._tuning(), **options)
+        self.model_, self.classes_ = self.best_.model, self.best_.model.classes.copy()
+        return self
