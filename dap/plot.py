@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._best.result import BestFit
 from dap._inputs.labels import as_vector, check_length
 from dap._inputs.parameters import whole_number
 from dap._models.classifier import predictor_of
@@ -20,7 +21,14 @@ with needs_extra("plot"):
     from matplotlib.axes import Axes
     from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-__all__ = ["coefficient_path", "cv_curve", "projection", "selection_frequencies"]
+__all__ = [
+    "coefficient_path",
+    "cv_curve",
+    "projection",
+    "roc_curves",
+    "selection_frequencies",
+    "size_curve",
+]
 
 # Okabe and Ito's palette; markers and dashes repeat what the colours say.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -46,6 +54,47 @@ def cv_curve(cv: CrossValidation, ax: Axes | None = None) -> Axes:
     top.minorticks_off()
     top.set_xlabel("Features")
     ax.legend(fontsize="small")
+    return ax
+
+
+def size_curve(best: BestFit, ax: Axes | None = None) -> Axes:
+    """Cross-validated error against the number of features, from which to choose `max_features`."""
+    ax = _axes(ax)
+    for (role, (sizes, errors)), colour, marker in zip(
+        best.curves.items(), COLOURS, MARKERS, strict=False
+    ):
+        ax.plot(sizes, errors, color=colour, marker=marker, ms=4, lw=1.2, label=f"{role} member")
+    ax.axhline(best.guessing_error, color=GREY, linestyle="--", label="guessing")
+    if size := len(best.model.support):
+        ax.plot(size, best.cv_error, "ko", fillstyle="none", markersize=10, label="the model")
+    ax.set(xscale="log", xlabel="Features", ylabel="Cross-validated error", ylim=(0, None))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def roc_curves(evaluation: Any, y: Any, ax: Axes | None = None) -> Axes:
+    """From `dap.evaluate`'s held-out probabilities: of the second class, or each against the rest."""
+    truth, classes = as_vector(y), evaluation.classes
+    check_length(truth, (len(evaluation.probabilities), -1))
+    ax, tested, lines = _axes(ax), ~np.isnan(evaluation.probabilities[:, 0]), []
+    shown = range(len(classes)) if len(classes) > 2 else [1]
+    for turn, k in enumerate(shown):
+        inside = np.array([label == classes[k] for label in truth[tested]], bool)
+        levels = np.unique(-evaluation.probabilities[tested, k], return_inverse=True)[1]
+        rates = (
+            np.append(0, np.bincount(levels, own).cumsum()) / max(own.sum(), 1)
+            for own in (~inside, inside)
+        )
+        lines += ax.plot(*rates, color=COLOURS[turn % 7], ls=("-", "--", ":")[turn // 7 % 3])
+    ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8, zorder=0)
+    ax.set(xlabel="Others wrongly called this class", ylabel="This class found (sensitivity)")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    _legend(ax, lines[:14], [classes[k] for k in shown][:14])
     return ax
 
 
@@ -96,6 +145,8 @@ def projection(
             two. The other classes are grey.
     """
     model = model.model if isinstance(model, CrossValidation) else model
+    if not isinstance(model, (Model, PairwiseModel)):
+        raise ValueError("only a model from fit, fit_cv or fit_auto has projections to draw")
     pairs = (
         model.pairs if isinstance(model, PairwiseModel) else {tuple(model.classes.tolist()): model}
     )
