@@ -43,6 +43,7 @@ class PairFit:
         problems, settings = [self.whole, *self.folds], self.plan.settings
         solved = solve(self.design, problems, self.shrinkage, settings, workers, progress)
         self.solutions, self.worst_gap = solved[0], np.concatenate([s.gaps for s in solved]).max()
+        self._fold_offsets = [own.offsets for own in solved[1:]]
         self._reaches = {rule: _reach(rule, solved) for rule in self.plan.rules}
         log_odds = np.empty((len(self.plan.variants), len(solved[0].gaps), self.layout.edges[-1]))
         tasks = [partial(self._score, k, own, log_odds) for k, own in enumerate(solved[1:])]
@@ -84,6 +85,17 @@ class PairFit:
         )
         self.slopes = slopes.reshape(log_odds.shape[:2])
         return result.reshape(log_odds.shape)
+
+    def like(self, index: int) -> int:
+        """The lambda, at or above this one, where the folds' models are as large as the whole's.
+
+        At the same lambda, fewer rows select more features, and their log-odds are more extreme.
+        """
+        totals = np.add.reduce(self._fold_offsets)[: index + 2]
+        wanted = len(self._fold_offsets) * (
+            self.solutions.offsets[index + 1] - self.solutions.offsets[index]
+        )
+        return index - int(np.abs(totals[1:] - totals[:-1] - wanted)[::-1].argmin())
 
     def decision(self, variant: int, index: int) -> Pair:
         """The whole training set's, with its rule but no calibration."""

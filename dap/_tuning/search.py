@@ -124,7 +124,8 @@ def _decision(trial: Trial, variant: int, index: int, lam: float) -> tuple[Pair 
     layout, out_of_fold = trial.layout, trial.out_of_fold(variant, index)
     pairs = [fit.decision(variant, index) for fit in trial.fits]
     if len(pairs) == 1:
-        calibration = Calibration.fit(out_of_fold, layout.test_codes, layout.priors)
+        alike = trial.out_of_fold(variant, trial.fits[0].like(index))
+        calibration = Calibration.fit(alike, layout.test_codes, layout.priors)
         second = sigmoid(calibration.apply(out_of_fold))
         pair = replace(pairs[0], calibration=calibration) if len(pairs[0].support) else pairs[0]
         return pair, np.array([1 - second, second])
