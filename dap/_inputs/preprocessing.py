@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.tables import is_sparse
+from dap._support.errors import listing
 from dap._support.types import Array, Frozen, Name
 
-TRANSFORMS = ("log2", "logcpm")
+TRANSFORMS = ("log2", "logcpm", "logcp10k")
+LIBRARY_SIZES = {"logcpm": 1e6, "logcp10k": 1e4}  # what these scale each sample's total to
+MOST_ABSENT = 0.01  # of the training counts, in features that new data may lack
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,14 +22,38 @@ class Preprocessing(Frozen):
     """What is done to raw values before the rule sees them: the transform, then the filling."""
 
     transform: str | None = None
-    library: tuple[Name, ...] | None = None  # logcpm: every feature that counts towards the total
+    library: tuple[Name, ...] | None = None  # every feature that counts towards the total
     fill: Array | None = None  # for each selected feature, what replaces a missing value
+    shares: Array | None = None  # each library feature's, of the training counts
+    copies: dict[str, int] | None = None  # of each selected name that was blank or repeated
+
+    def present(self, names: Any, support: Array) -> Array:
+        """The library's positions, less the unselected ones that `names` lacks and can spare."""
+        assert self.library is not None
+        needed = np.arange(len(self.library))
+        if names is None or self.shares is None:
+            return needed
+        known = set(map(str, names))
+        absent = np.array([str(name) not in known for name in self.library])
+        absent[support] = False
+        if (share := self.shares[absent].sum()) > MOST_ABSENT:
+            lacking = listing(
+                self.library[j] for j in np.argsort(-self.shares * absent)[: absent.sum()]
+            )
+            raise ValueError(
+                f"the data lack features that {self.transform} needs for each sample's total, with "
+                f"{share:.0%} of the counts in training: {lacking}"
+            )
+        return needed[~absent]
 
 
 def transformed(
     X: Any, transform: str | None, samples: Sequence[str] | None = None, first_row: int = 0
 ) -> Any:
-    """log2(1 + x), for "logcpm" of counts per million. Zeros and missing values stay so."""
+    """log2(1 + x), of counts per million for "logcpm"; or ln(1 + counts per 10,000).
+
+    Zeros and missing values stay so.
+    """
     if transform is None:
         return X
     X = X.tocsr().astype(float) if is_sparse(X) else np.array(X, float)
@@ -38,17 +65,18 @@ def transformed(
             f"the {transform} transform needs values of at least 0, but the smallest is "
             f"{np.nanmin(values):g}; these data may be on a log scale already"
         )
-    if transform == "logcpm":
+    if size := LIBRARY_SIZES.get(transform):
         totals = _row_totals(X)
         if (totals == 0).any():
             row = first_row + int(totals.argmin())
             name = f"row {row}" if samples is None else f"sample {samples[row]!r}"
-            raise ValueError(f"{name} has no counts, so none per million either")
+            raise ValueError(f"{name} has no counts, so it cannot be scaled to a total")
         values *= (
-            np.repeat(1e6 / totals, np.diff(X.indptr)) if is_sparse(X) else 1e6 / totals[:, None]
+            np.repeat(size / totals, np.diff(X.indptr)) if is_sparse(X) else size / totals[:, None]
         )
     np.log1p(values, out=values)
-    values /= np.log(2)
+    if transform != "logcp10k":
+        values /= np.log(2)
     return X
 
 

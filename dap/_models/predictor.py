@@ -9,9 +9,9 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from dap._inputs.matching import needed_columns
+from dap._inputs.matching import Found, needed_columns
 from dap._inputs.preprocessing import Preprocessing, transformed
-from dap._inputs.tables import dense_columns, not_finite
+from dap._inputs.tables import column_names, dense_columns, is_sparse, not_finite
 from dap._models.profile import Profile
 from dap._support.errors import DataWarning, warn
 from dap._support.types import Array, Frozen, Name
@@ -94,22 +94,33 @@ class Predictor(Frozen, Generic[D]):
 
     def _blocks(self, X: Any, names: Any, samples: Sequence[str] | None) -> Iterator[Array]:
         steps, support = self.preprocessing or Preprocessing(), self.decision.support
-        needed = np.arange(self.n_features) if steps.library else support
-        wanted = None if self.decision.names is None else self.required_names
+        needed, wanted = support, self.decision.names
+        if steps.library:
+            needed = steps.present(column_names(X) if names is None else names, support)
+            wanted = tuple(steps.library[j] for j in needed.tolist())
         found = needed_columns(X, names, wanted, needed, self.n_features, self.repeated_names)
-        n_rows, height = found.X.shape[0], max(_VALUES_PER_BLOCK // max(len(needed), 1), 1)
+        selected, n_rows = needed.searchsorted(support), found.X.shape[0]
+        width = len(support) + found.X.nnz // max(n_rows, 1) if is_sparse(found.X) else len(needed)
+        height = max(_VALUES_PER_BLOCK // max(width, 1), 1)
         for first in range(0, max(n_rows, 1), height):
             block = found.X if n_rows <= height else found.X[first : first + height]
-            values, kept = dense_columns(block, found.columns), np.arange(len(needed))
-            values = transformed(values, steps.transform, samples, first)
-            if steps.library and steps.fill is not None:
-                values, kept = values[:, support], support
+            if not is_sparse(block):  # a sparse one has only the needed columns, and stays sparse
+                block = dense_columns(block, found.columns)
+            block = transformed(block, steps.transform, samples, first)
+            if steps.library and steps.fill is None:  # a gap anywhere would spoil the total
+                _check_finite(block, first, np.arange(len(needed)), found)
+            values = dense_columns(block, selected) if steps.library or is_sparse(block) else block
             if steps.fill is not None:
                 values = np.where(np.isnan(values), steps.fill, values)
-            if not (finite := np.isfinite(values)).all():
-                row, column = np.argwhere(~finite)[0]
-                raise not_finite(values[row, column], found.place(first + row, kept[column]))
-            yield values if values.shape[1] == len(support) else values[:, support]
+            _check_finite(values, first, selected, found)
+            yield values
+
+
+def _check_finite(values: Any, first_row: int, columns: Array, found: Found) -> None:
+    if not np.isfinite(values.data if is_sparse(values) else values).all():
+        values = values.toarray() if is_sparse(values) else values
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise not_finite(values[row, column], found.place(first_row + row, columns[column]))
 
 
 def _joined(blocks: list[Array]) -> Array:

@@ -30,6 +30,8 @@ def encode_model(model: Predictor[Any]) -> dict[str, Any]:
             "transform": steps.transform,
             "library": steps.library,
             "fill": None if steps.fill is None else steps.fill.tolist(),
+            "shares": None if steps.shares is None else steps.shares.tolist(),
+            "copies": steps.copies,
         },
         "profile": model.stored_profile and model.stored_profile.encode(),
         "repeated_names": model.repeated_names,
@@ -84,6 +86,9 @@ def decode_model(content: Any) -> Predictor[Any]:
             None if transform is None else one_of("transform", transform, TRANSFORMS),
             read.names(steps, "library", n_features),
             None if steps["fill"] is None else read.numbers(steps, "fill", size),
+            None if steps["shares"] is None else read.numbers(steps, "shares", n_features),
+            steps["copies"]
+            and {name: read.count("copies", n, 1) for name, n in dict(steps["copies"]).items()},
         )
     if (profile := content["profile"]) is not None:
         profile = Profile.decode(profile, len(decision.support))
@@ -92,13 +97,24 @@ def decode_model(content: Any) -> Predictor[Any]:
 
 
 def from_version_1(content: Any) -> Any:
-    """Version 1 had no profile, no repeated names, and a slope alone as calibration."""
+    """Version 1 had no profile, shares, copies or repeated names, and a slope alone as calibration."""
     pairs = []
     for pair in content["pairs"]:
         slope = pair["calibration_slope"]
         calibration = None if slope is None else {"slope": slope, "below": 0, "above": 0}
         pairs.append({**pair, "calibration": calibration})
-    return {**content, "pairs": pairs, "profile": None, "repeated_names": []}
+    steps = content["preprocessing"] and {
+        **content["preprocessing"],
+        "shares": None,
+        "copies": None,
+    }
+    return {
+        **content,
+        "pairs": pairs,
+        "preprocessing": steps,
+        "profile": None,
+        "repeated_names": [],
+    }
 
 
 def _decode_decision(content: Any, n_classes: int, n_features: int) -> Decision:
