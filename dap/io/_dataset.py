@@ -13,13 +13,17 @@ import numpy as np
 
 from dap._inputs import defaults
 from dap._inputs.parameters import one_of, positive
+from dap._inputs.preprocessing import TRANSFORMS, transformed
 from dap._support.errors import listing, option, prefixed, refusal
 from dap._support.types import Array, FilePath
 from dap.io._formats import decode
-from dap.io._meaning.labels import Sheet, as_sheet, chosen_classes, own_labels, tidy_labels
+from dap.io._formats.format import Fields
+from dap.io._meaning.join import Sheet, as_sheet
+from dap.io._meaning.labels import Spellings, own_labels
 from dap.io._meaning.layout import interpret
+from dap.io._meaning.matching import find, match
 from dap.io._meaning.missing import MISSING_POLICIES, complete
-from dap.io._meaning.names import match
+from dap.io._meaning.subjects import named_groups, no_such_groups, remark_on_repeats
 from dap.io._meaning.table import Hints, Table
 from dap.io._options import Options
 
@@ -36,6 +40,8 @@ class Dataset:
         samples_in: Whether the file had its samples in "rows" or "columns".
         annotations: The file's other text about each sample, by heading.
         notes: What was left out or decided, and why.
+        groups: Each sample's group as text, or None if no groups were asked for.
+        copies: For each feature whose name was blank or repeated, how many shared that name.
     """
 
     X: Any
@@ -45,6 +51,8 @@ class Dataset:
     samples_in: str
     annotations: dict[str, list[str]]
     notes: list[str]
+    groups: Array | None = None
+    copies: dict[str, int] | None = None
 
     @property
     def class_counts(self) -> dict[str, int]:
@@ -79,11 +87,17 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     max_mb: float = defaults.MAX_MB,
+    groups: str | None = None,
+    labels_id_column: str | None = None,
+    keep_case: bool = False,
+    layer: str | None = None,
+    transform: str | None = None,
+    dispensable: Sequence[str | int] = (),
 ) -> Dataset:
-    """Read delimited text (also gzipped), xlsx, Parquet, GCT, a GEO series matrix or h5ad.
+    """Read delimited text, xlsx, Parquet, GCT, a GEO series matrix, h5ad or Cell Ranger's output.
 
     Args:
-        file: The table. Its format is told from its content.
+        file: The table, gzipped or not, or a Cell Ranger folder. Its format is told from its content.
         labels: A sheet of labels, joined by sample name; or a CLS file, joined by position.
         label: The column, row or characteristic that holds the labels, in `labels` if given.
         classes: Keep only the samples of these classes.
@@ -99,6 +113,12 @@ def read(
         decimal: "." or ",".
         encoding: For text that is not Unicode, if its code page is not found correctly.
         max_mb: Refuse a file that, unpacked or as 8-byte numbers, takes more megabytes.
+        groups: The column, row or characteristic that names each sample's subject, in either file.
+        labels_id_column: The column of sample names in `labels`.
+        keep_case: Keep labels apart that differ only by case.
+        layer: The layer of an h5ad file, or "raw".
+        transform: "log2", "logcpm" or "logcp10k". Totals are over all of the file's features.
+        dispensable: Those of `features` that are left out, and no error, if the file lacks them.
     """
     one_of("missing", missing, MISSING_POLICIES)
     if delimiter is not None and len(delimiter) != 1:
@@ -112,9 +132,20 @@ def read(
         decimal and one_of("decimal", decimal, (".", ",")),
         encoding,
         positive("max_mb", max_mb),
+        layer,
+        shared=("encoding",) if labels is not None else (),
     )
+    for name, value in {"labels_sheet": labels_sheet, "labels_id_column": labels_id_column}.items():
+        if value is not None and labels is None:
+            raise refusal("no sheet of labels was given", "leave out ", option(name))
+    if labels is None and label is None and (classes is not None or keep_case):
+        raise refusal(
+            "no labels were named", "leave out ", option("keep_case" if keep_case else "classes")
+        )
     notes, wanted = options.notes, None if features is None else _texts(features)
-    given = None if labels is None else _read_labels(labels, labels_sheet, options)
+    given = (
+        None if labels is None else _read_labels(labels, labels_sheet, labels_id_column, options)
+    )
     hints = Hints(
         label if given is None else None,
         given.cells() if isinstance(given, Sheet) else (),
@@ -123,25 +154,45 @@ def read(
     )
     with _about(file):
         table = interpret(decode(file, options), hints, options)
-        columns = _columns(table, wanted, _texts(exclude))
+        columns, names = _columns(table, wanted, _texts(exclude), set(_texts(dispensable)), notes)
+    spellings = Spellings(keep_case)
     with _about(file if labels is None else labels):
-        raw, label_column = _raw_labels(table, given, label, notes)
-    columns = columns[columns != label_column]
+        raw, label_column, fields = _raw_labels(table, given, label, spellings, notes)
     samples = table.samples or [str(i + 1) for i in range(table.X.shape[0])]
-    y = None if raw is None else tidy_labels(raw, notes)
+    fields = [*fields, *table.annotations, (table.sample_heading, samples)]
+    y = None if raw is None else spellings.tidy(raw, notes)
     with _about(file):
-        rows = np.arange(len(samples)) if y is None else _labelled_rows(y, samples, classes, notes)
+        subjects, group_column = (None, None) if groups is None else _groups(table, groups, fields)
+        columns = columns[(columns != label_column) & (columns != group_column)]
+        rows = np.arange(len(samples))
+        if y is not None:
+            kept = None if classes is None else spellings.chosen(_texts(classes), y)
+            rows = _labelled_rows(y, samples, kept, notes)
+        if transform is not None:
+            table.X = transformed(table.X, one_of("transform", transform, TRANSFORMS), samples)
         X, rows, columns = complete(table, samples, rows, columns, missing, notes)
+        if subjects and (blank := [samples[i] for i in rows if spellings.is_absent(subjects[i])]):
+            raise ValueError(f"{groups!r} gives no group for sample {listing(blank)}")
     if repeated := [name for name, count in Counter(samples[i] for i in rows).items() if count > 1]:
         notes.append(f"sample names that occur more than once: {listing(repeated)}")
+    if y is not None and groups is None:
+        others = [(heading, [cells[i] for i in rows]) for heading, cells in fields if cells != raw]
+        notes += filter(None, [remark_on_repeats(others, [str(y[i]) for i in rows])])
+    own_names = [names.get(j) or table.features[j] for j in columns.tolist()]
+    copies = (
+        (name, table.copies.get(table.features[j]))
+        for name, j in zip(own_names, columns, strict=True)
+    )
     return Dataset(
         X,
         None if y is None else np.array([y[i] for i in rows]),
         [samples[i] for i in rows],
-        wanted if wanted and len(wanted) == len(columns) else [table.features[j] for j in columns],
+        own_names,
         table.samples_in,
         {heading: [cells[i] for i in rows] for heading, cells in table.annotations},
         notes,
+        None if subjects is None else np.array([subjects[i] for i in rows]),
+        {name: count for name, count in copies if count} if table.copies else {},
     )
 
 
@@ -157,58 +208,102 @@ def _about(file: FilePath) -> Iterator[None]:
         raise ValueError(prefixed(os.fspath(file), error)) from None
 
 
-def _read_labels(labels: FilePath, sheet: str | None, options: Options) -> Sheet | list[str]:
+def _read_labels(
+    labels: FilePath, sheet: str | None, id_column: str | None, options: Options
+) -> Sheet | list[str]:
     own = Options(
         sheet=sheet,
         sheet_option="labels_sheet",
         encoding=options.encoding,
         max_mb=options.max_mb,
         decimal=".",
+        shared=("encoding", "decimal"),
     )
     with _about(labels):
-        given = as_sheet(decode(labels, own, as_labels=True), own.notes)
+        given = as_sheet(decode(labels, own, as_labels=True), id_column, own.notes)
+        if id_column is not None and not isinstance(given, Sheet):
+            raise refusal("a CLS file names no samples", "leave out ", option("labels_id_column"))
     options.notes.extend(prefixed("label sheet", note) for note in own.notes)
     return given
 
 
 def _raw_labels(
-    table: Table, given: Sheet | list[str] | None, label: str | None, notes: list[str]
-) -> tuple[list[str] | None, int | None]:
+    table: Table,
+    given: Sheet | list[str] | None,
+    label: str | None,
+    spellings: Spellings,
+    notes: list[str],
+) -> tuple[list[str] | None, int | None, Fields]:
+    """The labels; the feature that they were, if any; and what else a sheet says of the samples."""
     if isinstance(given, Sheet):
-        labels = given.join(table, label, notes)
+        labels, fields = given.join(table, label, spellings, notes)
         if label not in table.features:
-            return labels, None
+            return labels, None, fields
         # A numeric copy of the outcome must not predict itself; a gene of the same name may.
         coded, column = own_labels(table, str(label))
         if column is None or len(set(coded) - {""}) > len(set(labels)):
-            return labels, None
+            return labels, None, fields
         notes.append(f"left out the feature {label}, which looks like the label in numbers")
-        return labels, column
+        return labels, column, fields
     if given is None:
-        return (None, None) if label is None else own_labels(table, label)
+        return (None, None, []) if label is None else (*own_labels(table, label), [])
     if len(given) != table.X.shape[0]:
         raise ValueError(f"it labels {len(given)} samples, but the table has {table.X.shape[0]}")
-    return given, None
+    if label is not None:
+        raise refusal("a CLS file has one set of labels", "leave out ", option("label"))
+    return given, None, []
 
 
-def _columns(table: Table, wanted: list[str] | None, exclude: list[str]) -> Array:
-    names = exclude if wanted is None else wanted
-    found = match(names, table.features)
-    described = {heading for heading, _ in table.annotations} if wanted is None else ()
-    if absent := [n for n, j in zip(names, found, strict=True) if j is None and n not in described]:
-        role = "to leave out" if wanted is None else "that the model needs"
-        remedy = ("check ", option("exclude")) if wanted is None else ()
-        raise refusal(f"it lacks {len(absent):,} feature(s) {role}: {listing(absent)}", *remedy)
-    columns = np.array([j for j in found if j is not None], int)
-    return np.delete(np.arange(len(table.features)), columns) if wanted is None else columns
+def _groups(table: Table, name: str, fields: Fields) -> tuple[list[str], int | None]:
+    """Each sample's group, and the feature that they were, if any."""
+    groups = named_groups(name, fields)
+    column = find(name, table.features) if groups is None or name in table.features else None
+    if groups is not None:
+        return groups, column
+    if column is None:
+        raise no_such_groups(name, fields)
+    return table.texts_of(column), column
+
+
+def _columns(
+    table: Table,
+    wanted: list[str] | None,
+    exclude: list[str],
+    dispensable: set[str],
+    notes: list[str],
+) -> tuple[Array, dict[int, str]]:
+    """The columns to keep, and the names that they were wanted by."""
+    described = {heading for heading, _ in table.annotations}
+    excluded = match(exclude, table.features)
+    if absent := [
+        n for n, j in zip(exclude, excluded, strict=True) if j is None and n not in described
+    ]:
+        raise refusal(
+            f"it lacks {len(absent):,} feature(s) to leave out: {listing(absent)}",
+            "check ",
+            option("exclude"),
+        )
+    if wanted is None:
+        return np.delete(np.arange(len(table.features)), [j for j in excluded if j is not None]), {}
+    if twice := [name for name, count in Counter(wanted).items() if count > 1]:
+        raise ValueError(
+            f"the model has several features named {twice[0]!r}, which a file cannot tell apart"
+        )
+    found = dict(zip(wanted, match(wanted, table.features, notes), strict=True))
+    if absent := [name for name, j in found.items() if j is None and name not in dispensable]:
+        raise ValueError(
+            f"it lacks {len(absent):,} feature(s) that the model needs: {listing(absent)}"
+        )
+    names = {j: name for name, j in found.items() if j is not None and j not in excluded}
+    return np.array(list(names), int), names
 
 
 def _labelled_rows(
-    y: list[str | None], samples: list[str], classes: Sequence[str] | None, notes: list[str]
+    y: list[str | None], samples: list[str], classes: set[str] | None, notes: list[str]
 ) -> Array:
     if unlabelled := [name for name, label in zip(samples, y, strict=True) if label is None]:
         notes.append(f"left out {len(unlabelled):,} sample(s) with no label: {listing(unlabelled)}")
-    kept = set(y) - {None} if classes is None else chosen_classes(_texts(classes), y)
+    kept = set(y) - {None} if classes is None else classes
     if others := Counter(label for label in y if label is not None and label not in kept):
         notes.append(f"left out other classes: {listing(f'{k} {n}' for k, n in others.items())}")
     if not kept:

@@ -20,6 +20,8 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     max_mb: float = defaults.MAX_MB
+    layer: str | None = None
+    shared: tuple[str, ...] = ()  # options that another file may be the one to honour
     sheet_option: str = "sheet"  # for messages
     notes: list[str] = field(default_factory=list)
 

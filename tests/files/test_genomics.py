@@ -47,7 +47,7 @@ def assert_is_the_example(data):
     np.testing.assert_array_equal(data.X, X)
 
 
-@pytest.mark.parametrize("cls", ["# T U\nU T U", "# T U\n1 0 1", "#U\tT\r\nx\ty\tx\r\n"])
+@pytest.mark.parametrize("cls", ["# T U\nU T U", "# U T\n1 0 1", "#U\tT\r\nx\ty\tx\r\n"])
 def test_gct_12_with_cls(cls):
     assert_is_the_example(read(file(GCT_12), file(f"3 2 1\n{cls}", "cls")))
 

@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 
 from dap._support.types import Array
 from dap.io._formats.cells import decimal_mark, parse_cells
-from dap.io._formats.format import Format
+from dap.io._formats.format import TEXT_OPTIONS, Format
 from dap.io._formats.grid import BLANK, Grid
 from dap.io._options import Options
 
@@ -166,5 +166,8 @@ def _sample_cells(blocks: list[Any]) -> list[str]:
 
 
 FORMAT = Format(
-    "delimited text", lambda _: True, lambda source, options: read_delimited(source.text, options)
+    "delimited text",
+    lambda _: True,
+    lambda source, options: read_delimited(source.text, options),
+    takes=TEXT_OPTIONS,
 )

@@ -9,6 +9,8 @@ from dap.io._formats.grid import Grid
 from dap.io._formats.source import Source
 from dap.io._options import Options
 
+DECODING = ("sheet", "layer", "delimiter", "decimal", "encoding")
+TEXT_OPTIONS = ("delimiter", "decimal", "encoding")
 Fields: TypeAlias = "list[tuple[str, list[str]]]"  # headings, each with a text for every item
 
 
@@ -42,6 +44,7 @@ class Format(NamedTuple):
     recognizes: Callable[[Source], bool]
     read: Callable[[Source, Options], Content]
     read_labels: Callable[[Source, Options], Content] | None = None  # where that differs
+    takes: tuple[str, ...] = ()  # of DECODING; it refuses the others
 
 
 def genes_by_samples(grid: Grid, first_row: int, first_column: int) -> Framed:

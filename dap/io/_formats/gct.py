@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from dap.io._formats.delimited import read_delimited
-from dap.io._formats.format import Format, Framed, genes_by_samples
+from dap.io._formats.format import TEXT_OPTIONS, Format, Framed, genes_by_samples
 from dap.io._formats.source import Source
 from dap.io._options import Options
 
@@ -35,4 +35,6 @@ def _read(source: Source, options: Options) -> Framed:
     return genes_by_samples(grid, 1 + sample_fields, 1 + gene_fields)
 
 
-FORMAT = Format("GCT", lambda source: bool(_START.match(source.text)), _read)
+FORMAT = Format(
+    "a GCT file", lambda source: bool(_START.match(source.text)), _read, takes=TEXT_OPTIONS
+)

@@ -21,7 +21,7 @@ class Source:
     """A file, read only as far as its format needs."""
 
     def __init__(self, file: FilePath, options: Options) -> None:
-        self.file, self._options = file, options
+        self.file, self._options, self.is_folder = file, options, os.path.isdir(file)
 
     @cached_property
     def data(self) -> bytes:

@@ -39,8 +39,8 @@ def as_utf8(data: bytes, options: Options) -> bytes:
         line = data.count(b"\n", 0, data.index(0)) + 1
         raise ValueError(
             f"line {line} has a NUL byte, so this is damaged text or a binary file of no known "
-            "kind; the formats are delimited text, xlsx, "
-            "Parquet, GCT, GEO series matrix and h5ad"
+            "kind; the formats are delimited text, xlsx, Parquet, GCT, GEO series matrix, h5ad and "
+            "Cell Ranger's"
         )
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

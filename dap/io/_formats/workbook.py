@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import io
 import re
 import zipfile
@@ -13,11 +14,14 @@ import pyarrow as pa
 
 from dap._support.errors import Advice, listing, option, refusal
 from dap._support.extras import needs_extra
+from dap._support.types import Array
 from dap.io._formats.format import Format
 from dap.io._formats.grid import Grid
 from dap.io._formats.source import Source
 from dap.io._formats.typed import spelled, typed_grid
 from dap.io._options import Options
+
+_TIMES, _DAY = (datetime.date, datetime.time, datetime.timedelta), datetime.timedelta(1)
 
 
 def _read(source: Source, options: Options) -> Grid:
@@ -36,14 +40,46 @@ def _read(source: Source, options: Options) -> Grid:
         ]
     except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise ValueError(
-            f"this is a damaged workbook or another kind of zip file ({error})"
+            f"this is a damaged workbook, or another kind of zip file that must be unpacked ({error})"
         ) from None
     rows = _the_table(sheets, options).to_python(skip_empty_area=True)
     cells = np.array(rows, object)
     numeric = np.array([[type(cell) in (float, int) for cell in row] for row in rows])
+    _undate(cells, numeric, source.data, options.notes)
     places = np.flatnonzero(~numeric)
     texts = pa.array([spelled(cell) for cell in cells.flat[places]], pa.string())
     return typed_grid(np.where(numeric, cells, np.nan).astype(float), places, texts, options)
+
+
+def _undate(cells: Array, numeric: Array, data: bytes, notes: list[str]) -> None:
+    """A date among numbers, across and down, is a number that was formatted as a date."""
+    among = (numeric.mean(axis=1) > 0.5)[:, None] & (numeric.mean(axis=0) > 0.5) & ~numeric
+    among[0], among[:, 0] = False, False  # names
+    dated = [(i, j) for i, j in np.argwhere(among) if isinstance(cells[i, j], _TIMES)]
+    if not dated:
+        return
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        book = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
+    from_1904 = re.search(rb'date1904="(1|true)"', book) is not None
+    for i, j in dated:
+        cells[i, j], numeric[i, j] = _serial(cells[i, j], from_1904), True
+    i, j = dated[0]
+    notes.append(
+        f"read {len(dated):,} cell(s) formatted as dates as the numbers they hold, the first "
+        f"{cells[i, j]:g} at {spelled(cells[i, 0])!r}, {spelled(cells[0, j])!r}"
+    )
+
+
+def _serial(value: Any, from_1904: bool) -> float:
+    if isinstance(value, datetime.timedelta):
+        return value / _DAY
+    epoch = datetime.datetime(1904, 1, 1) if from_1904 else datetime.datetime(1899, 12, 30)
+    if isinstance(value, datetime.time):
+        return (datetime.datetime.combine(epoch, value) - epoch) / _DAY
+    if not isinstance(value, datetime.datetime):
+        value = datetime.datetime.combine(value, datetime.time())
+    days = (value - epoch) / _DAY
+    return days - (not from_1904 and 1 < days < 61)  # spreadsheets count a 29 February 1900
 
 
 def _the_table(sheets: list[Any], options: Options) -> Any:
@@ -87,4 +123,9 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-FORMAT = Format("xlsx", lambda source: source.head.startswith(b"PK\x03\x04"), _read)
+FORMAT = Format(
+    "a workbook",
+    lambda source: source.head.startswith(b"PK\x03\x04"),
+    _read,
+    takes=("sheet", "decimal"),
+)

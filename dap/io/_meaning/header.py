@@ -25,7 +25,11 @@ def trim(grid: Grid, notes: list[str]) -> Grid:
         raise ValueError(_NO_TABLE)
     # Titles and comments are few, so the lower rows show the table's shape.
     comments = np.array([text.startswith(("#", "!")) for text in grid.column(0)])
+    marked = comments.copy()
     comments[comments] = (grid.kinds[comments] == NUMBER).sum(axis=1) < counts[comments] / 2
+    if marked[len(lines) // 2 :].mean() < 0.9:  # among other comments, one of numbers is one too
+        for i in np.flatnonzero(marked & ~comments):
+            comments[i] = i > 0 and comments[i - 1]
     if comments[len(lines) // 2 :].all() and len(lines) > 3:  # names that start so
         comments[:] = False
     body = np.flatnonzero(~comments & (counts > 1))
@@ -66,10 +70,18 @@ def _find_header(grid: Grid, used: Array, body: Array, comments: Array) -> tuple
         names = grid.row(i, columns[1:])
         if len(numeric):
             return (grid.kinds[i, numeric] == TEXT).all() and len(set(names)) > 0.8 * len(names)
+        table = grid.part(~comments | (np.arange(len(comments)) == i))
         return all(
-            grid.column(j).count(name) == 1 for j, name in zip(columns[1:], names, strict=True)
+            table.column(j).count(name) == 1 for j, name in zip(columns[1:], names, strict=True)
         )
 
+    # Comments can follow a header that is marked like them, as QIIME's "#SampleID" is.
+    first = int(comments.argmin())
+    if first > 1 and not heads_the_columns(first):
+        for i in range(first):
+            corner = grid.row(i, columns[:1])[0].lstrip("#! ")
+            if names_an_identifier(corner) and (grid.kinds[i, columns] != BLANK).all():
+                return i, False
     for i in range(min(len(grid.kinds) - 1, _MOST_TITLE_ROWS)):
         if comments[i] and (comments[i + 1] or heads_the_columns(i + 1)):
             continue

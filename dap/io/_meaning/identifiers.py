@@ -21,6 +21,7 @@ _POSITION = re.compile(
 )
 _GENE_ANNOTATION = re.compile(
     r"((gene|transcript|exon|effective)[\W_]*)?(length|start|end|width|position)|chr|chrom|chromosome"
+    r"|desc(ription)?|annotation|(gene[\W_]*)?(title|symbol|name|type|biotype)|eff_length"
     r"|strand|entrez.*|gc([\W_]*content)?|(gene|probe|tax)[\W_]*id|gweight|gorder",
     re.IGNORECASE,
 )
@@ -28,6 +29,20 @@ _FEATURE_WORD = re.compile(
     r"gene|probe|symbol|transcript|feature|id_ref|ensembl|entrez", re.IGNORECASE
 )
 _SAMPLE_WORD = re.compile(rf"({_THINGS.removesuffix('|row|obs')})s?(\b|_|id)", re.IGNORECASE)
+# The columns of one sample from Salmon, kallisto, RSEM, StringTie, STAR or Cufflinks, or of a test.
+_MEASURE = re.compile(
+    r"((est|expected|raw|normalized|read|posterior_mean)_?)?counts?|numreads|cov(erage)?|isopct"
+    r"|(pme_)?(tpm|cpm|[fr]pkm)(_(uq_)?unstranded|_conf_\w+)?|unstranded|stranded_(first|second)"
+    r"|scaled_estimate|basemean|log2foldchange|lfcse|logfc|logcpm|aveexpr|p[._]?value|padj|fdr",
+    re.IGNORECASE,
+)
+_SAMPLE_NAME = re.compile(
+    rf"(GSM|[SED]RR|SAM[NED]A?)\d+|TCGA[.-].*|GTEX[.-].*|[ACGT]{{12,}}([.-]\d+)?|(?i:(s|p|{_THINGS})[\W_]?\d+)"
+)
+_FEATURE_NAME = re.compile(
+    r"ENS[A-Z]*\d{6,}.*|\w+_at|cg\d{6,}|ILMN_\d+|[a-z]{3}-(mir|miR|let)-.*|[NX][MR]_\d+.*"
+    r"|(?i:(gene|probe|otu|asv)[\W_]?\d+)"
+)
 # What HTSeq and STAR append to a table of counts.
 COUNT_SUMMARY = re.compile(r"__[a-z_]+|N_(unmapped|multimapping|noFeature|ambiguous)")
 
@@ -42,6 +57,32 @@ def names_a_position(heading: str) -> bool:
 
 def names_a_gene_annotation(heading: str) -> bool:
     return bool(_GENE_ANNOTATION.fullmatch(heading))
+
+
+def names_features(heading: str) -> bool:
+    return bool(_FEATURE_WORD.search(heading)) and not re.search("(?i)length|start|end", heading)
+
+
+def names_a_measure(heading: str) -> bool:
+    return bool(_MEASURE.fullmatch(heading))
+
+
+def sample_likeness(names: Sequence[str]) -> float:
+    """1 if they are spelled as samples are, -1 as features' identifiers, -0.5 as gene symbols."""
+    some = names[:: len(names) // 200 + 1]
+    for pattern, score in ((_SAMPLE_NAME, 1), (_FEATURE_NAME, -1)):
+        if 2 * sum(bool(pattern.fullmatch(name)) for name in some) > len(some):
+            return score
+    stems = {found[0] for name in some if (found := re.match(r"[A-Z][A-Za-z]+", name))}
+    return -0.5 if 2 * len(stems) > len(some) else 0
+
+
+def is_row_numbers(cells: Sequence[str]) -> bool:
+    return (
+        len(cells) > 2
+        and cells[0] in ("0", "1")
+        and list(cells) == [str(k + int(cells[0])) for k in range(len(cells))]
+    )
 
 
 def orientation_of_corner(heading: str) -> str | None:
@@ -68,10 +109,15 @@ def identifier_columns(values: Array, headings: Sequence[str]) -> dict[int, str]
     in_sequence = (
         block.max(axis=0, initial=-np.inf) - block.min(axis=0, initial=np.inf) == count - 1
     )
-    for j, sequence in zip(whole.tolist(), in_sequence.tolist(), strict=True):
+    is_long = (np.abs(block[:2]) > 2**53).all(axis=0) & (np.abs(block[:2]) < 2**64).all(axis=0)
+    for j, sequence, long in zip(
+        whole.tolist(), in_sequence.tolist(), is_long.tolist(), strict=True
+    ):
         if names_an_identifier(headings[j]) or (j == 0 and not headings[j]):
             if not (values[:, j] % 1 > 0).any():
                 found[j] = "an identifier"
+        elif long and j < 2:
+            found[j] = "an identifier"  # no measurement has so many digits
         elif sequence and (j < 2 or count >= 8) and counts_rows(values[:, j]):
             found[j] = "row numbers"
         elif (

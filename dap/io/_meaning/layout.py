@@ -9,7 +9,8 @@ from dap.io._formats.format import Content, Framed
 from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
 from dap.io._meaning import identifiers
 from dap.io._meaning.header import trim
-from dap.io._meaning.names import find, match, tidy_features
+from dap.io._meaning.matching import find, hits, match
+from dap.io._meaning.names import feature_names, tidy_features
 from dap.io._meaning.orientation import (
     MOST_ANNOTATIONS,
     NO_NUMBERS,
@@ -24,9 +25,7 @@ from dap.io._options import Options
 
 def interpret(content: Content, hints: Hints, options: Options) -> Table:
     if isinstance(content, Framed):
-        (_, samples), *annotations = content.sample_fields
-        features = tidy_features(content.feature_fields[0][1], options.notes)
-        return Table(content.X, features, samples, annotations, content.samples_in, content.cells)
+        return _framed_table(content, hints, options)
     if not isinstance(content, Grid):
         raise refusal("this file holds labels alone", "give it as ", option("labels"))
     grid = trim(content, options.notes)
@@ -37,14 +36,69 @@ def interpret(content: Content, hints: Hints, options: Options) -> Table:
     return samples_table(grid, samples_in, hints, options)
 
 
+def _framed_table(content: Framed, hints: Hints, options: Options) -> Table:
+    if options.samples_in not in (None, content.samples_in):
+        raise refusal(
+            f"this format has its samples in {content.samples_in}",
+            "leave out ",
+            option("samples_in"),
+        )
+    by_sample, by_feature, sample = content.sample_fields, content.feature_fields, 0
+    if options.id_column is None:
+        feature = feature_names(by_feature, hints.features, options.notes)
+    else:
+        offered = (by_sample if content.samples_in == "rows" else []) + by_feature
+        k = named_column(options.id_column, [heading for heading, _ in offered]) - len(offered)
+        if k + len(by_feature) >= 0:
+            feature = k + len(by_feature)
+        else:
+            sample, feature = (
+                k + len(offered),
+                feature_names(by_feature, hints.features, options.notes),
+            )
+    features, copies = tidy_features(by_feature[feature][1], options.notes)
+    _check_kept(options, features)
+    return Table(
+        content.X,
+        features,
+        by_sample[sample][1],
+        by_sample[:sample] + by_sample[sample + 1 :],
+        content.samples_in,
+        content.cells,
+        sample_heading=by_sample[sample][0],
+        named_by_user=sample > 0,
+        copies=copies,
+    )
+
+
+def _check_kept(options: Options, names: list[str]) -> None:
+    found = match(options.keep, names)
+    if absent := [name for name, j in zip(options.keep, found, strict=True) if j is None]:
+        raise refusal(f"it has no {listing(absent)} to keep", "check ", option("keep"))
+
+
 def _check_header(grid: Grid, hints: Hints) -> None:
-    numbers = grid.values[0, grid.kinds[0] == NUMBER]
-    if len(numbers) < grid.kinds.shape[1] / 2 or find(hints.label, grid.row(0)) is not None:
+    """A first row of numbers is a header only if something says so."""
+    numeric, header = grid.kinds[0] == NUMBER, grid.row(0)
+    numbers = grid.values[0, numeric]
+    if len(numbers) < len(header) / 2 or find(hints.label, header) is not None:
         return
-    steps = np.diff(numbers)
-    distinct_whole = (numbers % 1 == 0).all() and len(np.unique(numbers)) == len(numbers)
-    if not (distinct_whole or (len(steps) > 3 and ((steps > 0).all() or (steps < 0).all()))):
-        raise ValueError("the first row holds values, not names; the table needs a header")
+    names = [name for name, is_number in zip(header, numeric, strict=True) if is_number]
+    if (len(set(names)) == len(names) and find(header[0], hints.features) is None) or numeric[0]:
+        corner = header[0]
+        headed = (
+            not corner
+            or identifiers.names_an_identifier(corner)
+            or corner.lower() in ("genes", "symbol", "id_ref")
+        )
+        known = hits(names, [*hints.samples, *hints.features]) > max(len(names) / 2, 1)
+        steps, below = np.diff(numbers), grid.values[1:200, numeric]
+        in_order = len(steps) > 3 and ((steps > 0).all() or (steps < 0).all())
+        whole = (numbers % 1 == 0).all() and len(np.unique(numbers)) == len(numbers)
+        unlike = whole and ((below % 1 > 0).any() or (steps == 1).all())
+        if known or headed or unlike or (in_order and (len(steps) > 6 or not whole)):
+            return
+    raise ValueError("the first row holds values, not names; the table needs a header")
 
 
 def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -> Table:
@@ -61,6 +115,7 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
     summaries = map(identifiers.COUNT_SUMMARY.fullmatch, header)
     guessed |= {j: "not a gene" for j, found in enumerate(summaries) if found}
     reasons = guessed | reasons
+    _check_kept(options, header)
     for j in match([*options.keep, *hints.features], header):
         if j in reasons and (j or samples_in == "rows") and (hints.features or not textual[j]):
             del reasons[j]
@@ -88,16 +143,21 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
     ]
     described = [*described[:MOST_ANNOTATIONS], *([] if label is None else [label])]
     numbers = body.part(columns=features)
+    tidy, copies = tidy_features([header[j] for j in features], options.notes)
     return Table(
         numbers.values,
-        tidy_features([header[j] for j in features], options.notes),
+        tidy,
         None if names is None else body.column(names),
         [(header[j], body.column(j)) for j in described],
         samples_in,
         numbers,
         numbered=names is not None
         and identifiers.names_a_position(header[names])
-        and identifiers.counts_rows(body.values[:, names]),
+        and identifiers.counts_rows(body.values[:, names])
+        and options.id_column is None,
+        sample_heading=header[names] if names is not None and samples_in == "rows" else "",
+        named_by_user=options.id_column is not None and samples_in == "rows",
+        copies=copies,
     )
 
 

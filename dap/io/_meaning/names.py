@@ -1,14 +1,14 @@
-"""Names as R and spreadsheets leave them."""
+"""Features' names as spreadsheets leave them, and the column to take them from."""
 
 from __future__ import annotations
 
 import datetime
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 
-from dap._support.errors import listing
+from dap._support.errors import Advice, listing, option
+from dap.io._formats.format import Fields
+from dap.io._meaning.matching import hits
 
 # The gene families that spreadsheets take for dates: month, symbol, highest number.
 _FAMILIES = {3: ("MARCH", 11), 9: ("SEPT", 15), 12: ("DEC", 2), 10: ("OCT", 11), 11: ("NOV", 1)}
@@ -28,41 +28,28 @@ _DAY_FIRST = re.compile(rf"X?(\d\d?)[-. ]+{_MONTH}(?:[-. ]+(?:\d\d|\d{{4}}))?", 
 _MONTH_FIRST = re.compile(rf"{_MONTH}[- ](\d\d)", re.IGNORECASE)
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[ T]00:00:00)?")
 _SLASHED = re.compile(r"(\d\d?)[/.](\d\d?)[/.](?:19|20)\d\d")
-_RENAMED = {"septin": "sept", "marchf": "march", "delec": "dec"}  # by HGNC, for this very reason
 _MAY_BE_A_DATE = re.compile(r"X?\d|(?i:[msond]\w+\.?[- ]\d\d$)")
 _SERIAL = re.compile(r"[34]\d{4}")
 
 
-def loosened(names: Sequence[str]) -> list[str]:
-    """What is left of each name after R's `make.names`, ignoring case. All at once, for speed."""
-    text = unicodedata.normalize("NFC", "\0" + "\0".join(map(str.strip, names))).casefold()
-    text = re.sub(r"\0x(?=[\d.])", "\0", re.sub(r"[^\w\0]", ".", text).replace("_", "."))
-    for new, old in _RENAMED.items():
-        text = re.sub(rf"\0{new}(?=\d)", f"\0{old}", text)
-    return text.split("\0")[1 : len(names) + 1]
+def feature_names(fields: Fields, wanted: Sequence[str], notes: list[str]) -> int:
+    """Which field names the features: the one that has those wanted, else one with no repeats."""
 
+    def merit(k: int) -> tuple[int, bool]:
+        cells = fields[k][1]
+        return hits(wanted, cells), "" not in cells and len(set(cells)) == len(cells)
 
-def match(wanted: Sequence[str], available: Sequence[str]) -> list[int | None]:
-    """Each wanted name's first position: exactly, or else loosely where only one name fits."""
-    if not wanted:
-        return []
-    exact = dict(zip(available[::-1], range(len(available))[::-1], strict=True))
-    exact.pop("", None)
-    if unmatched := list(set(wanted) - exact.keys() - {""}):
-        spare = list(exact.keys() - set(wanted))  # one wanted exactly stands for no other
-        keys, spare_keys = loosened(unmatched), loosened(spare)
-        claims, offers = Counter(keys), Counter(spare_keys)
-        offered = dict(zip(spare_keys, spare, strict=True))
-        for name, key in zip(unmatched, keys, strict=True):
-            if claims[key] == offers[key] == 1:
-                exact[name] = exact[offered[key]]
-    return [exact.get(name) for name in wanted]
-
-
-def find(name: str | None, available: Sequence[str]) -> int | None:
-    if not name:
-        return None
-    return available.index(name) if name in available else match([name], available)[0]
+    chosen = max(range(len(fields)), key=merit) if len(fields) > 1 else 0
+    if chosen:
+        why = "has the names wanted" if wanted and merit(chosen)[0] else "has no repeats or blanks"
+        notes.append(
+            Advice(
+                f"named the features by {fields[chosen][0]!r}, which {why}",
+                option("id_column"),
+                " picks another",
+            )
+        )
+    return chosen
 
 
 def _gene(month: int, day: int) -> str | None:
@@ -87,8 +74,11 @@ def _undated(name: str) -> str | None:
     return None
 
 
-def tidy_features(names: Sequence[str], notes: list[str]) -> list[str]:
-    """Restore symbols from dates; number repeats as R and pandas do: TP53, TP53.1, ..."""
+def tidy_features(names: Sequence[str], notes: list[str]) -> tuple[list[str], dict[str, int]]:
+    """Restore symbols from dates; number repeats as R and pandas do: TP53, TP53.1, ...
+
+    Also returns, for each repeated or blank name, how many features shared it.
+    """
     tidy = [name or "unnamed" for name in names]
     suspects = [k for k, found in enumerate(map(_MAY_BE_A_DATE.match, tidy)) if found]
     genes = {k: gene for k in suspects if (gene := _undated(tidy[k]))}
@@ -99,7 +89,8 @@ def tidy_features(names: Sequence[str], notes: list[str]) -> list[str]:
         tidy = [genes.get(k, name) for k, name in enumerate(tidy)]
     taken = set(tidy)
     if len(taken) == len(tidy):
-        return tidy
+        return tidy, {"unnamed": 1} if "" in names else {}
+    before = list(tidy)
     repeats: dict[str, int] = {}
     for k, name in enumerate(tidy):
         while name in repeats and tidy[k] in taken:
@@ -112,4 +103,5 @@ def tidy_features(names: Sequence[str], notes: list[str]) -> list[str]:
         f"repeated feature names are numbered in order ({repeated[0]}, {repeated[0]}.1): "
         + listing(repeated)
     )
-    return tidy
+    shared = zip(tidy, before, strict=True)
+    return tidy, {new: repeats[old] + 1 for new, old in shared if repeats[old] or old == "unnamed"}

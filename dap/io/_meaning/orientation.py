@@ -10,7 +10,8 @@ from dap._support.errors import Advice, listing, option, refusal
 from dap._support.types import Array
 from dap.io._formats.grid import NUMBER, TEXT, Grid
 from dap.io._meaning import identifiers
-from dap.io._meaning.names import find, match
+from dap.io._meaning.matching import find, hits
+from dap.io._meaning.names import feature_names
 from dap.io._meaning.table import Hints
 from dap.io._options import Options
 
@@ -47,10 +48,15 @@ def find_orientation(grid: Grid, hints: Hints) -> str:
         if max(for_rows, for_columns) > 1.5 * min(for_rows, for_columns):
             return "rows" if for_rows > for_columns else "columns"
         nothing_matched &= not for_rows
-    if corner := identifiers.orientation_of_corner(header[0]):
+    corner, why = identifiers.orientation_of_corner(header[0]), ""
+    for_rows = identifiers.sample_likeness(down[0]) - identifiers.sample_likeness(header[1:])
+    if corner and for_rows * (1 if corner == "rows" else -1) > -1:
         return corner
-    why = ""
-    if nothing_matched and hints.features:
+    if corner:
+        why = (
+            f"; the corner cell {header[0]!r} says {corner}, but the names look the other way round"
+        )
+    elif nothing_matched and hints.features:
         why = f"; it lacks the model's features ({listing(hints.features)})"
     elif nothing_matched and hints.samples:
         why = "; none of its names is in the label sheet"
@@ -77,19 +83,15 @@ def _evidence(
             raise no_such_label(hints.label, _label_candidates(grid))
         yield found
     if hints.samples:
-        yield _overlap(hints.samples, down), _overlap(hints.samples, across)
+        yield _overlap(hints.samples, down, True), _overlap(hints.samples, across, True)
     if hints.n_samples is not None:  # one line more may be numeric names
         rows, columns = (int(np.sum(~is_textual(grid.kinds[1:], axis))) for axis in (1, 0))
         yield 0 <= rows - hints.n_samples <= 1, 0 <= columns - hints.n_samples <= 1
 
 
-def _overlap(names: Sequence[str], lines: list[list[str]]) -> float:
+def _overlap(names: Sequence[str], lines: list[list[str]], paths: bool = False) -> float:
     """In the best line, the share of its names, or of those given if fewer, that both have."""
-    shares = []
-    for line in lines:
-        hits = sum(position is not None for position in match(names, line))
-        shares.append(hits / max(min(len(line), len(names)), 1))
-    return max(shares)
+    return max(hits(names, line, paths) / max(min(len(line), len(names)), 1) for line in lines)
 
 
 def _label_candidates(grid: Grid) -> list[str]:
@@ -129,6 +131,12 @@ def turned(grid: Grid, hints: Hints, options: Options) -> Grid:
     samples = np.setdiff1d(np.arange(len(header)), [*describing, names])
     if len(samples) == 0:
         raise ValueError(NO_NUMBERS)
+    measures = [header[j] for j in samples if identifiers.names_a_measure(header[j])]
+    if len(measures) > 1 and 2 * len(measures) >= len(samples):
+        raise ValueError(
+            f"its columns ({listing(measures)}) are measures of one sample, not samples; make a "
+            "table of one measure, with a column for each sample"
+        )
     flipped = grid.transposed()
     if names < samples[0]:
         return flipped.part(np.append(names, samples))
@@ -165,13 +173,20 @@ def _feature_name_column(
 ) -> int:
     if options.id_column is not None:
         return named_column(options.id_column, grid.row(0))
-    wanted = [*hints.features, *filter(None, [hints.label])]
-
-    def merit(j: int) -> tuple[int, bool]:
-        hits = sum(k is not None for k in match(wanted, grid.column(j))) if wanted else 0
-        return hits, bool(textual[j]) or not identifiers.counts_rows(grid.values[1:, j])
-
-    return max(describing[:MOST_ANNOTATIONS], key=merit) if len(describing) > 1 else describing[0]
+    # Row numbers, positions and lengths can be distinct without being names.
+    header, wanted = grid.row(0), [*hints.features, *filter(None, [hints.label])]
+    named = [j for j in describing if textual[j] or identifiers.names_features(header[j])]
+    others = [j for j in describing if j not in named and (wanted or not named)]
+    others.sort(key=lambda j: identifiers.counts_rows(grid.values[1:, j]))
+    named.sort(key=lambda j: not textual[j])
+    if named and others:
+        others = [j for j in others if hits(wanted, grid.column(j)[1:])]
+    columns = (named + others if named or wanted else others[:1])[:MOST_ANNOTATIONS]
+    if len(columns) == 1:
+        return columns[0]
+    return columns[
+        feature_names([(header[j], grid.column(j)[1:]) for j in columns], wanted, options.notes)
+    ]
 
 
 def named_column(name: str, header: list[str]) -> int:

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from dap._inputs.tables import dense_columns
 from dap._support.types import Array
+from dap.io._formats.format import Fields
 from dap.io._formats.grid import TEXT, Grid
+from dap.io._formats.typed import spelled
 
 
 class Hints(NamedTuple):
@@ -24,12 +29,19 @@ class Table:
     X: Any
     features: list[str]
     samples: list[str] | None
-    annotations: list[
-        tuple[str, list[str]]
-    ]  # what else is said of each sample: labels, other names
+    annotations: Fields  # what else is said of each sample: labels, other names
     samples_in: str
     cells: Grid | None = None  # of X, where it was read from cells
     numbered: bool = False  # the samples' names are only row numbers
+    sample_heading: str = ""
+    named_by_user: bool = False  # so no other column stands in for the samples' names
+    copies: dict[str, int] = field(default_factory=dict)  # see `tidy_features`
+
+    def texts_of(self, feature: int) -> list[str]:
+        """A feature's values as the file spells them."""
+        if self.cells is not None:
+            return self.cells.column(feature)
+        return list(map(spelled, dense_columns(self.X, np.array([feature]))[:, 0].tolist()))
 
     def first_text(self, rows: Array, columns: Array) -> tuple[int, str] | None:
         """The first of these cells of X that holds words, and the words."""
