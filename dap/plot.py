@@ -186,7 +186,7 @@ def projection(
     if log_odds.min() < 0 < log_odds.max():
         style = "solid" if own.rule == "projection" else "dashed"
         ax.contour(across, up, log_odds, [0], colors="k", linewidths=1, linestyles=style)
-        name = "boundary" if own.rule == "projection" else "rule (4), for comparison"
+        name = "boundary" if own.rule == "projection" else "boundary by these scores alone"
         entries.append((ax.plot([], [], color="k", linewidth=1, linestyle=style)[0], name))
     titles = [f"Direction of class {label}" for label in own.classes.tolist()]
     one_axis = "Projection (rank one)" if len(own.support) else "No feature selected"

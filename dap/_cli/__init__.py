@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from dap._cli.arguments import build_parser
-from dap._cli.output import printable
+from dap._cli.output import Cautions, printable
 from dap._support.errors import for_command_line
 
 
@@ -22,7 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            importlib.import_module(f"dap._cli.{arguments.command}").run(arguments)
+            cautions = Cautions(caught)
+            importlib.import_module(f"dap._cli.{arguments.command}").run(arguments, cautions)
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -35,9 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(for_command_line(error) or "there is not enough memory for this input")
     except (ValueError, ImportError) as error:
         return _fail(for_command_line(error))
-    # Refits repeat a warning in other words; one of each kind is enough.
-    for warning in {warning.category: warning for warning in reversed(caught)}.values():
-        print(f"dap: warning: {printable(for_command_line(warning.message))}", file=sys.stderr)
+    for text in cautions.texts():
+        print(f"dap: warning: {printable(text)}", file=sys.stderr)
     return 0
 
 

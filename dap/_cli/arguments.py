@@ -19,6 +19,7 @@ READING: dict[str, dict[str, Any]] = {
         "help": "the column of names: of samples if they are in rows, else of features",
     },
     "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "layer": {"metavar": "NAME", "help": "the layer of an h5ad file, or raw"},
     "delimiter": {
         "metavar": "CHAR",
         "type": lambda text: {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text),
@@ -70,6 +71,16 @@ def build_parser() -> argparse.ArgumentParser:
         choices=("error", "drop-samples", "impute"),
         help="default: impute if the model was fitted so, otherwise error",
     )
+    predict.add_argument(
+        "--transform",
+        choices=TRANSFORMS,
+        help="for raw data, if the model was fitted on transformed data",
+    )
+    predict.add_argument(
+        "--mark-outlying",
+        action="store_true",
+        help="add a column: is the sample unlike the training data?",
+    )
     _add_reading(predict)
 
     _add_training(command("evaluate", "estimate the error, tuning inside each split"))
@@ -81,17 +92,32 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_training(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "data", help="delimited text, xlsx, Parquet, GCT, GEO series matrix or h5ad"
+        "data",
+        help="delimited text, xlsx, Parquet, GCT, GEO series matrix, h5ad or Cell Ranger output",
     )
     parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
     add = parser.add_argument_group("labels").add_argument
     add("--label", metavar="NAME", help="the column, row or characteristic with the classes")
     add("--labels", metavar="FILE", help="a sheet joined by sample name, or a CLS file")
     add("--labels-sheet", metavar="NAME", help="the sheet, if --labels is a workbook")
+    add("--labels-id-column", metavar="NAME", help="the sheet's column of sample names")
+    add("--keep-case", action="store_true", help="keep labels apart that differ only by case")
+    add("--groups", metavar="NAME", help="the column of subjects; each stays whole in every split")
     add("--classes", metavar="NAME", nargs="+", help="keep only these classes")
-    add = parser.add_argument_group("model").add_argument
-    add("--auto", action="store_true", help="tune shrinkage and rule too; use it on counts")
-    add("--transform", choices=TRANSFORMS, help="log2(1 + x), or that of counts per million")
+    model = parser.add_argument_group("model")
+    method, add = model.add_mutually_exclusive_group().add_argument, model.add_argument
+    method("--best", action="store_true", help="the most accurate fit; the default is the paper's")
+    method(
+        "--auto", action="store_true", help="the paper's model, with shrinkage and rule tuned too"
+    )
+    budget = f"with --best: the most features to use (default: {defaults.MAX_FEATURES})"
+    add("--max-features", metavar="N", type=_at_least(1), help=budget)
+    add("--priors", choices=("balanced",), help="give every class the same weight, however rare")
+    add(
+        "--transform",
+        choices=TRANSFORMS,
+        help="log2(1 + x), that of counts per million, or ln(1 + counts per 10,000)",
+    )
     add("--missing", choices=("error", "drop-features", "drop-samples", "impute"), default="error")
     add("--exclude", metavar="NAME", nargs="+", default=[], help="features to leave out")
     add("--keep", metavar="NAME", nargs="+", default=[], help="features that look like identifiers")

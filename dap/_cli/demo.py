@@ -9,27 +9,19 @@ from typing import Any
 import numpy as np
 
 import dap
-from dap._cli.output import check_outputs
-from dap._inputs import defaults
+from dap._cli.output import Cautions, check_outputs
 from dap._support.atomic import write_atomically
 from dap._support.errors import listing
-from dap._support.extras import needs_extra
 from dap.datasets import simulate
 
-_TITLE = "Wisconsin breast cancer (bundled with scikit-learn)"
 
-
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace, cautions: Cautions) -> None:
     check_outputs([arguments.report], [])
-    with needs_extra("sklearn"):
-        from sklearn.datasets import load_breast_cancer
-    cancer = load_breast_cancer()
-    X, y, names = cancer.data, cancer.target_names[cancer.target], cancer.feature_names.tolist()
+    title, X, y, names = _first_example()
     test = np.arange(len(y)) % 4 == 0
-    _show(_TITLE, X[~test], y[~test], X[test], y[test], names)
-    _show(
-        "The paper's model 8, where x0 to x9 differ", *simulate(8), *simulate(8, 500, 500, 1), None
-    )
+    _show(dap.fit_best, title, X[~test], y[~test], X[test], y[test], names)
+    second = "The paper's model 8, where x0 to x9 differ in mean"
+    _show(dap.fit_cv, second, *simulate(8), *simulate(8, 500, 500, 1), None)
     if arguments.report:
         from dap._report.page import render
         from dap.io import Dataset
@@ -39,20 +31,36 @@ def run(arguments: argparse.Namespace) -> None:
             dap.fit_cv(X, y, feature_names=names),
             dap.evaluate(X, y, feature_names=names),
         )
-        page = render(_TITLE, data, X, cv, evaluation, "dap demo --report report.html")
-        write_atomically(arguments.report, page)
+        command = "dap demo --report report.html"
+        write_atomically(
+            arguments.report, render(title, data, X, cv, evaluation, command, cautions.texts())
+        )
         print(f"Wrote {arguments.report}")
 
 
-def _show(title: str, X: Any, y: Any, X_test: Any, y_test: Any, names: list[str] | None) -> None:
+def _first_example() -> tuple[str, Any, Any, list[str]]:
+    """Real data where scikit-learn is there to supply them."""
+    try:
+        from sklearn.datasets import load_breast_cancer
+    except ModuleNotFoundError:
+        X, y = simulate(4, n_per_class=200)
+        names = [f"x{j}" for j in range(X.shape[1])]
+        return "The paper's model 4, where x0 to x9 differ in spread too", X, y, names
+    cancer = load_breast_cancer()
+    title = "Wisconsin breast cancer (bundled with scikit-learn)"
+    return title, cancer.data, cancer.target_names[cancer.target], cancer.feature_names.tolist()
+
+
+def _show(fit: Any, title: str, X: Any, y: Any, X_test: Any, y_test: Any, names: Any) -> None:
+    fit(X, y)  # so that the time is not that of importing
     start = time.perf_counter()
-    model = dap.fit_cv(X, y, feature_names=names).model
+    model = fit(X, y, feature_names=names).model
     milliseconds = 1000 * (time.perf_counter() - start)
     error = np.mean(model.predict(X_test) != y_test)
+    guessing = 1 - np.unique(y_test, return_counts=True)[1].max() / len(y_test)
     print(
         f"{title}: {X.shape[0]} training samples, {X.shape[1]} features\n"
-        f"  held-out error  {error:.1%} of {len(y_test)} samples\n"
+        f"  held-out error  {error:.1%} of {len(y_test)} samples; guessing has {guessing:.1%}\n"
         f"  selected        {len(model.support)}: {listing(model.selected_names, 12)}\n"
-        f"  time            {milliseconds:.1f} ms to tune and fit "
-        f"({defaults.FOLDS} folds, {defaults.LAMBDAS} lambdas)\n"
+        f"  time            {milliseconds:.1f} ms to tune and fit by {fit.__name__}\n"
     )

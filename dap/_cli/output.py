@@ -5,6 +5,29 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable
+from warnings import WarningMessage
+
+from dap._support.atomic import open_descriptor
+from dap._support.errors import advice_of, for_command_line
+
+
+class Cautions:
+    """A command's warnings, worded for the command line. Refits repeat them; one of a kind is enough."""
+
+    def __init__(self, caught: list[WarningMessage]) -> None:
+        self._caught, self._own = caught, list[str]()
+
+    def add(self, text: str) -> None:
+        self._own.append(text)
+
+    def texts(self) -> list[str]:
+        first: dict[object, str] = {}
+        for warning in self._caught:
+            first.setdefault(
+                (warning.category, advice_of(warning.message).remedy),
+                for_command_line(warning.message),
+            )
+        return [*first.values(), *self._own]
 
 
 def printable(text: str) -> str:
@@ -25,8 +48,8 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
         folder = os.path.dirname(os.path.realpath(name))
         if not name or os.path.isdir(name):
             raise ValueError(f"cannot write to {name!r}: it is a folder, not a file")
-        if os.path.exists(name) and not os.path.isfile(name):
-            continue  # a pipe or device
+        if open_descriptor(name) is not None or (os.path.exists(name) and not os.path.isfile(name)):
+            continue  # a stream, pipe or device
         if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
             raise ValueError(f"cannot write {name}: its folder is missing or read-only")
         if any(os.path.realpath(name) == os.path.realpath(other) for other in used):

@@ -6,44 +6,103 @@ import argparse
 import csv
 import io
 import sys
+from typing import Any
 
 import numpy as np
 
 from dap._cli.arguments import reading_options
-from dap._cli.output import as_text_cell, check_outputs, printable
+from dap._cli.output import Cautions, as_text_cell, check_outputs, printable
+from dap._inputs.preprocessing import Preprocessing
 from dap._models import storage
+from dap._models.predictor import Predictor
 from dap._support.atomic import write_atomically
-from dap._support.errors import for_command_line
-from dap.io import read
+from dap._support.errors import for_command_line, listing
+from dap._support.types import Array
+from dap.io import Dataset, read
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace, cautions: Cautions) -> None:
     check_outputs([arguments.out], [arguments.model, arguments.data])
     model = storage.read(arguments.model)
     fills = model.preprocessing is not None and model.preprocessing.fill is not None
     policy = arguments.missing or ("impute" if fills else "error")
-    named = model.decision.names is not None  # one fitted on a bare array takes columns by position
+    data = _read(model, policy, arguments)
+    model = model.imputing() if policy == "impute" else model
+
+    def judge(values: Array) -> Array:
+        return np.column_stack(
+            [model.decision.probabilities(values), model.profile.outlying(values)]
+        )
+
+    judged = model.apply(judge, data.X, data.features, data.samples)
+    probabilities, outlying = judged[:, :-1], judged[:, -1] > 0
+    text = _as_csv(
+        model.classes, data.samples, probabilities, outlying if arguments.mark_outlying else None
+    )
+    if arguments.out:
+        write_atomically(arguments.out, text)
+    else:
+        sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
+    for note in data.notes:
+        print(f"dap: note: {printable(for_command_line(note))}", file=sys.stderr)
+    if outlying.any() and not cautions.texts():
+        cautions.add(
+            f"{outlying.sum():,} outlying sample(s) lie far outside the training data, so their "
+            f"predictions may be wrong: {listing(np.array(data.samples)[outlying], 20)}"
+            + ("" if arguments.mark_outlying else "; --mark-outlying adds a column for this")
+        )
+
+
+def _read(model: Predictor[Any], policy: str, arguments: argparse.Namespace) -> Dataset:
+    steps, named = model.preprocessing or Preprocessing(), model.decision.names is not None
+    if arguments.transform and steps.transform not in (None, arguments.transform):
+        raise ValueError(f"the model applies {steps.transform} itself; leave out --transform")
+    spare = set(steps.library or ()) - set(model.selected_names)
     data = read(
         arguments.data,
         features=model.required_names if named else None,
+        dispensable=list(spare),
         missing="keep" if policy == "impute" else policy,
+        transform=None if steps.transform else arguments.transform,
         **reading_options(arguments),
     )
-    model = model.imputing() if policy == "impute" else model
-    probabilities = model.apply(model.decision.probabilities, data.X, data.features, data.samples)
-    predicted = model.classes[probabilities.argmax(axis=1)]
+    if not named:
+        data.notes.append("the model has no feature names: matched by position")
+    elif absent := sorted(set(map(str, spare)) - set(data.features)):
+        if steps.shares is None:
+            raise ValueError(
+                f"{arguments.data} lacks {len(absent):,} feature(s) that {steps.transform} needs for "
+                f"each sample's total: {listing(absent)}; fit again to let the model spare rare ones"
+            )
+        data.notes.append(
+            f"took {len(absent):,} absent feature(s) as zero in the totals: {listing(absent)}"
+        )
+    for name, count in (steps.copies or {}).items():
+        if (here := (data.copies or {}).get(name, 1)) != count:
+            raise ValueError(
+                f"the model's feature {name!r} was one of {count} with a blank or repeated name, and "
+                f"{arguments.data} has {here}; fit again with unique names, by --id-column"
+            )
+    return data
 
+
+def _as_csv(
+    classes: Array, samples: list[str], probabilities: Array, outlying: Array | None
+) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["sample", "class", *(f"p_{label}" for label in model.classes.tolist())])
-    for sample, label, row in zip(data.samples, predicted.tolist(), probabilities, strict=True):
+    marks = (
+        [[]] * len(samples)
+        if outlying is None
+        else [["yes" if mark else "no"] for mark in outlying]
+    )
+    headings = ["sample", "class", *(f"p_{label}" for label in classes.tolist())]
+    writer.writerow(headings + ["outlying"] * (outlying is not None))
+    predicted = classes[probabilities.argmax(axis=1)].tolist()
+    for sample, label, row, mark in zip(
+        samples, predicted, probabilities.tolist(), marks, strict=True
+    ):
         writer.writerow(
-            [as_text_cell(sample), as_text_cell(str(label)), *np.char.mod("%.10g", row)]
+            [as_text_cell(sample), as_text_cell(str(label)), *(f"{p:.10g}" for p in row), *mark]
         )
-    if arguments.out:
-        write_atomically(arguments.out, text.getvalue())
-    else:
-        sys.stdout.write(printable(text.getvalue()) if sys.stdout.isatty() else text.getvalue())
-    notes = data.notes + ([] if named else ["the model has no feature names: matched by position"])
-    for note in notes:
-        print(f"dap: note: {printable(for_command_line(note))}", file=sys.stderr)
+    return text.getvalue()

@@ -18,6 +18,17 @@ from dap.io import Dataset, read
 LEAST_PER_CLASS = 3  # so that every fold trains on two
 
 
+def method_of(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
+    """Which fit, and the keywords that it takes from the flags."""
+    options = {"folds": arguments.folds, "priors": arguments.priors, "seed": arguments.seed}
+    options["n_jobs"] = arguments.jobs or -1
+    if arguments.max_features is not None:
+        if not arguments.best:
+            raise ValueError("--max-features needs --best")
+        options["max_features"] = arguments.max_features
+    return "best" if arguments.best else "auto" if arguments.auto else "paper", options
+
+
 def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Any]:
     """The data, and its X after the transform."""
     if arguments.label is None and arguments.labels is None:
@@ -33,7 +44,10 @@ def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Any]:
         arguments.labels,
         arguments.label,
         labels_sheet=arguments.labels_sheet,
+        labels_id_column=arguments.labels_id_column,
         classes=classes,
+        keep_case=arguments.keep_case,
+        groups=arguments.groups,
         missing="keep" if arguments.missing == "impute" else arguments.missing,
         exclude=arguments.exclude,
         keep=arguments.keep,
@@ -43,7 +57,8 @@ def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Any]:
     if arguments.missing == "impute" and is_sparse(data.X) and np.isnan(data.X.data).any():
         raise ValueError("a sparse matrix cannot be imputed; use --missing drop-features")
     if arguments.transform is None and _looks_like_counts(data.X):
-        data.notes.append("hint: the values look like raw counts; try --transform logcpm --auto")
+        usual = "logcp10k --best" if is_sparse(data.X) else "logcpm --auto"
+        data.notes.append(f"hint: the values look like raw counts; try --transform {usual}")
     data = replace(data, notes=list(map(for_command_line, data.notes)))
     return data, transformed(data.X, arguments.transform, data.samples)
 
@@ -79,14 +94,14 @@ def estimate_error(data: Dataset, X: Any, arguments: argparse.Namespace) -> dap.
             f"estimating the error needs {LEAST_PER_CLASS + 1} samples in each class, but {name!r} "
             f"has {count}; name those to keep with --classes"
         )
+    method, options = method_of(arguments)
     return dap.evaluate(
         X,
         data.y,
         arguments.splits,
-        auto=arguments.auto,
+        groups=data.groups,
+        method=method,
         impute=arguments.missing == "impute",
-        seed=arguments.seed,
-        n_jobs=arguments.jobs or -1,
         feature_names=data.features,
-        folds=arguments.folds,
+        **options,
     )

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from dap._best.result import BestFit
 from dap._resampling.evaluation import Evaluation, measures_of
+from dap._support.types import Array
 from dap._tuning.result import CrossValidation
 from dap.io import Dataset
 
@@ -21,28 +23,47 @@ def of_data(data: Dataset) -> dict[str, Any]:
     }
 
 
-def of_fit(cv: CrossValidation, transform: str | None) -> dict[str, Any]:
-    model = cv.model
+def of_fit(fit: CrossValidation | BestFit, transform: str | None) -> dict[str, Any]:
+    model = fit.model
     order, names = np.argsort(-model.importances, kind="stable"), model.selected_names
+    if isinstance(fit, BestFit):
+        reasons = fit.model.reasons
+        own: dict[str, Any] = {"members": fit.model.members, "reasons": [reasons[k] for k in order]}
+    else:
+        own = {
+            "lambda": fit.model.lam,
+            "shrinkage": fit.shrinkage,
+            "rule": fit.rule,
+            "gap": fit.model.gap,
+        }
     return {
         "transform": transform,
-        "lambda": model.lam,
-        "shrinkage": cv.shrinkage,
-        "rule": cv.rule,
-        "gap": model.gap,
-        "cv_error": float(cv.errors[:, cv.index].mean()),
+        "cv_error": fit.cv_error,
+        "guessing_error": fit.guessing_error,
         "selected": [names[k] for k in order],
         "importances": model.importances[order].tolist(),
+        **own,
     }
 
 
 def of_evaluation(evaluation: Evaluation) -> dict[str, Any]:
     return {
         "splits": len(evaluation.errors),
-        **{
-            name: {"mean": float(values.mean()), "sd": float(values.std())}
-            for name, values in measures_of(evaluation).items()
-        },
+        **{name: _mean_and_sd(values) for name, values in measures_of(evaluation).items()},
+        "interval": list(evaluation.interval),
+        "guessing_error": evaluation.guessing_error,
+        "classes": evaluation.classes.tolist(),
+        "confusion": evaluation.confusion.tolist(),
         "median_selected": float(np.median(evaluation.n_selected)),
         "most_selected": dict(evaluation.top(20)),
     }
+
+
+def _mean_and_sd(values: Array) -> dict[str, float | None]:
+    """A split whose test groups are of one class has no AUC."""
+    known = values[~np.isnan(values)]
+    return (
+        {"mean": float(known.mean()), "sd": float(known.std())}
+        if len(known)
+        else {"mean": None, "sd": None}
+    )
