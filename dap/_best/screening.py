@@ -12,7 +12,7 @@ from dap._kernel import leading_eigenvectors
 from dap._rules.linear import VARIANCE_FLOOR
 from dap._support.types import Array
 
-MOST_VALUES = 2 * 10**7  # beyond this, spreads and correlations are screened on some of the rows
+MOST_VALUES = 10**7  # beyond this, spreads and correlations are screened on some of the rows
 MOST_FOR_PAIRS = 1000  # features, since comparing all pairs of them takes their square
 LEAST_ROWS = 10  # in a class, to judge its correlations
 
@@ -52,7 +52,7 @@ class Evidence(NamedTuple):
         from scipy.special import fdtri, ndtr
 
         p, n_classes = training.design.shape[1], len(part.sizes)
-        most = max(MOST_VALUES // (p * n_classes), 100)
+        most = max(MOST_VALUES // (p * n_classes), 40)
         blocks = [_single(training, rows[:: -(-len(rows) // most)]) for rows in part.by_class]
         sizes = np.array([len(block) for block in blocks])
         means, variances = _standardize(blocks, sizes)

@@ -32,6 +32,7 @@ from dap._tuning.folds import make_folds, reusable
 from dap._tuning.layout import Layout
 
 FALSE_SHARE = 0.5  # the wide member stops near where half of its features would be noise
+FEW_CLASSES = 6
 MOST_ON_BOTH_SIDES = 4000  # rows and features at once, which a factorization must hold
 
 
@@ -129,12 +130,14 @@ def _run_members(
 ) -> tuple[list[Candidate], float]:
     styles, n = {WIDE: most, SPARSE: min(MOST_SPARSE, budget)}, len(training.whole.rows)
     requests = [(s.shrinkage, s.last_lambda, Linear.pool(size, n)) for s, size in styles.items()]
-    paths = 2 * math.comb(len(training.whole.sizes), 2) * (len(training.folds) + 1)
+    # With many classes, what a few features can do is limited by their number, not their choice.
+    requests = requests[: 2 if len(training.whole.sizes) <= FEW_CLASSES else 1]
+    paths = len(requests) * math.comb(len(training.whole.sizes), 2) * (len(training.folds) + 1)
     steps = paths * ranking.LAMBDAS  # the rules take about as long again
     with Progress(2 * steps, "step", None if watched else False) as progress:
         entries = ranking.Entries(training, requests, workers, progress)
         candidates: list[Candidate] = []
-        for (style, size), merits in zip(styles.items(), entries.merits, strict=True):
+        for (style, size), merits in zip(styles.items(), entries.merits[[0, -1]], strict=True):
             candidates.append(linear := Linear(training, style, size, merits))
             linear.run(workers, progress, steps // (3 * len(training.folds)))
             linear.judge(judge)
