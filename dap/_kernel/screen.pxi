@@ -15,10 +15,7 @@ cdef enum:
 #   product with the residual is then within code_error times its root mean square.
 # - s_gj is a seminorm of the column, so the codes move it by at most 2 `rounding` and the sums
 #   by 4 SKETCH_RANGE `sum_error`, each times sqrt(1 + ridge). `slack` is more than both.
-# - ROUND_UP covers storing a double as a float32, and the float32 arithmetic of the drift.
-#
-# `sum_error` is at least twice what the sums need. The rest is a relative margin of 4 FLT_EPSILON
-# or more on any product, which covers the sketch's other float32 arithmetic.
+# - ROUND_UP covers the other float32 arithmetic: in a gain, in storing a double, in the drift.
 cdef double ROUND_UP = 1 + 16 * FLT_EPSILON
 
 cdef struct CodeScale:
@@ -96,7 +93,7 @@ cdef class Screen:
         cdef float share0 = self.sample.size[0] / n, share1 = self.sample.size[1] / n
         cdef float ridge = min(self.sample.shrinkage * n / (n - 2), 1e20)
         cdef float error = self.code_error, slack = 2 * error * sqrtf(1 + ridge)
-        cdef float centre, penalty, d0, d1, gain0, gain1
+        cdef float up = ROUND_UP, centre, penalty, d0, d1, gain0, gain1
         cdef CodeScale* scales = self.scales + first
         cdef float* bounds = self.bounds + first
         cdef Py_ssize_t k
@@ -104,8 +101,8 @@ cdef class Screen:
             centre = share0 * means[k] + share1 * means[count + k]
             d0, d1 = means[k] - centre, means[count + k] - centre
             penalty = ridge * (share0 * spreads[k] + share1 * spreads[count + k])
-            gain0 = 1 / max(sqrtf(spreads[k] + d0 * d0 + penalty) - slack, error)
-            gain1 = 1 / max(sqrtf(spreads[count + k] + d1 * d1 + penalty) - slack, error)
+            gain0 = up / max(sqrtf(spreads[k] + d0 * d0 + penalty) - slack, error)
+            gain1 = up / max(sqrtf(spreads[count + k] + d1 * d1 + penalty) - slack, error)
             scales[k].centre, scales[k].gain[0], scales[k].gain[1] = centre, gain0, gain1
             d0, d1 = (fabsf(d0) + error) * gain0, (fabsf(d1) + error) * gain1
             bounds[k] = sqrtf(d0 * d0 + d1 * d1)
