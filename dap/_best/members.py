@@ -87,7 +87,7 @@ class Style(NamedTuple):
 
 # Real differences are spread over many genes, so size and heavy damping get the benefit of doubt.
 WIDE = Style("wide", 4.0, 0.1, (0.9, 0.5, 0.15), (1.0, 0.5, 0.03), 1.0)
-SPARSE = Style("sparse", 0.25, 0.2, (0.25,), (1.0,), 0.0)
+SPARSE = Style("sparse", 0.25, 0.2, (0.25, 0.02), (1.0, 0.3), 0.0)
 MOST_SPARSE = 45
 FEW_ROWS = 500  # up to here, selection overfits enough for `Programmes` to help
 LEAD = 100  # features that DAP alone supplies

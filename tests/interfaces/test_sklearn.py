@@ -11,15 +11,17 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import dap
-from dap.sklearn import DAPClassifier, DAPClassifierCV
+from dap.sklearn import DAPBestClassifier, DAPClassifier, DAPClassifierCV
 
 X, codes = sample(60, 40, shift=2)
 FRAME, y = pd.DataFrame(X).add_prefix("g"), np.array(["ill", "well"])[codes]
 GROUPS = np.arange(60) // 3
 
 
-@pytest.mark.filterwarnings("ignore::dap.DegenerateFeatureWarning")
-@parametrize_with_checks([DAPClassifier(), DAPClassifierCV(), DAPClassifierCV(auto=True)])
+@pytest.mark.filterwarnings("ignore::dap.DegenerateFeatureWarning", "ignore::dap.NoEvidenceWarning")
+@parametrize_with_checks(
+    [DAPClassifier(), DAPClassifierCV(), DAPClassifierCV(auto=True), DAPBestClassifier()]
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -29,6 +31,7 @@ def test_adapters_give_the_functions_results():
         (DAPClassifier(0.3, shrinkage=0.1), dap.fit(X, y, 0.3, shrinkage=0.1)),
         (DAPClassifierCV(), dap.fit_cv(X, y).model),
         (DAPClassifierCV(auto=True, random_state=2), dap.fit_auto(X, y, seed=2).model),
+        (DAPBestClassifier(5), dap.fit_best(X, y, 5).model),
     ]:
         np.testing.assert_array_equal(estimator.fit(X, y).predict_proba(X), model.predict_proba(X))
         np.testing.assert_array_equal(estimator.get_support(indices=True), model.support)

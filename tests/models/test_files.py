@@ -19,6 +19,7 @@ MODELS = {
     "named": lambda: dap.fit(pd.DataFrame(X).add_prefix("gène "), y, 0.2, shrinkage=0.3),
     "calibrated": lambda: dap.fit_cv(X, y, priors=[0.3, 0.7]).model,
     "features": lambda: dap.fit_cv(X, y, rule="features").model,
+    "best": lambda: dap.fit_best(*several_classes()).model,
     "many classes": lambda: dap.fit_auto(*several_classes()).model,
 }
 
@@ -34,8 +35,11 @@ def test_round_trip_is_bit_identical(name, file):
     model = MODELS[name]()
     model.save(file)
     loaded = dap.load(file)
-    assert (repr(loaded), loaded.lam, loaded.gap) == (repr(model), model.lam, model.gap)
-    for method in ("predict", "predict_proba", "decision_function", "transform"):
+    assert repr(loaded) == repr(model)
+    assert name == "best" or (loaded.lam, loaded.gap) == (model.lam, model.gap)
+    for method in ("predict", "predict_proba", "decision_function", "transform")[
+        : 4 - (name == "best")
+    ]:
         assert getattr(loaded, method)(X).tobytes() == getattr(model, method)(X).tobytes()
 
 
@@ -66,6 +70,13 @@ def test_version_1_files_still_open(name):
     values = np.array(expected["X"], float)
     np.testing.assert_allclose(model.predict_proba(values), expected["probabilities"], rtol=1e-9)
     assert model.predict(values).tolist() == expected["classes"]
+
+
+def test_a_version_2_ensemble_still_opens():
+    expected = json.loads((FIXTURES / "version_2_predictions.json").read_text())
+    model = dap.load(FIXTURES / "version_2_ensemble.json")
+    assert set(model.members) == {"wide", "quadratic"}
+    np.testing.assert_allclose(model.predict_proba(expected["X"]), expected["probabilities"], 1e-9)
 
 
 def test_size_does_not_grow_with_the_rows(file):
@@ -125,3 +136,19 @@ def test_a_failed_save_leaves_the_old_file(file, monkeypatch):
         dap.fit(X, y, 0.2).save(file)
     assert file.read_bytes() == before
     assert list(file.parent.iterdir()) == [file]
+
+
+def test_every_field_of_an_ensemble_is_checked(file):
+    dap.fit_best(*dap.datasets.simulate(3, 20)).model.save(file)
+    good = file.read_text()
+    ensemble = json.loads(good)["model"]["ensemble"]
+    assert {member["rule"] for member in ensemble["members"]} == {"linear", "factors"}
+    places = [(None, key) for key in ensemble]
+    places += [(k, key) for k, member in enumerate(ensemble["members"]) for key in member]
+    for k, key in places:
+        document = json.loads(good)
+        own = document["model"]["ensemble"]
+        (own if k is None else own["members"][k])[key] = [[-1]]
+        file.write_text(json.dumps({**document, "sha256": checksum(document["model"])}))
+        with pytest.raises(dap.ModelFileError, match="damaged"):
+            dap.load(file)

@@ -1,0 +1,164 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from harness import shapes
+from harness.trials import simulated
+from oracle import assert_probabilities, sample, several_classes
+from scipy import sparse
+
+import dap
+from dap.datasets import simulate, simulate_counts
+
+
+def error(model, X, y):
+    return np.mean(model.predict(X) != y)
+
+
+@pytest.mark.parametrize(("model", "most"), [*enumerate([3, 1, 10, 24, 12, 15, 1, 1], 1)])
+def test_the_papers_models(model, most):
+    X, y, X_test, y_test = simulated(model, 500, 77)
+    best = dap.fit_best(X, y)
+    assert error(best.model, X_test, y_test) <= most / 100
+    assert len(best.model.support) <= (45 if model in (1, 3, 4, 6) else 140)
+    assert_probabilities(best.model, X_test)
+
+
+@pytest.mark.parametrize(
+    ("shape", "reason", "last"),
+    [("spread", "spread", 10), ("correlation", "moves with", 30), ("chain", "moves with", 30)],
+)
+def test_classes_that_differ_only_in_covariance(shape, reason, last):
+    X, y, X_test, y_test = shapes.SHAPES[shape](77)
+    model = dap.fit_best(X, y).model
+    assert error(model, X_test, y_test) < 0.11
+    assert list(model.members) == ["quadratic"]
+    true = [why for j, why in zip(model.support, model.reasons, strict=True) if j < last]
+    assert len(true) >= max(0.9 * last, 0.8 * len(model.support))
+    assert np.mean([reason in why for why in true]) > 0.9
+
+
+def test_features_that_only_cancel_noise_are_found_and_explained():
+    rng, y = np.random.default_rng(0), np.arange(900) % 2
+    X = rng.standard_normal((900, 100))
+    X[:, 0] = X[:, 1] + 0.3 * X[:, 0] + y
+    model = dap.fit_best(X[:300], y[:300]).model
+    assert error(model, X[300:], y[300:]) < 0.08  # x0 alone has 32%
+    assert model.support[:2].tolist() == [0, 1]
+    assert model.reasons[0].startswith("its mean differs")
+    assert model.reasons[1] == "it moves with x0"
+
+
+@pytest.mark.parametrize("most", [1, 2, 7, 25, 60, None])
+@pytest.mark.parametrize("data", [lambda: simulate(7, 150, 50), lambda: several_classes(8, 12, 90)])
+def test_the_budget_holds(data, most):
+    X, y = data()
+    best = dap.fit_best(X, y, most)
+    assert 1 <= len(best.model.support) <= (most or X.shape[1])
+    assert best.sizes[-1] <= (most or X.shape[1])
+    unread = np.full_like(X, np.nan)
+    unread[:, best.model.support] = X[:, best.model.support]
+    np.testing.assert_array_equal(best.model.predict_proba(unread), best.model.predict_proba(X))
+
+
+def test_many_weak_features_are_all_used():
+    X, y = np.random.default_rng(0).standard_normal((1100, 900)), np.arange(1100) % 2
+    X[:, :600] += 0.3 * y[:, None]
+    small, large = (dap.fit_best(X[:100], y[:100], most).model for most in (20, None))
+    assert len(large.support) > 200
+    assert error(large, X[100:], y[100:]) < 0.05 < 0.15 < error(small, X[100:], y[100:])
+
+
+def test_noise_gives_the_priors():
+    y, empty = np.repeat([0, 1, 2], [50, 30, 20]), 0
+    for seed in range(10):
+        X = np.random.default_rng(seed).standard_normal((100, 300))
+        with pytest.warns(dap.NoEvidenceWarning):
+            model = dap.fit_best(X, y).model
+        if not len(model.support):
+            np.testing.assert_allclose(model.predict_proba(X[:2]), [[0.5, 0.3, 0.2]] * 2)
+            empty += 1
+    assert empty >= 9
+
+
+def test_wild_cells_in_training_and_in_new_rows():
+    X, y, X_test, y_test = simulated(3, 200, 0)
+    clean = error(dap.fit_best(X, y).model, X_test, y_test)
+    X[[3, 120, 50, 7], [0, 4, 150, 151]] = 9999, -1e6, 9999, 1e12
+    model = dap.fit_best(X, y).model
+    assert error(model, X_test, y_test) < clean + 0.015
+    X_test[::5, 0] = 1e300
+    assert error(model, X_test, y_test) < clean + 0.04
+
+
+def test_units_order_form_and_threads_do_not_matter():
+    X, y = simulate_counts(400, 30)
+    X[:, 0] += 50 * (X[:, 0] > 0.5)  # a column whose few zeros are wild
+    original, expected = X.copy(), dap.fit_best(X, y).model.predict_proba(X)
+    order, rng = np.random.default_rng(0).permutation(400), np.random.default_rng(1)
+    moved = X * 10.0 ** rng.uniform(-30, 30, 400) * rng.choice([-1, 1], 400)
+    for Z in (
+        sparse.csr_matrix(X),
+        sparse.csc_array(X),
+        X[:, order],
+        moved,
+        X + 1000,
+        X.astype("f4"),
+    ):
+        np.testing.assert_allclose(dap.fit_best(Z, y).model.predict_proba(Z), expected, atol=0.02)
+    np.testing.assert_array_equal(dap.fit_best(X, y, n_jobs=3).model.predict_proba(X), expected)
+    np.testing.assert_array_equal(X, original)
+
+
+def test_probabilities_are_calibrated_for_a_rare_class_and_follow_the_priors():
+    y = (np.arange(3200) % 10 == 0).astype(int)
+    means = []
+    for seed in range(8):
+        X = np.random.default_rng(seed).standard_normal((3200, 100))
+        X[:, :6] += y[:, None]
+        usual, even = (dap.fit_best(X[:200], y[:200], priors=p).model for p in (None, "balanced"))
+        means.append(usual.predict_proba(X[200:])[:, 1].mean())
+        np.testing.assert_allclose(
+            even.decision_function(X) - usual.decision_function(X), np.log(9)
+        )
+    assert np.mean(means) == pytest.approx(0.1, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::dap.NoEvidenceWarning")
+@pytest.mark.parametrize(
+    "X", [np.ones((12, 3)), np.eye(12), np.arange(12.0)[:, None], np.tile([[0.0], [1]], (6, 4))]
+)
+def test_degenerate_data(X):
+    assert_probabilities(dap.fit_best(X, np.arange(12) % 2).model, X)
+
+
+def test_files_pickles_and_printing(tmp_path):
+    X, y = simulate(8, 120, 60)
+    best = dap.fit_best(pd.DataFrame(X).add_prefix("g"), np.array(["a", "b"])[y])
+    best.model.save(tmp_path / "model.json")
+    for again in (dap.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(best)).model):
+        assert again.predict_proba(X).tobytes() == best.model.predict_proba(X).tobytes()
+        assert (repr(again), again.reasons) == (repr(best.model), best.model.reasons)
+    assert "quadratic member" in repr(best)
+    assert best.feature_frame().loc["g0", "reason"].startswith("its mean differs")
+    assert len(best.model.support) > 80
+    assert (tmp_path / "model.json").stat().st_size < 1000 * len(best.model.support)
+    assert len(dap.plot.size_curve(best).lines) == len(best.curves) + 2
+
+
+def test_resampling_takes_it():
+    X, y = sample(60, 30, shift=1.5)
+    assert dap.evaluate(X, y, 3, method="best", max_features=4).n_selected.max() <= 4
+    assert dap.permutation_test(X, y, 4, method="best").p_value == 0.2
+    fits = dap.fit_many(X, {"y": y}, method="best")
+    np.testing.assert_array_equal(
+        fits["y"].model.predict_proba(X), dap.fit_best(X, y).model.predict_proba(X)
+    )
+    assert fits.to_frame().loc["y", "cv_error"] == fits["y"].cv_error
+    with pytest.raises(TypeError, match="unknown option 'lambdas'"):
+        dap.evaluate(X, y, method="best", lambdas=3)
+    with pytest.raises(ValueError, match="contradicts"):
+        dap.evaluate(X, y, method="best", auto=True)
+    with pytest.raises(ValueError, match="max_features must be"):
+        dap.fit_best(X, y, 0)

@@ -1,0 +1,75 @@
+"""The members' rules against plain formulas."""
+
+import numpy as np
+import pytest
+from oracle import several_classes
+from scipy.stats import multivariate_normal
+
+from dap._kernel import forward_order
+from dap._rules.calibration import compress
+from dap._rules.factors import FactorRule
+from dap._rules.linear import LinearRule, Standardized
+
+
+def by_class(X, y):
+    return X[np.argsort(y, kind="stable")].T.copy(), np.bincount(y)
+
+
+def test_the_ladder_is_shrinkage_lda_on_both_sides_of_n():
+    X, y = several_classes(3, 6, 40)
+    sizes = np.array([1, 5, 18, 19, 40])
+    scores = LinearRule.ladder(Standardized.of(*by_class(X, y)), [0.9, 0.2], sizes).log_odds(X)
+    means = np.array([X[y == k].mean(axis=0) for k in range(3)])
+    within = np.cov((X - means[y]).T, bias=True)
+    floor = np.diag(within.diagonal() + 0.02 * X.var(axis=0))
+    for damping, own in zip([0.9, 0.2], scores, strict=True):
+        for size, found in zip(sizes, own, strict=True):
+            C = ((1 - damping) * within + damping * floor)[:size, :size]
+            expected = np.array(
+                [multivariate_normal(m[:size], C).logpdf(X[:, :size]) for m in means]
+            )
+            np.testing.assert_allclose(found - found[0], expected - expected[0], atol=1e-9)
+
+
+def covariance_of(rule, k):
+    size = rule.means.shape[1]
+    whiten = np.eye(size)
+    whiten[np.arange(size), rule.parents[k]] -= rule.slopes[k]
+    mixing = rule.scales[k][:, None] * np.linalg.inv(whiten)
+    return mixing @ (rule.loadings[k] @ rule.loadings[k].T + np.diag(rule.noise[k])) @ mixing.T
+
+
+def test_the_factor_rule_is_gaussian_and_finds_factors_and_chains():
+    rng, lags = np.random.default_rng(0), np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
+    truths = [0.5 + 0.5 * np.eye(40), (-0.6) ** lags]
+    X = np.vstack([rng.multivariate_normal(np.zeros(40), C, 300) for C in truths])
+    rule = FactorRule.fit(X.T.copy(), np.array([300, 300]), *np.ones((2, 40), bool))
+    for k, truth in enumerate(truths):
+        assert np.abs(covariance_of(rule, k) - truth).mean() < 0.06
+    densities = np.array(
+        [multivariate_normal(rule.means[k], covariance_of(rule, k)).logpdf(X) for k in (0, 1)]
+    )
+    np.testing.assert_allclose(
+        rule.log_odds(X), compress(densities - densities.max(axis=0)), atol=1e-8
+    )
+    order = rng.permutation(40)
+    np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_two_classes_each_step_adds_most_to_the_distance(seed):
+    rng = np.random.default_rng(seed)
+    C, means, taken = np.cov(rng.standard_normal((12, 30))), rng.standard_normal((2, 12)), []
+    for j in forward_order(C, means, np.full(2, 0.5), 6):
+        sets = {k: [*taken, k] for k in range(12) if k not in taken}
+        d = means[0] - means[1]
+        assert j == max(
+            sets,
+            key=lambda k: d[sets[k]] @ np.linalg.solve(C[np.ix_(sets[k], sets[k])], d[sets[k]]),
+        )
+        taken.append(j)
+
+
+def test_a_pair_that_is_still_confused_comes_before_a_stronger_marker():
+    means = np.array([[0.0, 0, 0], [0, 0, 1.5], [9, 8, 0]])
+    assert forward_order(np.eye(3), means, np.full(3, 1 / 3), 3).tolist() == [0, 2, 1]
