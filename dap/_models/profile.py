@@ -61,24 +61,26 @@ class Profile(Frozen):
         if n == 0 or size == 0:
             return None
         with np.errstate(all="ignore"):
-            means = np.ones(n) @ values / n
+            span = self.high - self.low  # clipped, so that one outlier does not shift them all
+            means = np.ones(n) @ values.clip(self.low - span, self.high + span) / n
             off = np.maximum(means - self.greatest_class_mean, self.least_class_mean - means)
             far = off > (0.6 + 3.5 / n**0.5) * self.deviation
             outside = np.ones(n) @ ((values < self.low) | (values > self.high))
             shifted = n >= MANY_ROWS and _most(far | (outside > 0.5 * n + n**0.5 / 2))
             shifted = shifted or (2 * outside.sum() > n and _most(self.outlying(values)))
-            if not shifted and not self._is_standardized(values, means):
+            if not shifted and not self._is_standardized(values):
                 return None
             problem = "the new data lie far outside the training data" + self._resemblance(values)
         return Advice(
             problem, "prepare them as the training data were, or distrust the predictions"
         )
 
-    def _is_standardized(self, values: Array, means: Array) -> bool:
+    def _is_standardized(self, values: Array) -> bool:
         """While the training data clearly were not."""
         return (
             len(values) >= MANY_ROWS
-            and _most((np.abs(means) < 0.3) & (np.abs(self.mean) > 1 + self.deviation))
+            and _most(stood_off := np.abs(self.mean) > 1 + self.deviation)
+            and _most(stood_off & (np.abs(values.mean(axis=0)) < 0.3))
             and _most(np.abs(values.std(axis=0) - 1) < 0.3)
         )
 
