@@ -19,6 +19,7 @@ from dap._support import progress
 X, y = sample(50, 100)
 CALLS = [
     lambda **how: dap.evaluate(X, y, 6, auto=True, seed=5, **how),
+    lambda **how: dap.evaluate(X, y, 3, method="best", seed=5, **how),
     lambda **how: dap.stability(X, y, 6, seed=5, **how),
     lambda **how: dap.permutation_test(X, y, 3, seed=5, **how),
     lambda **how: dap.fit_many(X, {"a": y, "b": y[::-1]}, seed=5, **how),
