@@ -234,3 +234,48 @@ def test_remedies_are_worded_for_whoever_reads_them(run):
     assert for_command_line(again).endswith("--samples-in rows or --samples-in columns")
     said = run("fit table.csv --label status --classes ill samples_in=", 1)
     assert said.endswith("there is no class 'samples_in='; --classes can name ill, well\n")
+
+
+def test_the_best_model_and_its_report(run):
+    output = run(
+        "fit table.csv --label status --best --max-features 2 --priors balanced --splits 5 --out m.json --report r.html"
+    )
+    model, text = dap.load("m.json"), Page(Path("r.html").read_text("utf-8")).text
+    expected = dap.fit_best(FRAME, y, 2, priors="balanced").model
+    np.testing.assert_allclose(model.predict_proba(FRAME), expected.predict_proba(FRAME))
+    assert "95% interval" in output
+    assert [
+        w for w in ("95% interval", "Sensitivity", "ROC", "its mean differs") if w not in text
+    ] == []
+    assert "needs --best" in run("fit table.csv --label status --max-features 2", 1)
+
+
+def test_the_report_shows_warnings_and_mislabelled_samples_in_plain_words(run):
+    FRAME.assign(status=np.where(FRAME.index == "s3", y[y != y[3]][0], y)).to_csv("swapped.csv")
+    FRAME.assign(status=np.random.default_rng(1).permutation(y)).to_csv("noise.csv")
+    texts = {}
+    for name in ("swapped", "noise"):
+        run(f"fit {name}.csv --label status --auto --splits 25 --report r.html")
+        texts[name] = Page(Path("r.html").read_text("utf-8")).text
+        assert [word for word in ("rule (4)", "pooling", "λ") if word in texts[name]] == []
+    assert "s3" in texts["swapped"].partition("usually misclassified")[2].partition("Selected")[0]
+    assert ["clearly beat guessing" in text for text in texts.values()] == [False, True]
+
+
+def test_predict_names_an_outlying_sample(run, capsys):
+    run("fit table.csv --label status --out m.json")
+    FRAME.add(1000 * (FRAME.index == "s7"), axis=0).to_csv("new.csv")
+    assert main(["predict", "m.json", "new.csv"]) == 0
+    output, errors = capsys.readouterr()
+    assert "may be wrong: s7;" in errors
+    assert list(table(output)) == ["class", "p_ill", "p_well"]
+    marks = table(run("predict m.json new.csv --mark-outlying"))["outlying"]
+    assert marks.index[marks == "yes"].tolist() == ["s7"]
+
+
+def test_the_command_and_the_library_fill_alike(run):
+    gaps = FRAME.mask(np.random.default_rng(0).random(X.shape) < 0.1)
+    gaps.assign(status=y).to_csv("gaps.csv")
+    run("fit gaps.csv --label status --missing impute --out m.json")
+    probabilities = table(run("predict m.json gaps.csv"))[["p_ill", "p_well"]]
+    np.testing.assert_allclose(probabilities, dap.load("m.json").predict_proba(gaps))
