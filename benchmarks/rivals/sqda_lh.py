@@ -24,12 +24,12 @@ def largest_lambda(S: Array) -> float:
 def covariance_path(S: Array, lambdas: Array, tol: float = 0.02) -> Iterator[Array]:
     """The inverses of the two precision matrices at each lambda."""
     W, before = S * np.eye(S.shape[1]), largest_lambda(S)
-    regressions = np.zeros_like(S)
+    regressions, diagonals = np.zeros_like(S), 1 / S.diagonal(0, 1, 2).T
     for lam in lambdas:
         W = S + min(lam / before, 1) * (W - S)  # definite, and within lambda of S
         before = min(lam, before)
         for _ in range(1000):
-            if _sweep(S, W, regressions, lam, tol / 10) < tol:
+            if _sweep(S, W, regressions, diagonals, lam, tol / 10) < tol:
                 break
         else:
             raise RuntimeError("the graphical lasso did not converge")
@@ -37,21 +37,28 @@ def covariance_path(S: Array, lambdas: Array, tol: float = 0.02) -> Iterator[Arr
 
 
 @njit(fastmath=True)
-def _sweep(S: Array, W: Array, regressions: Array, lam: float, tol: float) -> float:
+def _sweep(
+    S: Array, W: Array, regressions: Array, diagonals: Array, lam: float, tol: float
+) -> float:
     """Update every column of W once. Returns the largest change in a correlation."""
     p, largest = S.shape[1], 0.0
-    fitted, gains = np.empty((2, p)), np.empty(2)
+    fitted = np.empty((2, p))
     for j in range(p):
-        b = regressions[:, j]  # column j of P_g is -gains[g] * b[g], and gains[g] its diagonal
+        # Column j of P_g is -gains[g] * b[g], and gains[g] is its diagonal.
+        b, gains = regressions[:, j], diagonals[j]
         fitted[:] = 0
         for g in range(2):
             for k in np.flatnonzero(b[g]):
                 _add(fitted[g], b[g, k], W[g, k])
         for _ in range(1000):
-            for g in range(2):
-                explained = np.sum(fitted[g] * b[g])
-                gains[g] = 1 / max(S[g, j, j] - explained, 1e-6 * S[g, j, j])
-            if _regress(S, W, b, fitted, gains, j, lam) < tol:
+            step = _regress(S, W, b, fitted, gains, j, lam)
+            for g in range(2):  # the best diagonal for this column of P_g
+                explained = gains[g] ** 2 * np.sum(fitted[g] * b[g])
+                gain = (1 + np.sqrt(1 + 4 * S[g, j, j] * explained)) / (2 * S[g, j, j])
+                b[g] *= gains[g] / gain
+                fitted[g] *= gains[g] / gain
+                step, gains[g] = max(step, abs(gains[g] / gain - 1)), gain
+            if step < tol:
                 break
         for g in range(2):
             for k in range(p):
@@ -114,12 +121,13 @@ def log_odds(X: Array, y: Array, test: Array, lambdas: Array) -> Iterator[Array]
 
 
 def fit(X: Array, y: Array) -> Fitted:
-    """The folds go down the grid together, until their error is a standard error above its best."""
+    """The folds go down the grid together, until two errors running are well above the best."""
     lambdas, splits, errors = RATIOS * largest_lambda(class_covariances(X, y)), folds(y), []
     truth = np.concatenate([y[test] for _, test in splits])
     for scores in zip(*(log_odds(X[a], y[a], X[b], lambdas) for a, b in splits), strict=True):
         errors.append(np.mean((np.concatenate(scores) > 0) != truth))
-        if errors[-1] > min(errors) + np.sqrt(min(errors) * (1 - min(errors)) / len(y)):
+        best = min(errors)
+        if best == 0 or min(errors[-2:]) > best + np.sqrt(best * (1 - best) / len(y)):
             break
     down_to_best = lambdas[: np.argmin(errors) + 1]
     return Fitted(lambda test: [*log_odds(X, y, test, down_to_best)][-1], X.shape[1])
