@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from harness import data
 from harness.results import Results, command_line
-from harness.studies import agreement, box_plot, errors_and_sizes, reference_rates
+from harness.studies import BEST, agreement, box_plot, errors_and_sizes, reference_rates
 from harness.tables import median, percent, show, table
 from harness.trials import Method, ours, trial
 from matplotlib.figure import Figure
@@ -19,7 +19,9 @@ from scipy.stats import ttest_ind
 
 import dap
 
-RIVALS = {name: PAPER_RIVALS[name] for name in ("SLDA", "RDA", "SQDA_LH", "SQDA_LS")}
+# SQDA_LH is left out: on 1,000 correlated genes its solver does not converge at small lambdas.
+OTHERS = {name: PAPER_RIVALS[name] for name in ("SLDA", "RDA", "SQDA_LS")}
+OTHERS[BEST] = ours(dap.fit_best)
 
 
 def top_genes(X: np.ndarray, y: np.ndarray, count: int | None) -> np.ndarray:
@@ -79,8 +81,8 @@ def figures(results: Results, folder: Path) -> None:
     figure = Figure(figsize=(9, 3.2 * len(names) + 0.4), layout="constrained")
     for k, name in enumerate(names):
         errors, sizes = (figure.add_subplot(len(names), 2, 2 * k + side) for side in (1, 2))
-        box_plot(errors, results, name, "error", ["DAP", "DAP, all genes", *RIVALS])
-        box_plot(sizes, results, name, "size", ["DAP", "DAP, all genes", "SLDA", "SQDA_LS"])
+        box_plot(errors, results, name, "error", ["DAP", "DAP, all genes", *OTHERS])
+        box_plot(sizes, results, name, "size", ["DAP", "DAP, all genes", "SLDA", "SQDA_LS", BEST])
         errors.set_ylabel("Test error, %")
         sizes.set_ylabel("Features")
     figure.suptitle("Line: DAP's median. In brackets: splits.", fontsize=10)
@@ -111,7 +113,7 @@ def main() -> None:
                 results.fill(
                     f"{name}/{label}", partial(one_split, ours(dap.fit_cv), X, y, count), runs
                 )
-            for label, rival in RIVALS.items():
+            for label, rival in OTHERS.items():
                 run = partial(one_split, rival, X, y, top)
                 results.fill(f"{name}/{label}", run, runs, arguments.budget)
     show(report(results))

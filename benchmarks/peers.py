@@ -28,7 +28,6 @@ import dap
 from dap.plot import COLOURS, MARKERS
 
 GAPS = (1e-6, 1e-4)
-ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
 
 def python_for(peer: str) -> str:
@@ -67,9 +66,7 @@ def peer_curve(peer: str, file: Path, give_up: float, limit: float) -> dict:
     """Stops at the gap, after a path slower than `give_up`, or when one takes over `limit`."""
     command = [python_for(peer), peer_worker.__file__, peer, file, str(GAPS[0]), str(give_up)]
     lines: queue.Queue[str | None] = queue.Queue()
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env=os.environ | ONE_THREAD
-    ) as worker:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as worker:
 
         def listen() -> None:
             for line in worker.stdout:

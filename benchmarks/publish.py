@@ -35,14 +35,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="only fail if a page is out of date")
     check = parser.parse_args().check
-    for page in sorted(DOCS.glob("*.md")):
+    for page in sorted(DOCS.rglob("*.md")):
         old = page.read_text("utf-8")
         new = PLACE.sub(lambda m: f"{m[1]}\n{sections_of(m[2])[m[3]]}\n\n{m[4]}", old)
         if new != old and check:
             sys.exit(f"{page} does not match docs/results; run benchmarks/publish.py")
         if new != old:
             write_atomically(page, new)
-    for script in () if check else ("simulations", "data_studies", "peers"):
+    for script in () if check else ("accuracy", "simulations", "data_studies", "peers"):
         importlib.import_module(script).figures(results_of(script), DOCS / "figures")
 
 

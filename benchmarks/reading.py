@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 from harness.measures import Rows, in_fresh_process, run_measures
-from harness.tables import number
+from harness.tables import duration
 from harness.timing import seconds
 from pyarrow import csv, parquet
 
@@ -41,11 +41,16 @@ def text(scale: float) -> Rows:
             ours, *theirs = seconds(partial(read, file, label="status"), *plain, budget=scale)
             yield (
                 f"CSV, 200 samples in {samples_in}, {p:,} genes",
-                f"{number(ours)} s; {ours / min(theirs):.2f}× PyArrow's",
+                duration(ours),
+                f"{ours / min(theirs):.2f}× PyArrow's time",
             )
             write_table(file, 10 * p, samples_in)
-            (larger,) = seconds(partial(read, file, label="status"), budget=0)
-            yield "ten times the genes", f"{larger / ours:.1f}× as long"
+            (larger,) = seconds(partial(read, file, label="status"), budget=0, least=2)
+            yield (
+                f"CSV, 200 samples in {samples_in}, {10 * p:,} genes",
+                duration(larger),
+                f"{larger / ours:.1f}× the time for {p:,}",
+            )
 
 
 def columnar(scale: float) -> Rows:
@@ -63,7 +68,8 @@ def columnar(scale: float) -> Rows:
             ours, theirs = seconds(*calls, budget=scale)
             yield (
                 f"Parquet, 200 samples in {samples_in}, {p:,} genes",
-                f"{number(ours)} s; {ours / theirs:.2f}× PyArrow's",
+                duration(ours),
+                f"{ours / theirs:.2f}× PyArrow's time",
             )
 
 
@@ -78,7 +84,8 @@ def refusal(scale: float) -> Rows:
         )
     yield (
         "Refusing a 10 MB gzip that expands to 10 GB",
-        f"{number(time)} s and {growth / 1e6:.0f} MB",
+        f"{duration(time)} and {growth / 1e6:.0f} MB",
+        "",
     )
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from harness.results import Results, command_line
-from harness.studies import COLOURS, agreement, box_plot, errors_and_sizes, reference_rates
+from harness.studies import BEST, COLOURS, agreement, box_plot, errors_and_sizes, reference_rates
 from harness.tables import show, table
 from harness.trials import Method, ours, simulated, trial
 from matplotlib.figure import Figure
@@ -15,7 +15,7 @@ from rivals import PAPER_RIVALS
 import dap
 from dap.datasets import bayes_error
 
-METHODS = {"DAP": ours(dap.fit_cv), **PAPER_RIVALS}
+METHODS = {"DAP": ours(dap.fit_cv), **PAPER_RIVALS, BEST: ours(dap.fit_best)}
 
 
 def report(results: Results) -> dict[str, str]:
@@ -33,7 +33,7 @@ def figures(results: Results, folder: Path) -> None:
     names = results.levels(0)
     for field, label, methods in (
         ("error", "Test error, %", [name for name in METHODS if name != "QDA"]),
-        ("size", "Features", ["DAP", "SLDA", "SLOG", "SQDA_LS"]),
+        ("size", "Features", ["DAP", "SLDA", "SLOG", "SQDA_LS", BEST]),
     ):
         height = -(-len(names) // 4)
         figure = Figure(figsize=(12, 3 * height + 0.4), layout="constrained")

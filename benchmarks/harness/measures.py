@@ -11,11 +11,11 @@ from functools import partial
 from harness.results import Results, command_line
 from harness.tables import show, table
 
-Rows = Iterator[tuple[str, str]]  # what was measured, and the result
+Rows = Iterator[tuple[str, str, str]]  # what was measured, the result, and what it compares with
 Measure = Callable[[float], Rows]  # called with a scale, 1 for the real sizes
 
 
-def in_fresh_process(program: str) -> list[float]:
+def in_fresh_process(program: str, limit: float | None = None) -> list[float]:
     """The numbers that a program prints. `peak()` there is its most memory so far, in bytes."""
     prelude = (
         "import sys\n"
@@ -27,17 +27,22 @@ def in_fresh_process(program: str) -> list[float]:
         "    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss\n"
     )
     command = [sys.executable, "-c", prelude + program]
-    return [
-        float(word) for word in subprocess.check_output(command, cwd=tempfile.gettempdir()).split()
-    ]
+    printed = subprocess.check_output(command, cwd=tempfile.gettempdir(), timeout=limit)
+    return [float(word) for word in printed.split()]
 
 
 def report(results: Results) -> dict[str, str]:
     rows = [row for runs in results.cells.values() for run in runs for row in run["rows"]]
-    return {"Measures": table(["Measure", "Result"], rows), "Machine": results.machines()}
+    header = ["Measure", *results.content["settings"]["columns"]]
+    return {"Measures": table(header, rows), "Machine": results.machines()}
 
 
-def run_measures(description: str, name: str, measures: Sequence[Measure]) -> None:
+def run_measures(
+    description: str,
+    name: str,
+    measures: Sequence[Measure],
+    columns: Sequence[str] = ("Result", "Which is"),
+) -> None:
     names = [measure.__name__ for measure in measures]
     parser = command_line(description, name)
     parser.add_argument("--only", nargs="+", choices=names, default=names)
@@ -47,7 +52,7 @@ def run_measures(description: str, name: str, measures: Sequence[Measure]) -> No
     def rows(measure: Measure) -> dict:
         return {"rows": list(measure(arguments.scale))}
 
-    with Results.start(arguments, scale=arguments.scale) as results:
+    with Results.start(arguments, scale=arguments.scale, columns=list(columns)) as results:
         for measure in measures:
             if measure.__name__ in arguments.only:
                 results.once(measure.__name__, partial(rows, measure))

@@ -22,6 +22,7 @@ from dap._support.atomic import write_atomically
 
 RUNS = Path(__file__).resolve().parents[1] / "runs"
 LEAST_RUNS = 10
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 PACKAGES = ("sparse-dap", "numpy", "scipy", "scikit-learn")
 
 
@@ -73,6 +74,7 @@ class Results:
 
     def __enter__(self) -> Results:
         self._limits = threadpool_limits(1)
+        os.environ.update(ONE_THREAD)  # for the processes that we start
         # What our warnings say of the data is measured in honesty.py. Convergence is not theirs.
         warnings.simplefilter("ignore", UserWarning)
         warnings.simplefilter("error", dap.ConvergenceWarning)

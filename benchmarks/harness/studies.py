@@ -12,7 +12,8 @@ import numpy as np
 from harness.results import Results
 from harness.tables import median, percent, standard_error, table
 
-COLOURS = {"ours": "#0072B2", "rival": "#BBBBBB", "mark": "#D55E00"}
+BEST = "fit_best (ours)"  # not in the paper
+COLOURS = {"ours": "#0072B2", BEST: "#009E73", "rival": "#BBBBBB", "mark": "#D55E00"}
 
 
 def by_method(
@@ -75,7 +76,9 @@ def box_plot(axes: Any, results: Results, name: str, field: str, methods: Sequen
             positions=[position],
             widths=0.6,
             patch_artist=True,
-            boxprops={"facecolor": COLOURS["ours" if method.startswith("DAP") else "rival"]},
+            boxprops={
+                "facecolor": COLOURS.get("ours" if "DAP" in method else method, COLOURS["rival"])
+            },
             medianprops={"color": "black"},
             flierprops={"markersize": 2},
         )

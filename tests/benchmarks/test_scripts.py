@@ -14,7 +14,7 @@ import numpy as np
 import pooch
 import pytest
 from data_studies import one_split
-from harness import data, sources
+from harness import data, r_peers, sources
 from harness.results import Results
 from oracle import sample
 from rivals.common import Fitted
@@ -51,15 +51,32 @@ def means(row):
 
 
 def test_table2(run, tmp_path):
-    output = run("table2", "--p", "15", "--runs", "1")
-    methods = ["DAP", "SLDA", "RDA", "SLOG", "SQDA_LH", "SQDA_RF", "SQDA_LS"]
-    assert rows(output, "p", "")[0][:7] == methods
-    assert max(means(rows(output, "15", "test error, %")[0])) < 10
+    output = run("table2", "--p", "15", "--runs", "1", "--r")
     saved = json.loads((tmp_path / "out.json").read_text())
-    seconds = np.array([saved["cells"][f"15/{method}"][0]["seconds"] for method in methods])
-    ratios = [float(cell.replace(",", "")) for cell in rows(output, "15", "times DAP, here")[0][:7]]
-    np.testing.assert_allclose(ratios, seconds / seconds[0], rtol=0.01)
+    for method in [
+        "DAP",
+        "SLDA",
+        "RDA",
+        "SLOG",
+        "SQDA_LH",
+        "SQDA_RF",
+        "SQDA_LS",
+        "fit_best (ours)",
+    ]:
+        ((_, in_r, seconds, _, _, error, _),) = rows(output, "15", method)
+        assert in_r == ""
+        assert float(seconds) == pytest.approx(saved["cells"][f"15/{method}"][0]["seconds"], 0.01)
+        assert float(error) < 10
     assert saved["machines"][0]["BLAS threads"] == 1
+
+
+@pytest.mark.parametrize("method", r_peers.PROGRAMS)
+def test_the_r_programs_classify(method):
+    if not r_peers.installed(method):
+        pytest.skip("its R package is not installed")
+    result = r_peers.run_r(method, *sample(60, 6, shift=2.5), *sample(200, 6, seed=1, shift=2.5))
+    assert result["error"] < 0.2
+    assert 1 <= result["size"] <= 6
 
 
 def test_simulations(run, tmp_path):
@@ -109,13 +126,17 @@ def test_genes_are_screened_on_training_rows_alone():
     np.testing.assert_array_equal(*seen)
 
 
-def test_accuracy(run):
-    errors, _, paired, losses, _ = rows(
-        run("accuracy", "--data", "counts", "--runs", "2"), "counts"
+def test_accuracy(run, shared, tmp_path):
+    methods = ["--methods", "fit_best", "fit_cv", "shrinkage LDA", "lasso logistic"]
+    output = run("accuracy", "--data", "counts", "lung", "--runs", "2", *methods, folder=shared)
+    best, paper, *_ = means(rows(output, "counts")[0])
+    assert best < 15 < 35 < paper
+    best, paper, *_ = means(rows(output, "lung")[0])
+    assert means(rows(output, "real sets, less fit_best")[0][1:])[0] == pytest.approx(
+        paper - best, abs=0.11
     )
-    assert means(errors)[0] < 15 < 35 < means(errors)[1]
-    assert means(paired)[1] == pytest.approx(means(errors)[0] - means(errors)[1], abs=0.11)
-    assert means(losses)[0] < means(losses)[-1] == 0.693
+    assert means(rows(output, "10")[0])[0] > means(rows(output, "100")[0])[0]
+    assert (tmp_path / "accuracy.png").stat().st_size > 5000
 
 
 def test_peers_solve_our_problem(run, tmp_path):
@@ -132,16 +153,15 @@ def test_peers_solve_our_problem(run, tmp_path):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        (
-            "speed",
-            ["of six paths", "reads of X", "float32, F order", "baseline 1.00×", "`import dap`"],
-        ),
-        ("throughput", ["`evaluate`, 2 splits", "`fit_many`, 10 outcomes", "its stored size"]),
-        ("reading", ["samples in rows, 500 genes", "ten times the genes", "Refusing"]),
+        ("speed", ["of six paths", "reads of X", "float32, F order", "`import dap`"]),
+        ("throughput", ["`evaluate`, 2 splits", "`fit_many`, 2 outcomes", "10 fits at 50 × 100"]),
+        ("reading", ["samples in rows, 500 genes", "5,000 genes", "Refusing"]),
+        ("honesty", ["noise, classes of [90, 10]", "the eight models", "24 samples"]),
+        ("whole_jobs --only wild_data", ["every column twice", "the time on Gaussian data"]),
     ],
 )
 def test_measures(run, name, expected):
-    output = run(name, "--scale", "0.01")
+    output = run(*name.split(), "--scale", "0.01")
     assert [text for text in expected if text not in output] == []
 
 
