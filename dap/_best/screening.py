@@ -15,6 +15,7 @@ from dap._support.types import Array
 MOST_VALUES = 10**7  # beyond this, spreads and correlations are screened on some of the rows
 MOST_FOR_PAIRS = 1000  # features, since comparing all pairs of them takes their square
 LEAST_ROWS = 10  # in a class, to judge its correlations
+_STRIP = 128  # features whose products with all later ones stay in the cache
 
 
 def mean_p_values(training: Training, part: Part) -> Array:
@@ -56,7 +57,7 @@ class Evidence(NamedTuple):
         blocks = [_single(training, rows[:: -(-len(rows) // most)]) for rows in part.by_class]
         sizes = np.array([len(block) for block in blocks])
         means, variances = _standardize(blocks, sizes)
-        chance = np.sqrt(2 * np.log(max(np.count_nonzero(training.varies), 10) * (n_classes - 1)))
+        chance = np.sqrt(2 * np.log(max(int(training.varies.sum()), 10) * (n_classes - 1)))
         shares, freedom = sizes / sizes.sum(), (n_classes - 1, sizes.sum() - n_classes)
         ratios = sizes @ (means - shares @ means) ** 2 / (shares @ variances) / freedom[0]
         in_mean = ratios > fdtri(*freedom, 1 - 2 * ndtr(-chance))
@@ -142,18 +143,29 @@ def _differs(own: Array, others: Array, loadings: Array) -> bool:
 def _by_pairs(blocks: list[Array]) -> Array:
     """Pairs of features that are correlated in one class, and differently in the others."""
     p, total_rows = blocks[0].shape[1], sum(map(len, blocks))
-    products = [block.T @ block.copy() for block in blocks]  # NumPy is slower on its own transpose
-    evidence, total = np.zeros(p), sum(products[1:], products[0]).ravel()
-    for own, n in zip(products, map(len, blocks), strict=True):
+    evidence = np.zeros(p)
+    for n, (first, second, ours, total) in zip(map(len, blocks), _correlated(blocks), strict=True):
         if min(n, total_rows - n) < LEAST_ROWS:
             continue
-        least = n * np.tanh((np.sqrt(4 * np.log(max(p, 10))) - 0.3) / np.sqrt(n - 3))
-        cells = np.flatnonzero(np.abs(own) > np.float32(least))
-        cells = cells[cells // p < cells % p]
-        ours = own.ravel()[cells]
-        apart = _fisher(ours / n) - _fisher((total[cells] - ours) / (total_rows - n))
+        apart = _fisher(ours / n) - _fisher((total - ours) / (total_rows - n))
         z = np.abs(apart) / np.sqrt(1 / (n - 3) + 1 / (total_rows - n - 3))
         passed = z > np.sqrt(2 * np.log(len(z) + 1)) + 0.7
-        for features in np.divmod(cells[passed], p):
+        for features in first[passed], second[passed]:
             np.maximum.at(evidence, features, z[passed].astype(float) + 1)
     return evidence
+
+
+def _correlated(blocks: list[Array]) -> list[list[Array]]:
+    """Each class's pairs beyond chance: the two features, their product in it and in all."""
+    p, found = blocks[0].shape[1], list[list[tuple[Array, ...]]]([] for _ in blocks)
+    chance = np.sqrt(4 * np.log(max(p, 10))) - 0.3
+    least = [np.float32(n * np.tanh(chance / np.sqrt(max(n - 3, 1)))) for n in map(len, blocks)]
+    for start in range(0, p, _STRIP):
+        strips = [block[:, start : start + _STRIP].T @ block[:, start:] for block in blocks]
+        for own, strip, bar in zip(found, strips, least, strict=True):
+            cells = np.flatnonzero(np.abs(strip) > bar)
+            first, second = np.divmod(cells, p - start)
+            cells = cells[above := first < second]
+            total = sum((other.take(cells) for other in strips[1:]), strips[0].take(cells))
+            own.append((start + first[above], start + second[above], strip.take(cells), total))
+    return [[np.concatenate(field) for field in zip(*own, strict=True)] for own in found]
