@@ -77,7 +77,7 @@ def size_curve(best: BestFit, ax: Axes | None = None) -> Axes:
 
 
 def roc_curves(evaluation: Any, y: Any, ax: Axes | None = None) -> Axes:
-    """From `dap.evaluate`'s held-out probabilities: of the second class, or each against the rest."""
+    """From held-out probabilities: of the second class, or of each against the rest."""
     truth, classes = as_vector(y), evaluation.classes
     check_length(truth, (len(evaluation.probabilities), -1))
     ax, tested, lines = _axes(ax), ~np.isnan(evaluation.probabilities[:, 0]), []

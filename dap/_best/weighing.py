@@ -19,7 +19,7 @@ class Judge:
 
     def _targets(self, scores: Array, sizes: Array | int) -> Array:
         """Mostly the true class, with a doubt of 1 / (size + 2) on the best of the others."""
-        doubt = (1 / (sizes + 2.0)).astype(scores.dtype) if np.ndim(sizes) else 1 / (sizes + 2)
+        doubt = np.asarray(1 / (sizes + 2.0), scores.dtype)
         others = np.where(self.is_true, -np.inf, scores)
         rivals = others == others.max(axis=-2, keepdims=True)
         return np.where(
@@ -27,7 +27,7 @@ class Judge:
         )
 
     def calibrated(self, scores: Array) -> tuple[Array, Array]:
-        """The most likely factor for each of a stack of log-odds, and then each row's Brier score."""
+        """The most likely factor for each of a stack of log-odds; then each row's Brier score."""
         stack, step = scores.reshape(-1, *scores.shape[-2:]), max(_VALUES // self.is_true.size, 1)
         results = [self._calibrated(stack[k : k + step]) for k in range(0, len(stack), step)]
         factors, losses = map(np.concatenate, zip(*results, strict=True))

@@ -12,7 +12,7 @@ from dap._support.errors import advice_of, for_command_line
 
 
 class Cautions:
-    """A command's warnings, worded for the command line. Refits repeat them; one of a kind is enough."""
+    """Warnings, worded for the command line. Refits repeat them; one of a kind is enough."""
 
     def __init__(self, caught: list[WarningMessage]) -> None:
         self._caught, self._own = caught, list[str]()

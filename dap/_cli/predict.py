@@ -71,8 +71,8 @@ def _read(model: Predictor[Any], policy: str, arguments: argparse.Namespace) -> 
     elif absent := sorted(set(map(str, spare)) - set(data.features)):
         if steps.shares is None:
             raise ValueError(
-                f"{arguments.data} lacks {len(absent):,} feature(s) that {steps.transform} needs for "
-                f"each sample's total: {listing(absent)}; fit again to let the model spare rare ones"
+                f"{arguments.data} lacks {len(absent):,} feature(s) that {steps.transform} needs "
+                f"for each sample's total: {listing(absent)}; a model fitted anew spares rare ones"
             )
         data.notes.append(
             f"took {len(absent):,} absent feature(s) as zero in the totals: {listing(absent)}"
@@ -80,8 +80,8 @@ def _read(model: Predictor[Any], policy: str, arguments: argparse.Namespace) -> 
     for name, count in (steps.copies or {}).items():
         if (here := (data.copies or {}).get(name, 1)) != count:
             raise ValueError(
-                f"the model's feature {name!r} was one of {count} with a blank or repeated name, and "
-                f"{arguments.data} has {here}; fit again with unique names, by --id-column"
+                f"the model's feature {name!r} was one of {count} with a blank or repeated name, "
+                f"and {arguments.data} has {here}; fit again with unique names, by --id-column"
             )
     return data
 

@@ -101,7 +101,8 @@ def _locate(
     ]
     if alone := [name for name in shared if len(positions[str(name)]) == 1]:
         raise ValueError(
-            f"several columns were named {alone[0]!r} in training, but X has only one, which cannot "
-            "stand for them all; give the training columns in their order, or fit with unique names"
+            f"several columns were named {alone[0]!r} in training, but X has only one, which "
+            "cannot stand for them all; give the training columns in their order, or fit with "
+            "unique names"
         )
     return np.array(found, np.intp)

@@ -131,7 +131,8 @@ cdef double offsets_step(
         loss += weights[i] * (log(1 + doubt) + miss * z)
         doubt /= 1 + doubt
         curve, miss = weights[i] * doubt * (1 - doubt), weights[i] * (doubt - miss)
-        down[0], bend[0], cross[k] = down[0] + miss * m, bend[0] + curve * m * m, cross[k] + curve * m
+        down[0], bend[0] = down[0] + miss * m, bend[0] + curve * m * m
+        cross[k] += curve * m
         down[k], bend[k] = down[k] + miss, bend[k] + curve
     if step != NULL:
         solve_arrow(down, bend, cross, x, step)

@@ -74,7 +74,9 @@ cdef class Proximal:
         cdef double error = 0, moved = 0
         cdef Py_ssize_t i
         for i in range(2 * self.work.size):
-            error += (self.work.v[i] - self.vector(W)[i]) * (self.vector(R_AT_W)[i] - self.work.r[i])
+            error += (
+                (self.work.v[i] - self.vector(W)[i]) * (self.vector(R_AT_W)[i] - self.work.r[i])
+            )
             moved += (self.work.v[i] - self.vector(CENTRE)[i]) ** 2
         return error <= 0.1 * moved / self.sigma
 

@@ -70,17 +70,18 @@ cdef class RowHessian(Hessian):
     cdef int solve(self, double* x, Clock clock) except -1 nogil:
         cdef double* y = self.work.vector(TRIAL_V)
         cdef Py_ssize_t i, g
+        cdef Feature* feature
         self.apply_blocks(self.memory, x, y)
         self.sample.project(self.work.features, y, self.work.size)
         memset(self.cholesky.x, 0, self.sample.length * sizeof(double))
         for g in range(2):
-            self.sample.affine(self.cholesky.x, self.sample.projections + g * self.sample.length, g, 1, 0)
+            self.sample.affine(
+                self.cholesky.x, self.sample.projections + g * self.sample.length, g, 1, 0
+            )
         self.cholesky.solve()
         self.sample.set_residual(self.cholesky.x)
         for i in range(2 * self.work.size):
-            g = i % 2
-            y[i] = x[i] - self.sample.size[g] * self.work.features[i // 2].gain[g] * self.sample.correlate(
-                &self.work.features[i // 2], g
-            )
+            g, feature = i % 2, &self.work.features[i // 2]
+            y[i] = x[i] - self.sample.size[g] * feature.gain[g] * self.sample.correlate(feature, g)
         self.apply_blocks(self.memory, y, x)
         return 0

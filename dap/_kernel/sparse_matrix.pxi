@@ -67,7 +67,9 @@ cdef class SparseMatrix(Matrix):
         cdef double squares[2]
         cdef Py_ssize_t k, g
         for k in range(count):
-            simd.sparse_sums(self.column(columns[k]), self.gains[columns[k]], weights, sums, squares)
+            simd.sparse_sums(
+                self.column(columns[k]), self.gains[columns[k]], weights, sums, squares
+            )
             for g in range(2):
                 means[g * count + k] = sums[g]
                 out[g * count + k] = max(squares[g] - sums[g] * sums[g], 0.0)

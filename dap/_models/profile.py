@@ -29,7 +29,7 @@ class Profile(Frozen):
     @classmethod
     def guessed(cls, support: Array, pairs: Sequence[Pair]) -> Profile:
         """A generous one from DAP's own standardization, for a model that stored none."""
-        least, greatest, scale = np.zeros((3, len(support))) + [[np.inf], [-np.inf], [0]]
+        least, greatest, scale = np.full((3, len(support)), [[np.inf], [-np.inf], [0]])
         for pair in pairs:
             j = support.searchsorted(pair.support)
             own = pair.importances / np.maximum(np.hypot(*pair.plane.directions.T), 1e-300)
@@ -114,4 +114,4 @@ class Profile(Frozen):
 
 
 def _most(flags: Array) -> bool:
-    return 2 * np.count_nonzero(flags) > len(flags)
+    return bool(2 * np.count_nonzero(flags) > len(flags))

@@ -97,7 +97,7 @@ def decode_model(content: Any) -> Predictor[Any]:
 
 
 def from_version_1(content: Any) -> Any:
-    """Version 1 had no profile, shares, copies or repeated names, and a slope alone as calibration."""
+    """Version 1 had no profile, shares, copies or repeated names, and calibrated by a slope."""
     pairs = []
     for pair in content["pairs"]:
         slope = pair["calibration_slope"]

@@ -70,7 +70,7 @@ class Solutions(NamedTuple):
     gaps: Array
     sweeps: Array
     moments: Array  # lambda, class, 5: see dap._rules.projected
-    held_out: None = None  # only so that pickles from release a723ae6, which had it, still load
+    held_out: Any = None  # only so that pickles from release a723ae6, which had it, still load
 
     @property
     def sizes(self) -> Array:

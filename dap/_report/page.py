@@ -59,13 +59,14 @@ def render(
         frequencies=_picture(partial(plot.selection_frequencies, evaluation, top=15)),
         **(_of_best(fit) if isinstance(fit, dap.BestFit) else _of_paths(fit, X, data)),
         command=command,
-        versions=f"sparse-dap {dap.__version__}, NumPy {np.__version__}, Python {platform.python_version()}",
+        versions=f"sparse-dap {dap.__version__}, NumPy {np.__version__}, "
+        f"Python {platform.python_version()}",
     )
 
 
 def _of_best(fit: dap.BestFit) -> dict[str, Any]:
     how = [
-        f"One part of it uses {len(member.places):,} feature(s), and looks for {ROLES[member.role]}. "
+        f"One part uses {len(member.places):,} feature(s), and looks for {ROLES[member.role]}. "
         + member.rule.explain()
         for member in predictor_of(fit.model).decision.members
     ]

@@ -118,8 +118,8 @@ def fit_many(
     named = [(name, result) for name, (result, _) in zip(names, results, strict=True)]
     if weak := [name for name, (_, doubted) in zip(names, results, strict=True) if doubted]:
         diagnostics = diagnostics._replace(
-            no_evidence=f"the models of {len(weak):,} of {len(names):,} outcomes do not clearly beat "
-            f"guessing ({listing(weak)}), so any features that they selected may be noise"
+            no_evidence=f"the models of {len(weak):,} of {len(names):,} outcomes do not clearly "
+            f"beat guessing ({listing(weak)}), so any features that they selected may be noise"
         )
     diagnostics.report()
     failures = {name: result for name, result in named if isinstance(result, str)}

@@ -1,6 +1,6 @@
 """Honest probabilities, which never change a prediction.
 
-Calibrated log-odds are slope * compress(log-odds), with slope > 0, moved away from zero by an offset
+Calibrated log-odds are slope * compress(log-odds), slope > 0, moved away from zero by an offset
 on each side. The offsets let a rare class's probability fall to its base rate.
 """
 

@@ -102,5 +102,5 @@ class FactorRule(ClassRule):
 def _shrunk(differences: Array, variances: Array, known: Array) -> Array:
     """James and Stein's common factor on the features that are not known to differ."""
     observed = (differences[:, ~known] ** 2 / variances[:, None]).sum()
-    expected = max((len(differences) - 1) * np.count_nonzero(~known) - 2, 1)
+    expected = max((len(differences) - 1) * int((~known).sum()) - 2, 1)
     return differences * np.where(known, 1, 1 - expected / max(observed, expected))

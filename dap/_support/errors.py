@@ -77,7 +77,7 @@ class NoEvidenceWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """The data look wrong: on another scale than in training, in another order, or with a wild cell."""
+    """The data look wrong: on another scale, in another order, or with a wild cell."""
 
 
 class ModelFileError(ValueError):

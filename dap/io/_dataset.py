@@ -97,7 +97,7 @@ def read(
     """Read delimited text, xlsx, Parquet, GCT, a GEO series matrix, h5ad or Cell Ranger's output.
 
     Args:
-        file: The table, gzipped or not, or a Cell Ranger folder. Its format is told from its content.
+        file: The table, gzipped or not, or a Cell Ranger folder. Its content tells its format.
         labels: A sheet of labels, joined by sample name; or a CLS file, joined by position.
         label: The column, row or characteristic that holds the labels, in `labels` if given.
         classes: Keep only the samples of these classes.

@@ -238,7 +238,8 @@ def test_remedies_are_worded_for_whoever_reads_them(run):
 
 def test_the_best_model_and_its_report(run):
     output = run(
-        "fit table.csv --label status --best --max-features 2 --priors balanced --splits 5 --out m.json --report r.html"
+        "fit table.csv --label status --best --max-features 2 --priors balanced "
+        "--splits 5 --out m.json --report r.html"
     )
     model, text = dap.load("m.json"), Page(Path("r.html").read_text("utf-8")).text
     expected = dap.fit_best(FRAME, y, 2, priors="balanced").model

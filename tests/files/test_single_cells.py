@@ -71,9 +71,8 @@ def test_layers_are_offered():
 
 
 def test_a_library_cannot_spare_its_large_genes():
-    assert (
-        main("fit cells.h5ad --label type --layer counts --transform logcp10k --out m".split()) == 0
-    )
+    command = "fit cells.h5ad --label type --layer counts --transform logcp10k --out m"
+    assert main(command.split()) == 0
     model = dap.load("m")
     with pytest.raises(ValueError, match="logcp10k needs for each sample's total"):
         model.predict(pd.DataFrame(COUNTS, columns=SYMBOLS)[model.selected_names])

@@ -53,7 +53,9 @@ def _found(source: Source) -> tuple[str, str] | None:
 
 
 def _refuse(source: Source, options: Options) -> NoReturn:
-    name, cure = _found(source) or ()
+    found = _found(source)
+    assert found is not None
+    name, cure = found
     raise ValueError(f"this is {name}, which is not read; {cure}")
 
 

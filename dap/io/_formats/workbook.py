@@ -40,7 +40,7 @@ def _read(source: Source, options: Options) -> Grid:
         ]
     except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise ValueError(
-            f"this is a damaged workbook, or another kind of zip file that must be unpacked ({error})"
+            f"this is a damaged workbook, or another zip file that must be unpacked ({error})"
         ) from None
     rows = _the_table(sheets, options).to_python(skip_empty_area=True)
     cells = np.array(rows, object)

@@ -109,7 +109,7 @@ def identifier_columns(values: Array, headings: Sequence[str]) -> dict[int, str]
     in_sequence = (
         block.max(axis=0, initial=-np.inf) - block.min(axis=0, initial=np.inf) == count - 1
     )
-    is_long = (np.abs(block[:2]) > 2**53).all(axis=0) & (np.abs(block[:2]) < 2**64).all(axis=0)
+    is_long = np.asarray(((np.abs(block[:2]) > 2**53) & (np.abs(block[:2]) < 2**64)).all(axis=0))
     for j, sequence, long in zip(
         whole.tolist(), in_sequence.tolist(), is_long.tolist(), strict=True
     ):

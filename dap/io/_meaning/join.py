@@ -27,7 +27,7 @@ class _Key(NamedTuple):
     """One way to join: a line of the sheet, against one list of the table's names."""
 
     lines: list[list[str]]
-    index: int
+    number: int
     heading: str  # the table's
     samples: list[str]
     positions: list[int | None]
@@ -35,7 +35,7 @@ class _Key(NamedTuple):
 
     @property
     def line(self) -> list[str]:
-        return self.lines[self.index]
+        return self.lines[self.number]
 
     @property
     def n_matched(self) -> int:
@@ -70,7 +70,7 @@ class Sheet:
         key, labels = _agreed(self._keys(table, label), label, spellings)
         where = "column" if key.lines is self.columns else "row"
         unheaded = 0 in key.positions or not key.line[0]
-        name = f"number {key.index + 1}" if unheaded else repr(key.line[0])
+        name = f"number {key.number + 1}" if unheaded else repr(key.line[0])
         notes += [f"joined the label sheet by its {where} {name}", *key.notes]
         if absent := [s for s, at in zip(key.samples, key.positions, strict=True) if at is None]:
             notes.append(f"not in the label sheet: {listing(absent)}")
@@ -103,7 +103,8 @@ class Sheet:
         keys = []
         for lines, k in self._candidates(label):
             for heading, samples in own:
-                positions = match(samples, lines[k], notes := [], paths=True)
+                notes: list[str] = []
+                positions = match(samples, lines[k], notes, paths=True)
                 keys.append(_Key(lines, k, heading, samples, positions, notes))
         most = max((key.n_matched for key in keys), default=0)
         if most < min(2, len(own[0][1])):

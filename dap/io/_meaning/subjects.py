@@ -41,7 +41,8 @@ def remark_on_repeats(fields: Fields, labels: list[str]) -> Advice | None:
         many = len(counts) >= max(_LEAST_UNHEADED, 3 * len(set(labels))) and len(counts) <= n / 1.8
         if _SUBJECT.fullmatch(heading) or (pure and many and max(counts.values()) <= n / 5):
             return Advice(
-                f"{heading!r} looks like a repeated subject: {len(counts):,} values for {n:,} samples. "
+                f"{heading!r} looks like a repeated subject: "
+                f"{len(counts):,} values for {n:,} samples. "
                 "A subject on both sides of a split makes the error look too low",
                 "keep subjects whole with ",
                 option("groups", heading),
