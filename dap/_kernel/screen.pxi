@@ -9,6 +9,8 @@ cdef enum:
     CHUNK = 128  # columns scanned at once, so that their sums stay in the first-level cache
 
 # Three margins make the bounds rigorous. tests/kernel/test_screen.py fails without any of them.
+# (Not so without the `rounding` in the first: real sums stay so far from their worst case that
+# `sum_error` covers it. The proof needs both.)
 #
 # - A code is within `rounding` of its value, and a weighted mean of codes within SKETCH_RANGE *
 #   `sum_error` more; a centred one within twice their sum, `code_error`. By Cauchy and Schwarz, a

@@ -75,9 +75,9 @@ class Exact:
         return [b[:, column].astype(float) for b in self.blocks]
 
 
-def assert_bounded(X, form, shrinkage, make_steps):
+def assert_bounded(X, form, shrinkage, make_steps, first_size=None):
     n = len(X) - 2
-    parts = np.arange(n // 2), np.arange(n // 2, n)
+    parts = tuple(np.split(np.arange(n), [first_size or n // 2]))
     exact = Exact(X, parts, shrinkage)
     steps = [("start", [np.ones(len(parts[0])), -np.ones(len(parts[1]))]), *make_steps(exact)]
     bounds = screen_bounds(Design(form(X)).matrix, parts, shrinkage, steps[1:])
@@ -106,6 +106,20 @@ def test_bounds_from_the_sketch(make, form, shrinkage, n):
     assert_bounded(X, form, shrinkage, steps)
 
 
+def test_a_difference_of_means_that_rounding_hides():
+    """A small class is rounded down and the other up: the codes' means agree, a code apart."""
+    codes = np.tile([[-1], [1]], (50, 1)) * np.arange(100, 2000, 10)
+    X = on_the_grid(codes + np.where(np.arange(100) < 4, 0.49999, -0.49999)[:, None])
+    assert_bounded(X, np.ascontiguousarray, 0, lambda _: (), first_size=4)
+
+
+def test_a_spread_that_rounding_invents():
+    """Each class is all but constant, between two codes. Heavy shrinkage magnifies their spread."""
+    levels = np.repeat([[1], [-1]], 20, axis=0) * (np.arange(10, 200) + 0.5)
+    X = on_the_grid(levels + np.tile([[-1e-4], [1e-4]], (20, 1)))
+    assert_bounded(X, np.ascontiguousarray, 1e4, lambda _: ())
+
+
 @pytest.mark.parametrize("form", [np.ascontiguousarray, sparse.csc_matrix])
 def test_exact_bounds_survive_storage_and_drift(form):
     rng = np.random.default_rng(0)
@@ -113,8 +127,8 @@ def test_exact_bounds_survive_storage_and_drift(form):
     def steps(exact):
         residuals = list(rng.standard_normal((2, 20)))
         yield "column", residuals
-        for _ in range(1500):  # it only shrinks, so the bounds are only multiplied
-            residuals = [0.999 * e for e in residuals]
+        for _ in range(1500):  # the bounds are only multiplied, by what float32 rounds down
+            residuals = [0.997 * e for e in residuals]
             yield "drift", residuals
 
     assert_bounded(rng.standard_normal((42, 200)), form, 0, steps)
