@@ -90,3 +90,13 @@ def test_cell_rangers_own_files(shared, folder, file, shape):
     assert sparse.issparse(first.X) and first.X.shape == shape
     assert (first.X != second.X).nnz == 0 < first.X.nnz
     assert (first.samples, first.features) == (second.samples, second.features)
+
+
+@pytest.mark.parametrize("mark", ["\t", ";", ","])
+def test_a_folder_whose_names_went_through_a_spreadsheet(mark, tmp_path):
+    banner = "%%MatrixMarket matrix coordinate integer general"
+    (tmp_path / "matrix.mtx").write_text(f"{banner}\n2 2 2\n1 1 3\n2 2 1\n")
+    (tmp_path / "genes.tsv").write_text(f"ENSG01{mark}TP53\n{mark}\nENSG02{mark}ESR1\n")
+    (tmp_path / "barcodes.tsv").write_text("AAC-1\nAAG-1\n  \n")
+    found = read(tmp_path)
+    assert (found.features, found.samples) == (["TP53", "ESR1"], ["AAC-1", "AAG-1"])

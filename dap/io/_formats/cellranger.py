@@ -44,7 +44,9 @@ def _beside(matrix: Path, options: Options, *names: str) -> list[list[str]]:
     for file in (matrix.with_name(start + name + end) for name in names for end in ("", ".gz")):
         if file.is_file():
             text = Source(file, options).text.decode()
-            return [row for row in csv.reader(io.StringIO(text), delimiter="\t") if row]
+            delimiter = next((mark for mark in "\t;," if mark in text), "\t")  # if saved again
+            rows = csv.reader(io.StringIO(text), delimiter=delimiter)
+            return [row for row in rows if "".join(row).strip()]
     raise ValueError(
         "a Matrix Market file names no features or samples, and is read only as part of a Cell "
         f"Ranger folder; this one has no {start}{names[0]} beside it"
