@@ -12,6 +12,11 @@ from dap._support.types import Array
 CLEARLY = 2.0  # standard errors
 
 
+def chosen_among(curves: int) -> float:
+    """The standard errors that noise gains, beyond CLEARLY, from our taking the best point."""
+    return 0.25 + 0.2 * math.log(curves)
+
+
 class Guessing(NamedTuple):
     """Giving every row the `priors`."""
 

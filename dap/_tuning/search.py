@@ -23,7 +23,7 @@ from dap._support.memory import check_memory
 from dap._support.progress import Progress
 from dap._support.types import Array
 from dap._tuning import selection
-from dap._tuning.evidence import Guessing
+from dap._tuning.evidence import Guessing, chosen_among
 from dap._tuning.folds import make_folds
 from dap._tuning.layout import Layout
 from dap._tuning.plan import Plan
@@ -55,7 +55,8 @@ def cross_validate(
 
     guessing = Guessing.of(labels.codes, layout.test_rows, layout.priors, groups)
     errors = trial.errors[variant].T.copy()
-    evidence = guessing.beaten_by(probabilities) if len(decision.support) else 0
+    flattery = chosen_among(sum(len(each.errors) for each in trials))
+    evidence = guessing.beaten_by(probabilities) - flattery if len(decision.support) else 0
     tol = plan.settings.tol
     found = (
         Diagnostics.of(own, tol, trial.shrinkage, design.names, index) for own in solved[which]
