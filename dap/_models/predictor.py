@@ -16,7 +16,8 @@ from dap._models.profile import Profile
 from dap._support.errors import DataWarning, warn
 from dap._support.types import Array, Frozen, Name
 
-_VALUES_PER_BLOCK = 2**21  # bounds memory when many features of a sparse X are selected
+_VALUES_PER_BLOCK = 2**20  # bounds memory when many features of a sparse X are selected
+_ROWS_COMPARED = 499  # with the training data, at most
 
 
 class Decision(Protocol):
@@ -80,11 +81,8 @@ class Predictor(Frozen, Generic[D]):
         Warns if the rows are unlike those of training.
         """
         results, seen = [], []
-        every = (
-            X.shape[0] * len(self.decision.support) // _VALUES_PER_BLOCK + 1
-            if hasattr(X, "shape")
-            else 1
-        )
+        n_rows = X.shape[0] if len(getattr(X, "shape", ())) == 2 else 0
+        every = n_rows // _ROWS_COMPARED + 1
         for values in self._blocks(X, names, samples):
             results.append(function(values))
             seen.append(values[::every].copy() if every > 1 else values)

@@ -68,7 +68,7 @@ class Profile(Frozen):
             outside = np.ones(n) @ ((values < self.low) | (values > self.high))
             shifted = n >= MANY_ROWS and _most(far | (outside > 0.5 * n + n**0.5 / 2))
             shifted = shifted or (2 * outside.sum() > n and _most(self.outlying(values)))
-            if not shifted and not self._is_standardized(values):
+            if not (shifted or self._is_standardized(values) or self._is_squeezed(values)):
                 return None
             problem = "the new data lie far outside the training data" + self._resemblance(values)
         return Advice(
@@ -84,6 +84,15 @@ class Profile(Frozen):
             and _most(np.abs(values.std(axis=0) - 1) < 0.3)
         )
 
+    def _is_squeezed(self, values: Array) -> bool:
+        """As logarithms are: within the range of skewed training data, but below every class."""
+        return (
+            len(values) >= MANY_ROWS
+            and _most(self.high > 100)
+            and values.max() < 25
+            and _most(values.max(axis=0) < self.least_class_mean)
+        )
+
     def _resemblance(self, values: Array) -> str:
         def distance(undone: Array) -> float:
             apart = np.abs(np.median(undone, axis=0) - self.mean) / self.deviation
@@ -97,6 +106,8 @@ class Profile(Frozen):
             return ", and look standardized"
         if _most((np.abs(self.mean) < 0.3) & (np.abs(self.deviation - 1) < 0.3)):
             return ", and look not standardized, as those were"
+        if self._is_squeezed(values):
+            return ", and look logged, as those were not"
         if min(logged, unlogged) < min(distance(values) / 1.5, 2.5):
             if logged < unlogged:
                 return ", and look not logged"

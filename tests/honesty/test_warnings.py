@@ -79,6 +79,14 @@ def test_new_data_on_another_scale(fit, change, tmp_path):
     assert change in str(message)
 
 
+def test_logarithms_inside_the_range_of_skewed_training_data():
+    (X, y), new = sample(100, 10, shift=1.5), sample(20, 10, seed=1, shift=1.5)[0]
+    model = dap.fit_cv(np.exp(3.5 + 1.5 * X), y).model
+    assert said(model.predict, np.exp(3.5 + 1.5 * new))[1] == []
+    with pytest.warns(dap.DataWarning, match="look logged"):
+        model.predict(np.log2(1 + np.exp(3.5 + 1.5 * new)))
+
+
 def test_one_row_on_another_scale():
     with pytest.warns(dap.DataWarning, match="not logged"):
         dap.fit_cv(*logged(0)).model.predict(2 ** logged(1)[0][0])

@@ -48,7 +48,7 @@ def test_the_boundary_is_where_the_model_is_undecided(ax, columns):
 
 
 def test_other_models(ax):
-    assert "rule (4), for comparison" in legend(
+    assert "boundary by these scores alone" in legend(
         plot.projection(dap.fit_cv(X, y, rule="features"), X, y)
     )
     assert plot.projection(dap.fit(X, y, 3), X).get_xlabel() == "No feature selected"
