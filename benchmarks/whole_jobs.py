@@ -21,7 +21,7 @@ from harness.timing import seconds
 import dap
 from dap.datasets import simulate
 
-PATIENCE = 240  # seconds, after which the release is stopped
+PATIENCE = 200  # the release is stopped after these seconds, or 4.2 times ours if that is more
 LOGISTIC = "LogisticRegression(C=0.01).fit(X, y)"
 
 
@@ -68,13 +68,14 @@ def single_cells(scale: float) -> Rows:
         label = f"`LogisticRegression(C=0.01)`, {name}"
         yield label, described(sample[0], *theirs), f"{theirs[0] / ours[0]:.1f}× `fit_best`'s time"
         for fit in ("fit_cv(X, y, shrinkage=1)", "fit_auto(X, y)"):
-            new, limit = once(load, f"dap.{fit}.model"), PATIENCE * scale
+            new = once(load, f"dap.{fit}.model")
+            limit = max(PATIENCE * scale, 4.2 * new[0])
             try:
                 ratio = (
                     f"{once(release.prelude() + load, f'dap.{fit}.model', limit)[0] / new[0]:.1f}"
                 )
             except subprocess.TimeoutExpired:
-                ratio = f"over {0.98 * limit / new[0]:.1f}"  # less the time to start and load
+                ratio = f"over {(limit - 2) / new[0]:.1f}"  # less the time to start and load
             yield f"`{fit}`, {name}", described(sample[0], *new), f"{ratio}× the release's speed"
     for count, types in ((100_000, 16), (10_000, 48)):
         with stored(*(sample := cells(count, types, scale))) as load:

@@ -28,7 +28,7 @@ seconds <- proc.time()[["elapsed"]] - start
 cat("\\n", seconds, if (is.null(error)) mean(predicted != ytest) else error, size)
 """
 
-# A package that can tune itself does so at its defaults; the others get our rivals' grids.
+# A package that can tune itself does so at its defaults; the others get small grids.
 PROGRAMS = {
     "DAP": (
         "DAP",
@@ -61,18 +61,18 @@ PROGRAMS = {
           quadratic(parts, JGL(parts, "group", 0, lambda, return.whole.theta = TRUE)$theta, new)
         }
         S <- lapply(by_class(x, y), cov)
-        lambdas <- max(sqrt(S[[1]]^2 + S[[2]]^2)[upper.tri(S[[1]])]) * 0.05^(1:7 / 7)
+        lambdas <- max(sqrt(S[[1]]^2 + S[[2]]^2)[upper.tri(S[[1]])]) * c(0.4, 0.2, 0.1)
         errors <- sapply(lambdas, function(lambda) sum(sapply(1:5, function(k) sum(
           classify(x[fold != k, ], y[fold != k], lambda, x[fold == k, ]) != y[fold == k]))))
         predicted <- classify(x, y, lambdas[which.min(errors)], xtest)""",
     ),
     "SQDA_RF": (
         "RidgeFusion",
-        """parts <- by_class(x, y); grid <- 10^(0:3)
+        """parts <- by_class(x, y)
         folds <- lapply(1:5, function(k) lapply(1:2, function(g) which(fold[y == g] == k)))
-        best <- RidgeFusedCV(parts, grid, grid, folds, scaleCV = TRUE)
+        best <- RidgeFusedCV(parts, c(1, 10, 100), c(1, 10), folds, scaleCV = TRUE)
         fit <- FusedQDA(parts, best$BestRidge, best$BestFusedRidge, scaleC = TRUE)
-        predicted <- quadratic(parts, fit$Omega, xtest)""",
+        predicted <- quadratic(parts, fit[[1]], xtest)""",
     ),
     "glmnet": (
         "glmnet",
