@@ -5,15 +5,30 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def run_examples(page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), names := {})
+    return names
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    assert blocks
-    exec("\n".join(blocks), {})
+    assert "dap" in run_examples(page)
+
+
+def test_the_worked_studies_find_what_they_say(shared, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DAP_DATA", str(shared))
+    found = run_examples("docs/studies.md")
+    assert found["estimate"].interval[1] < 0.25
+    assert found["panel"].feature_frame().index[0] == "ESR1"
+    assert found["right"].sum() >= len(found["right"]) - 1 == 7
+    assert found["check"].errors.mean() < 0.25
 
 
 def test_the_api_reference_is_current():
