@@ -75,22 +75,14 @@ cdef bint accept_if_lower(WorkingSet work, double lam) noexcept nogil:
     """Move to TRIAL_V if the objective is lower there."""
     cdef double* v = work.v
     cdef double* trial = work.vector(TRIAL_V)
-    cdef double* trial_r = work.vector(TRIAL_R)
-    cdef double lengths, change = 0
-    cdef Py_ssize_t j, i
-    work.recompute(trial, trial_r)
+    cdef double lengths, change = work.try_trial()
+    cdef Py_ssize_t j
     # The change itself, term by term: near the optimum it is far below the objective's rounding.
-    for j in range(work.size):
-        lengths = norm(v[2 * j], v[2 * j + 1]) + norm(trial[2 * j], trial[2 * j + 1])
-        if lengths != 0:
-            lengths = lam / lengths
-            for i in range(2 * j, 2 * j + 2):
-                change += (trial[i] - v[i]) * (
-                    lengths * (trial[i] + v[i]) - (work.r[i] + trial_r[i]) / 2
-                )
-    if change < 0:
-        memcpy(v, trial, work.length() * sizeof(double))
-        memcpy(work.r, trial_r, work.length() * sizeof(double))
-    elif work.gram == NULL:
-        work.sample.project(work.features, v, work.size)
+    for j in range(0, 2 * work.size, 2):
+        lengths = norm(v[j], v[j + 1]) + norm(trial[j], trial[j + 1])
+        change += lam / lengths * (
+            (trial[j] - v[j]) * (trial[j] + v[j])
+            + (trial[j + 1] - v[j + 1]) * (trial[j + 1] + v[j + 1])
+        ) if lengths else 0
+    work.end_trial(change < 0)
     return change < 0

@@ -21,11 +21,11 @@ cdef class Cholesky:
         if self.width > self.capacity:
             self.capacity = padded(self.width * 5 // 4)
             self.memory = <double*>enlarge(
-                self.memory, 0, (self.capacity + 5) * self.capacity * sizeof(double)
+                self.memory, 0, (self.capacity + 7) * self.capacity * sizeof(double)
             )
             self.x = self.memory + self.capacity * self.capacity
             self.inverse_diagonal, self.weights = self.x + self.capacity, self.x + 2 * self.capacity
-            self.rows = <double**>(self.x + 4 * self.capacity)
+            self.rows = <double**>(self.x + 6 * self.capacity)
         for i in range(order):
             self.rows[i] = self.memory + i * self.width
         if order:
@@ -33,21 +33,21 @@ cdef class Cholesky:
         return 0
 
     cdef void factorize(self) noexcept nogil:
-        """Two rows at a time."""
+        """Four rows at a time, and perhaps two at the end."""
         cdef double* weights = self.weights
-        cdef Py_ssize_t a, i, k, start
-        for a in range(self.order // 2):
-            i = 2 * a
-            start = i - i % PAD
-            for k in range(i):
-                weights[2 * k], weights[2 * k + 1] = -self.rows[k][i], -self.rows[k][i + 1]
-            simd.combine(self.rows[i], self.width, self.rows, weights, i, start)
-            self.finish_row(i, start)
-            add_scaled(
-                self.rows[i + 1] + start, self.rows[i] + start, self.width - start,
-                -self.rows[i][i + 1],
-            )
-            self.finish_row(i + 1, start)
+        cdef Py_ssize_t i, j, k, start, height, top = 0
+        while top < self.order:
+            start, height = top - top % PAD, min(self.order - top, 4)
+            for k in range(top):
+                for i in range(height):
+                    weights[height * k + i] = -self.rows[k][top + i]
+            simd.combine(height, self.rows[top], self.width, self.rows, weights, top, start)
+            for i in range(top, top + height):
+                for j in range(top, i):
+                    weights[j - top] = -self.rows[j][i]
+                simd.combine(1, self.rows[i], self.width, self.rows + top, weights, i - top, start)
+                self.finish_row(i, start)
+            top += height
 
     cdef inline void finish_row(self, Py_ssize_t i, Py_ssize_t start) noexcept nogil:
         cdef double* row = self.rows[i]

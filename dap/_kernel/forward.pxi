@@ -77,7 +77,7 @@ cdef class Forward:
         memcpy(row, covariance, self.m * sizeof(double))
         for i in range(k):
             self.weights[i] = -self.rows[i][j]
-        simd.accumulate(row, padded(self.m), self.rows, &self.weights[0], k, 0)
+        simd.combine(1, row, padded(self.m), self.rows, &self.weights[0], k, 0)
         simd.affine(row, row, self.m, unit, 0)
         for a in range(self.means.shape[0]):
             whitened[a] = unit * self.means[a, j]

@@ -106,9 +106,11 @@ def gaussian_log_odds(
     S is members[offsets[s]:offsets[s + 1]], ascending. The factor's rows for the first members
     that it shares with the subset before are reused, so a nested path costs one factorization.
     """
-    cdef Py_ssize_t c, g, first = 0, m = values.shape[0], n = values.shape[1]
+    cdef Py_ssize_t c, g, s, first = 0, m = values.shape[0], n = values.shape[1]
     cdef Whitener whitener = Whitener(m, min(n, <Py_ssize_t>STRIP))
-    out[:] = 0
+    for c in range(out.shape[0] if n else 0):
+        for s in range(out.shape[1]):
+            memset(&out[c, s, 0], 0, n * sizeof(double))
     cdef void* state = leave_gil_for(m * m * (m + n))
     while m and first < n:
         for c in range(covariances.shape[0]):
@@ -150,9 +152,8 @@ cdef class Whitener:
         double[:, :] out,
     ) noexcept nogil:
         """out[s] += weight * (log det C + x' inv(C) x) on subset s."""
-        cdef Py_ssize_t s, k, j, i, size, n = values.shape[1]
+        cdef Py_ssize_t s, k, j, size, n = values.shape[1]
         cdef double* total
-        cdef double* target
         for s in range(offsets.shape[0] - 1):
             size = offsets[s + 1] - offsets[s]
             for k in range(shared_start(offsets, members, s), size):
@@ -160,9 +161,8 @@ cdef class Whitener:
                 memcpy(self.rows[k], &covariance[j, 0], covariance.shape[1] * sizeof(double))
                 simd.affine(self.rows[k] + self.values_at, &values[j, 0], n, 1, -mean[j])
                 self.eliminate(k, j, n)
-            total, target = self.deviances + size * (self.width - self.values_at), &out[s, 0]
-            for i in range(n):
-                target[i] += weight * total[i]
+            total = self.deviances + size * (self.width - self.values_at)
+            add_any_length(&out[s, 0], total, n, weight)
 
     cdef void eliminate(self, Py_ssize_t k, Py_ssize_t j, Py_ssize_t n) noexcept nogil:
         """Finish row k, which is feature j's. Later members lie after j."""
@@ -171,7 +171,7 @@ cdef class Whitener:
         cdef double* before = self.deviances + k * stride
         for i in range(k):
             self.weights[i] = -self.rows[i][j]
-        simd.accumulate(row, self.values_at + padded(n), self.rows, self.weights, k, start)
+        simd.combine(1, row, self.values_at + padded(n), self.rows, self.weights, k, start)
         cdef double variance = max(row[j], 1e-12), log_variance = log(variance)
         simd.affine(row + start, row + start, self.values_at + n - start, 1 / sqrt(variance), 0)
         row += self.values_at
@@ -179,6 +179,13 @@ cdef class Whitener:
             before[stride + i] = before[i] + row[i] * row[i] + log_variance
         for i in range(n, padded(n)):  # what is in the padding must not grow
             row[i] = 0
+
+
+cdef inline void add_any_length(double* y, const double* x, Py_ssize_t n, double a) noexcept nogil:
+    cdef Py_ssize_t i, whole = n - n % PAD
+    add_scaled(y, x, whole, a)
+    for i in range(whole, n):
+        y[i] += a * x[i]
 
 
 cdef Py_ssize_t shared_start(

@@ -11,8 +11,8 @@ cdef class Hessian:
     def __dealloc__(self):
         release(self.memory)
 
-    cdef double cost(self, double damping) noexcept nogil:
-        """About how many sweeps take as long as a few Newton steps this way (measured)."""
+    cdef double cost(self, double k, double damping) noexcept nogil:
+        """About how many sweeps take as long as a few steps on k active members (measured)."""
         return INFINITY
 
     cdef int prepare(self, double lam, double damping, Clock clock) except -1 nogil:
@@ -42,10 +42,9 @@ cdef class Hessian:
         self, Py_ssize_t j, double lam, double damping, double least, double* out
     ) noexcept nogil:
         """The inverse of member j's bend plus its damped ridge, or `least` if that is more."""
-        cdef Feature* feature = &self.work.features[j]
         cdef double bend[3]
-        cdef double a = max(feature.penalty * feature.gain[0] ** 2 + damping, least)
-        cdef double b = max(feature.penalty * feature.gain[1] ** 2 + damping, least)
+        cdef double a = max(self.work.ridge(j, 0) + damping, least)
+        cdef double b = max(self.work.ridge(j, 1) + damping, least)
         self.bend(j, lam, bend)
         cdef double determinant = a * b + a * bend[2] + b * bend[0]
         out[0], out[2] = (b + bend[2]) / determinant, (a + bend[0]) / determinant
@@ -68,8 +67,7 @@ cdef class FactoredHessian(Hessian):
     def __init__(self, WorkingSet work):
         self.work, self.cholesky = work, Cholesky()
 
-    cdef double cost(self, double damping) noexcept nogil:
-        cdef double k = self.work.n_active()
+    cdef double cost(self, double k, double damping) noexcept nogil:
         if self.work.gram == NULL:
             return INFINITY
         return 8 + (k * k / 2 + 140) / (60 + self.work.size / 3.0) * max(k / 128, 1.0)
@@ -85,7 +83,7 @@ cdef class FactoredHessian(Hessian):
         self.cholesky.clear(2 * count)
         self.fill(count, lam, damping)
         self.cholesky.factorize()
-        clock.charge(self.cost(damping) - 8)
+        clock.charge(self.cost(count, damping) - 8)
         return clock.spend(self.cholesky.order ** 3 / 6.0)
 
     cdef inline int* active(self) noexcept nogil:
@@ -140,7 +138,7 @@ cdef class ImplicitHessian(Hessian):
     cdef inline double* vector(self, int which) noexcept nogil:
         return self.memory + which * 2 * self.capacity
 
-    cdef double cost(self, double damping) noexcept nogil:
+    cdef double cost(self, double k, double damping) noexcept nogil:
         return 150
 
     cdef int prepare(self, double lam, double damping, Clock clock) except -1 nogil:

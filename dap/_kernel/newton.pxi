@@ -20,22 +20,22 @@ cdef class Newton:
 
     cdef double cost(self, double damping=DAMPING) noexcept nogil:
         """About how many sweeps take as long as `improve`."""
-        return min(
-            self.factored.cost(damping), self.by_rows.cost(damping), self.implicit.cost(damping)
-        )
+        cdef double k = self.work.n_active()
+        return (<Hessian>self.cheapest(k, damping)).cost(k, damping)
+
+    cdef void* cheapest(self, double k, double damping) noexcept nogil:
+        cdef double factored = self.factored.cost(k, damping)
+        cdef double by_rows = self.by_rows.cost(k, damping)
+        if self.implicit.cost(k, damping) < min(factored, by_rows):
+            return <void*>self.implicit
+        return <void*>self.factored if factored <= by_rows else <void*>self.by_rows
 
     cdef bint pays(self, double excess, double rate) noexcept nogil:
         """Whether it beats sweeps that cut a gap of `excess` tolerances by `rate` each."""
         return log(excess) > self.cost() * log(max(rate, 1.001))
 
     cdef int prepare(self, double lam, double damping, Clock clock) except -1 nogil:
-        cdef double least = self.cost(damping)
-        if self.factored.cost(damping) == least:
-            self.prepared = <void*>self.factored
-        elif self.by_rows.cost(damping) == least:
-            self.prepared = <void*>self.by_rows
-        else:
-            self.prepared = <void*>self.implicit
+        self.prepared = self.cheapest(self.work.n_active(), damping)
         return (<Hessian>self.prepared).prepare(lam, damping, clock)
 
     cdef int solve(self, double* x, Clock clock) except -1 nogil:
@@ -51,14 +51,17 @@ cdef class Newton:
         if self.work.capacity > self.capacity:
             self.step = <double*>enlarge(self.step, 0, 2 * self.work.capacity * sizeof(double))
             self.capacity = self.work.capacity
+        self.work.catch_up()
         while steps < MOST_STEPS and refits < MOST_REFITS and clock.sweeps_left > spare:
             if not whole:  # the support or the curvature has changed
                 self.prepare(lam, DAMPING, clock)
             self.set_descent(lam)
             self.solve(self.step, clock)
+            self.work.restore_residual()
             reach = self.search(lam)
             if reach == 0:
                 break
+            self.work.catch_up()
             whole = reach == 1
             steps += whole
             refits += not whole

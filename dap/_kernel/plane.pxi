@@ -104,6 +104,7 @@ cdef int project_path(
     """z[lambda, direction] += (x - centre) * direction, reading each column once."""
     cdef Py_ssize_t i, k, at, total = offsets[count], width = padded(gatherer.count)
     cdef double* x = gatherer.values
+    cdef double* pair
     # Each column's entries are chained, from first[column] by `following`; links count from 1.
     cdef int* following = <int*>allocate((2 * total + gatherer.matrix.n_columns) * sizeof(int))
     cdef int* step = following + total
@@ -117,7 +118,8 @@ cdef int project_path(
             gatherer.read(entries[k].column, x)
             simd.affine(x, x, gatherer.count, 1, -entries[k].centre)
         while at:
-            simd.combine(z + 2 * step[at - 1] * width, width, &x, entries[at - 1].direction, 1, 0)
+            pair = z + 2 * step[at - 1] * width
+            simd.combine(2, pair, width, &x, entries[at - 1].direction, 1, 0)
             at = following[at - 1]
     release(following)
     return 0

@@ -35,8 +35,10 @@ cdef extern from "simd/primitives.h" nogil:
         double dot(const double*, const double*, ptrdiff_t) nogil
         void dot4(const double*, double**, ptrdiff_t, ptrdiff_t, double*) nogil
         void add_pairs(double*, const double*, ptrdiff_t, double, double) nogil
-        void combine(double*, ptrdiff_t, double**, const double*, ptrdiff_t, ptrdiff_t) nogil
-        void accumulate(double*, ptrdiff_t, double**, const double*, ptrdiff_t, ptrdiff_t) nogil
+        void subtract_then_dot(
+            double*, const double*, const double*, const double*, ptrdiff_t, ptrdiff_t, double*
+        ) nogil
+        void combine(int, double*, ptrdiff_t, double**, const double*, ptrdiff_t, ptrdiff_t) nogil
         void compress(float*, const double*, ptrdiff_t) nogil
         void logistic_sums(const float*, const float*, ptrdiff_t, float, double*) nogil
         void add_odds(float*, float*, const float*, ptrdiff_t) nogil

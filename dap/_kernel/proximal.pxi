@@ -6,8 +6,8 @@
 # Each round minimizes the objective plus ||v - centre||^2 / (2 sigma). Its dual variable is the
 # residual at some w, and v = shrink(centre + sigma r(w)) is the solution once r(v) = r(w).
 
-cdef double LEAST_SIGMA = 100, MOST_SIGMA = 1e7
-cdef int MOST_PROXIMAL_STEPS = 200
+cdef double LEAST_SIGMA = 10, USUAL_SIGMA = 1000, MOST_SIGMA = 1e7
+cdef int MOST_PROXIMAL_STEPS = 200, STEPS_IN_A_ROUND = 10
 
 cdef enum:
     CENTRE, W, R_AT_W, W_STEP, R_STEP, N_PROXIMAL_VECTORS
@@ -31,16 +31,16 @@ cdef class Proximal:
 
     cdef double cost(self) noexcept nogil:
         """Of one step, in sweeps."""
-        return self.newton.cost(1 / LEAST_SIGMA)
+        return self.newton.cost(1 / USUAL_SIGMA)
 
-    cdef bint solve(self, double lam, double tol, Clock clock) except -1 nogil:
-        """Return whether the gap within the working set reached `tol`."""
-        cdef Py_ssize_t _, size = self.work.length() * sizeof(double)
+    cdef bint solve(self, double lam, double tol, const double* guess, Clock clock) except -1 nogil:
+        """Starting from w = `guess`, return whether the working set's gap reached `tol`."""
+        cdef Py_ssize_t _, steps = 0, size = self.work.length() * sizeof(double)
         self.memory = <double*>enlarge(self.memory, 0, N_PROXIMAL_VECTORS * size)
-        self.sigma = max(self.sigma / 8, LEAST_SIGMA)
+        self.sigma = max(self.sigma / 8, USUAL_SIGMA)
         memcpy(self.vector(CENTRE), self.work.v, size)
-        memcpy(self.vector(W), self.work.v, size)
-        self.work.recompute(self.work.v, self.vector(R_AT_W))
+        memcpy(self.vector(W), guess, size)
+        self.work.recompute(guess, self.vector(R_AT_W))
         for _ in range(MOST_PROXIMAL_STEPS):
             if clock.sweeps_left == 0:
                 break
@@ -51,9 +51,12 @@ cdef class Proximal:
                 return True
             if self.round_is_done():
                 memcpy(self.vector(CENTRE), self.work.v, size)
-                self.sigma = min(4 * self.sigma, MOST_SIGMA)
+                self.sigma, steps = min(4 * self.sigma, MOST_SIGMA), 0
+            elif steps == STEPS_IN_A_ROUND:  # a smaller sigma makes the dual smoother
+                self.sigma, steps = max(self.sigma / 10, LEAST_SIGMA), 0
             else:
                 self.step(lam, clock)
+                steps += 1
         memcpy(self.work.v, self.vector(CENTRE), size)
         self.work.recompute(self.work.v, self.work.r)
         return False

@@ -19,11 +19,11 @@ cdef class RowHessian(Hessian):
     def __dealloc__(self):
         release(self.columns)
 
-    cdef double cost(self, double damping) noexcept nogil:
-        cdef double n = self.sample.length, k = self.work.n_active()
+    cdef double cost(self, double k, double damping) noexcept nogil:
+        cdef double n = self.sample.length
         if n > 2048 or damping + self.sample.shrinkage < 1e-7:  # inv(D) would swamp the digits
             return INFINITY
-        return 12 + (k + n / 3) * n * n / 6 / (self.work.size * (80 + n / 2) + 100)
+        return 12 + (k + n / 3) * n * n / 8 / (self.work.size * (80 + n / 2) + 100)
 
     cdef int prepare(self, double lam, double damping, Clock clock) except -1 nogil:
         cdef Py_ssize_t i, j, count = 0
@@ -42,7 +42,7 @@ cdef class RowHessian(Hessian):
                 self.add_bundle(count)
                 count = 0
         self.cholesky.factorize()
-        clock.charge(self.cost(damping) - 12)
+        clock.charge(self.cost(self.work.n_active(), damping) - 12)
         return clock.spend(self.work.size * self.sample.length ** 2 / 2.0)
 
     cdef void load(self, Py_ssize_t j, double* column) noexcept nogil:
@@ -56,21 +56,20 @@ cdef class RowHessian(Hessian):
 
     cdef void add_bundle(self, Py_ssize_t count) noexcept nogil:
         cdef double* against[BUNDLE]
-        cdef double weights[2 * BUNDLE]
-        cdef double* column
-        cdef Py_ssize_t a, i, k, n = self.sample.length
-        for a in range(n // 2):
-            i = 2 * a
+        cdef double weights[4 * BUNDLE]
+        cdef Py_ssize_t g, a, i, k, n = self.sample.length
+        for g in range(2):
             for k in range(count):
-                column = self.columns + 3 * k * n
-                against[k] = column + (2 if i >= self.sample.start[1] else 1) * n
-                weights[2 * k], weights[2 * k + 1] = column[i], column[i + 1]
-            simd.combine(self.cholesky.rows[i], n, against, weights, count, i - i % PAD)
+                against[k] = self.columns + (3 * k + 1 + g) * n
+            for a in range((self.sample.size[g] + 3) // 4):
+                i = self.sample.start[g] + 4 * a
+                for k in range(count):
+                    memcpy(weights + 4 * k, self.columns + 3 * k * n + i, 4 * sizeof(double))
+                simd.combine(4, self.cholesky.rows[i], n, against, weights, count, i - i % PAD)
 
     cdef int solve(self, double* x, Clock clock) except -1 nogil:
         cdef double* y = self.work.vector(TRIAL_V)
         cdef Py_ssize_t i, g
-        cdef Feature* feature
         self.apply_blocks(self.memory, x, y)
         self.sample.project(self.work.features, y, self.work.size)
         memset(self.cholesky.x, 0, self.sample.length * sizeof(double))
@@ -80,8 +79,8 @@ cdef class RowHessian(Hessian):
             )
         self.cholesky.solve()
         self.sample.set_residual(self.cholesky.x)
+        self.sample.correlate_all(self.work.features, self.work.size, y)
         for i in range(2 * self.work.size):
-            g, feature = i % 2, &self.work.features[i // 2]
-            y[i] = x[i] - self.sample.size[g] * feature.gain[g] * self.sample.correlate(feature, g)
+            y[i] = x[i] - self.sample.size[i % 2] * y[i]
         self.apply_blocks(self.memory, y, x)
         return 0

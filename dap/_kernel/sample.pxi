@@ -14,6 +14,27 @@ cdef struct Feature:
     int* places
     Py_ssize_t ends[2]      # of each part in `places`
     double base
+    int follows             # the column before it in a sweep, plus one
+    double overlap[2]       # the sums of u times that column's u
+
+
+cdef inline double update_block(
+    double* v, double r0, double r1, double lam, double* step
+) noexcept nogil:
+    """v <- (1 - lam / ||v + r||)+ (v + r). Writes the change, and returns its squared length."""
+    cdef double z0 = v[0] + r0, z1 = v[1] + r1, square = z0 * z0 + z1 * z1, pull
+    if square > lam * lam:
+        pull = sqrt(square) * (lam / square)  # the division overlaps the root
+        r0, r1 = r0 - pull * z0, r1 - pull * z1
+    else:
+        r0, r1 = -v[0], -v[1]
+    step[0], step[1], v[0], v[1] = r0, r1, v[0] + r0, v[1] + r1
+    return r0 * r0 + r1 * r1
+
+
+cdef inline double less_ridge(const Feature* feature, int g, double mean, double v) noexcept nogil:
+    """r_gj from mean(u * residual)."""
+    return feature.gain[g] * (mean - feature.penalty * feature.gain[g] * v)
 
 
 cdef class Sample:
@@ -107,7 +128,7 @@ cdef class Sample:
         """From the variances of u within the classes, and the largest |x| in the units of u."""
         cdef double mean_square, dust = (8 * DBL_EPSILON * magnitude) ** 2
         cdef Py_ssize_t g, n = self.size[0] + self.size[1]
-        feature.values, feature.places = NULL, NULL
+        feature.values, feature.places, feature.follows = NULL, NULL, 0
         feature.flat = min(within[0], within[1]) <= dust
         feature.penalty = (
             self.shrinkage * (self.size[0] * within[0] + self.size[1] * within[1]) / (n - 2)
@@ -120,7 +141,7 @@ cdef class Sample:
                 feature.gain[g] = 0
 
     cdef void correlate_loaded(self, const Feature* feature, double* r) noexcept nogil:
-        """r of the loaded feature. The residual must be fresh from `project`."""
+        """r of the loaded feature. The residual must be settled."""
         cdef int g
         for g in range(2):
             r[g] = feature.gain[g] * self.mean_product(self.loaded, self.residual, g)
@@ -135,7 +156,9 @@ cdef class Sample:
 
     cdef Py_ssize_t gram_limit(self) noexcept nogil:
         """The working-set size up to which Gram matrices beat updating the residual."""
-        return min(max(self.length, 128), 1024)
+        if self.shrinkage == 0:  # Newton's method needs them too
+            return min(max(self.length, 128), 1024)
+        return min(max(self.length * 3 // 4, 112), 1024)
 
     cdef void set_batch(self, const Feature* features, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t k
@@ -150,14 +173,98 @@ cdef class Sample:
         for k in range(4):
             out[k] *= share
 
-    cdef double correlate(self, const Feature* feature, int g) noexcept nogil:
-        """mean(u * residual) in class g."""
-        return self.mean_product(feature.values, self.residual, g)
+    cdef void correlate_all(self, Feature* features, Py_ssize_t k, double* out) noexcept nogil:
+        """out[j, g] = gain * mean(u * residual) in class g."""
+        cdef double sums[4]
+        cdef Py_ssize_t g, j, at, first = 0
+        while first < k:
+            self.set_batch(features + first, min(k - first, 4))
+            for g in range(2):
+                at = self.start[g]
+                simd.dot4(self.residual, self.batch, at, self.start[g + 1] - at, sums)
+                for j in range(first, min(first + 4, k)):
+                    out[2 * j + g] = features[j].gain[g] * sums[j - first] / self.size[g]
+            first += 4
 
-    cdef void subtract(self, const Feature* feature, int g, double weight) noexcept nogil:
-        """residual -= weight * u in class g."""
-        cdef Py_ssize_t at = self.start[g]
-        add_scaled(self.residual + at, feature.values + at, self.start[g + 1] - at, -weight)
+    cdef double sweep(
+        self, Feature* features, Py_ssize_t k, double* v, double lam, double* step
+    ) noexcept nogil:
+        """`update_block` on each, through the residual.
+
+        The residual gets each update one turn late, so that the next product need not wait for
+        it. The two columns' overlap makes up the difference.
+        """
+        cdef double sums[2]
+        cdef double owed[2]
+        cdef double r[2]
+        cdef double share[2]
+        cdef double moved = 0
+        cdef Py_ssize_t j, g
+        self.link(features, k)
+        for g in range(2):
+            owed[g], share[g] = 0, 1.0 / self.size[g]
+        self.pay(features, owed, features, sums)
+        for j in range(k):
+            for g in range(2):
+                r[g] = (sums[g] - owed[g] * features[j].overlap[g]) * share[g]
+                r[g] = less_ridge(&features[j], g, r[g], v[2 * j + g])
+            moved += update_block(v + 2 * j, r[0], r[1], lam, step + 2 * j)
+            self.pay(&features[max(j - 1, 0)], owed, &features[min(j + 1, k - 1)], sums)
+            for g in range(2):
+                owed[g] = step[2 * j + g] * features[j].gain[g]
+        self.pay(&features[k - 1], owed, &features[k - 1], sums)
+        return moved
+
+    @cython.final
+    cdef inline void pay(
+        self, const Feature* last, const double* owed, const Feature* following, double* sums
+    ) noexcept nogil:
+        simd.subtract_then_dot(
+            self.residual, last.values, owed, following.values, self.start[1], self.length, sums
+        )
+
+    @cython.final
+    cdef void link(self, Feature* features, Py_ssize_t k) noexcept nogil:
+        cdef Py_ssize_t j, g
+        cdef Feature* before
+        for j in range(k):
+            before = &features[max(j - 1, 0)]
+            if features[j].follows != before.column + 1:
+                features[j].follows = before.column + 1
+                for g in range(2):
+                    features[j].overlap[g] = (
+                        self.mean_product(features[j].values, before.values, g) * self.size[g]
+                    )
+
+    @cython.final
+    cdef double try_step(
+        self, const Feature* features, const double* step, Py_ssize_t k
+    ) noexcept nogil:
+        """The change in the loss if v moved by `step`. Call `end_step` next."""
+        cdef double* own
+        cdef double change = 0
+        cdef int g
+        self.settle()
+        memcpy(self.scratch, self.residual, self.length * sizeof(double))
+        self.project(features, step, k)
+        for g in range(2):
+            own = self.projections + g * self.length
+            change += self.mean_product(own, own, g) / 2 - self.mean_product(own, self.scratch, g)
+        return change
+
+    @cython.final
+    cdef void end_step(self, bint taken) noexcept nogil:
+        cdef Py_ssize_t g, at
+        for g in range(2 if taken else 0):
+            at = self.start[g]
+            add_scaled(
+                self.scratch + at, self.projections + g * self.length + at,
+                self.start[g + 1] - at, -1,
+            )
+        self.set_residual(self.scratch)
+
+    cdef void settle(self) noexcept nogil:
+        """Make `residual` the true one, after sweeps."""
 
     cdef void project(self, const Feature* features, const double* v, Py_ssize_t k) noexcept nogil:
         """Recompute the projections and the residual from the coefficients."""
@@ -172,7 +279,7 @@ cdef class Sample:
                 weights[2 * count + 1] = v[2 * j + 1] * features[j].gain[1]
                 count += 1
             if count == 32 or (count and j == k - 1):
-                simd.combine(self.projections, self.length, columns, weights, count, 0)
+                simd.combine(2, self.projections, self.length, columns, weights, count, 0)
                 count = 0
         self.reset_residual()
 

@@ -47,7 +47,9 @@ cdef class Solver:
     cdef Proximal proximal
     cdef Clock clock
     cdef bint begun
+    cdef bint on_secant  # v has not moved since `follow_path`
     cdef double lambda_max, lam, lam_before
+    cdef double gap_per_move  # the last gap over the length of the sweep before it
     cdef double margin  # columns within this share of lambda are admitted early
     cdef Py_ssize_t steady  # lambdas since the support last changed in size
     cdef Py_ssize_t stiff, stalls  # descents still to skip the sweeps; how often they stalled
@@ -140,6 +142,7 @@ cdef class Solver:
             self.admit(lam, lam)
         follow_path(self.work, reach, self.steady >= 2)
         self.lam_before, self.lam = self.lam, lam
+        self.on_secant = True
         while True:
             self.descend(lam, tol)
             self.refresh(tol)
@@ -168,8 +171,11 @@ cdef class Solver:
 
     cdef int descend(self, double lam, double tol) except -1 nogil:
         """Bring the gap within the working set to `tol`, by sweeps unless they stall."""
-        cdef double patience = 40 + 6 * self.proximal.cost()
+        cdef double patience = (40 + 6 * self.proximal.cost()) * (0.5 if self.stalls else 2)
         cdef Py_ssize_t spare = <Py_ssize_t>max(self.clock.sweeps_left - patience, 0.0)
+        # Blocks that were stopped at zero would jolt the dual, which the whole secant does not.
+        cdef double* guess = self.work.vector(SECANT if self.on_secant and self.stiff else V)
+        self.on_secant = False
         if self.stiff:
             self.stiff -= 1
         elif self.sweep(lam, tol, spare):
@@ -177,38 +183,41 @@ cdef class Solver:
         else:
             self.stalls += 1
             self.stiff = 12 * self.stalls ** 3
-        if not self.proximal.solve(lam, tol, self.clock):
+        if not self.proximal.solve(lam, tol, guess, self.clock):
             self.stiff = 0
             self.sweep(lam, tol, 0)
         return 0
 
     cdef bint sweep(self, double lam, double tol, Py_ssize_t spare) except -1 nogil:
         """Return whether that gap reached `tol` before only `spare` sweeps were left."""
-        cdef double gap, moved_before, moved = INFINITY, gap_per_move = 0, newton_wait = 0
+        cdef double gap, moved_before, moved = INFINITY, newton_wait = 0
         cdef int turn = 0
         while self.clock.sweeps_left > spare:
             moved_before, moved = moved, sqrt(self.work.sweep(lam, self.work.vector(STEPS + turn)))
             self.clock.sweeps_left -= 1
             self.clock.spend(self.work.size * self.sample.length + 100)
             turn, newton_wait = (turn + 1) % DEPTH, newton_wait - 1
-            # The gap falls in step with the moves, so most sweeps need not compute it.
-            if turn == 0 or moved * gap_per_move <= 2 * tol:
+            if self.gap_is_due(moved * self.gap_per_move / tol, turn):
                 self.work.catch_up()
                 gap = self.work.gap(lam, 0)
+                self.gap_per_move = gap / moved if moved else 0
                 if gap <= tol:
                     return True
-                gap_per_move = gap / moved if moved else 0
             if turn == 0:
                 extrapolate(self.work, lam)
             elif turn == 3 and newton_wait <= 0 and self.newton.pays(
-                moved * gap_per_move / tol, moved_before / moved
+                moved * self.gap_per_move / tol, moved_before / moved
             ):
                 if not self.newton.improve(lam, tol, spare, self.clock):
                     newton_wait = self.newton.cost()
                 if self.work.gap(lam, 0) <= tol:
                     return True
-                turn, gap_per_move = 0, 0
+                turn, self.gap_per_move = 0, 0
         return False
+
+    cdef inline bint gap_is_due(self, double tolerances, int turn) noexcept nogil:
+        """The gap falls in step with the moves. Without Gram matrices it costs half a sweep."""
+        return tolerances <= 1.2 if self.work.gram == NULL else tolerances <= 2 or turn == 0
 
     cdef bint admit(self, double lam, double level) except -1 nogil:
         """Add the columns with ||r_j|| > level; if many, only the worst of those above `lam`.
@@ -251,10 +260,10 @@ cdef class Solver:
     cdef void adapt_margin(self) noexcept nogil:
         """Early admission saves solving a lambda twice, but idle members slow every sweep."""
         cdef Py_ssize_t idle = self.work.size - self.work.n_active()
-        if idle > 8 + self.work.size // 4:
+        if idle > 5 + self.work.size // 4:
             self.margin = max(0.7 * self.margin, 1e-4)
         else:
-            self.margin = min(1.3 * self.margin, WIDEST_MARGIN)
+            self.margin = min(1.3 * self.margin, WIDEST_MARGIN * (1 if self.work.gram else 1.4))
 
     cdef int record(self, double* moments) except -1 nogil:
         """Append the back-scaled support, and write each class's projected moments."""

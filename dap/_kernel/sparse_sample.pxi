@@ -138,11 +138,40 @@ cdef class SparseSample(Sample):
                 + self.batched[k].base * (feature.mean[g] - feature.base)
             )
 
+    cdef void correlate_all(self, Feature* features, Py_ssize_t k, double* out) noexcept nogil:
+        cdef Py_ssize_t j, g
+        for j in range(k):
+            for g in range(2):
+                out[2 * j + g] = features[j].gain[g] * self.correlate(&features[j], g)
+
+    cdef double sweep(
+        self, Feature* features, Py_ssize_t k, double* v, double lam, double* step
+    ) noexcept nogil:
+        cdef double r[2]
+        cdef double moved = 0
+        cdef Py_ssize_t j, g
+        for j in range(k):
+            for g in range(2):
+                r[g] = less_ridge(&features[j], g, self.correlate(&features[j], g), v[2 * j + g])
+            moved += update_block(v + 2 * j, r[0], r[1], lam, step + 2 * j)
+            for g in range(2):
+                if step[2 * j + g] != 0:
+                    self.subtract(&features[j], g, step[2 * j + g] * features[j].gain[g])
+        return moved
+
+    cdef void settle(self) noexcept nogil:
+        cdef int g
+        for g in range(2):
+            self.total[g] = self.affine(self.residual, self.residual, g, 1, self.shift[g])
+            self.shift[g] = 0
+
     cdef double correlate(self, const Feature* feature, int g) noexcept nogil:
+        """mean(u * residual) in class g."""
         cdef double total = feature.base * self.total[g] + stored_dot(feature, g, self.residual)
         return total / self.size[g] + self.shift[g] * (feature.mean[g] - feature.base)
 
     cdef void subtract(self, const Feature* feature, int g, double weight) noexcept nogil:
+        """residual -= weight * u in class g."""
         cdef double* residual = self.residual
         cdef const double* values = feature.values
         cdef const int* places = feature.places

@@ -49,7 +49,7 @@ cdef class WorkingSet:
         return padded(2 * self.size)
 
     cdef inline bint is_active(self, Py_ssize_t j) noexcept nogil:
-        return self.v[2 * j] != 0 or self.v[2 * j + 1] != 0
+        return fabs(self.v[2 * j]) + fabs(self.v[2 * j + 1]) > 0
 
     cdef Py_ssize_t n_active(self) noexcept nogil:
         cdef Py_ssize_t j, count = 0
@@ -136,66 +136,71 @@ cdef class WorkingSet:
                 move_pair(self.gram_row(i), last, j)
         self.size = last
 
-    cdef inline double correlation(self, Py_ssize_t j, int g, const double* v) noexcept nogil:
-        """r_gj from the residual, less the ridge's pull."""
-        cdef Feature* feature = &self.features[j]
-        cdef double pull = feature.penalty * feature.gain[g] * v[2 * j + g]
-        return feature.gain[g] * (self.sample.correlate(feature, g) - pull)
-
     cdef double sweep(self, double lam, double* step) noexcept nogil:
-        """Update each block once: v_j <- (1 - lam / ||v_j + r_j||)+ (v_j + r_j).
-
-        Writes the change of v into `step` and returns its squared length.
-        """
-        cdef double* v = self.v
-        cdef double* r = self.r
-        cdef Py_ssize_t j
-        cdef double z0, z1, square, keep, d0, d1, moved = 0
-        if self.gram != NULL:
-            return simd.sweep(v, r, self.gram, 2 * self.capacity, self.size, lam, step)
-        for j in range(self.size):
-            r[2 * j], r[2 * j + 1] = self.correlation(j, 0, v), self.correlation(j, 1, v)
-            z0, z1 = v[2 * j] + r[2 * j], v[2 * j + 1] + r[2 * j + 1]
-            square = z0 * z0 + z1 * z1
-            if square > lam * lam:
-                keep = 1 - lam / sqrt(square)
-                d0, d1 = keep * z0 - v[2 * j], keep * z1 - v[2 * j + 1]
-            else:
-                d0, d1 = -v[2 * j], -v[2 * j + 1]
-            step[2 * j], step[2 * j + 1] = d0, d1
-            if d0 == 0 and d1 == 0:
-                continue
-            self.sample.subtract(&self.features[j], 0, d0 * self.features[j].gain[0])
-            self.sample.subtract(&self.features[j], 1, d1 * self.features[j].gain[1])
-            v[2 * j] += d0
-            v[2 * j + 1] += d1
-            moved += d0 * d0 + d1 * d1
-        return moved
+        """Update each block once. Writes the change of v, and returns its squared length."""
+        if self.gram == NULL:
+            return self.sample.sweep(self.features, self.size, self.v, lam, step)
+        return simd.sweep(self.v, self.r, self.gram, 2 * self.capacity, self.size, lam, step)
 
     cdef void restart(self) noexcept nogil:
         """After v has jumped, recompute what a sweep reads."""
         if self.gram == NULL:
-            self.sample.project(self.features, self.v, self.size)
+            self.restore_residual()
         else:
             self.recompute(self.v, self.r)
 
-    cdef void catch_up(self) noexcept nogil:
-        """Bring r up to date after a sweep; through the Gram matrices it already is."""
-        cdef Py_ssize_t j
+    cdef void restore_residual(self) noexcept nogil:
         if self.gram == NULL:
-            for j in range(2 * self.size):
-                self.r[j] = self.correlation(j // 2, j % 2, self.v)
+            self.sample.project(self.features, self.v, self.size)
+
+    cdef void catch_up(self) noexcept nogil:
+        """Bring r up to date after a move; through the Gram matrices it already is."""
+        if self.gram == NULL:
+            self.correlate(self.v, self.r)
+
+    cdef void correlate(self, const double* v, double* r) noexcept nogil:
+        """r from the residual, which is v's."""
+        cdef Py_ssize_t j, g
+        self.sample.correlate_all(self.features, self.size, r)
+        for j in range(self.size):
+            for g in range(2):
+                r[2 * j + g] -= self.ridge(j, g) * v[2 * j + g]
+
+    cdef inline double ridge(self, Py_ssize_t j, Py_ssize_t g) noexcept nogil:
+        return self.features[j].penalty * self.features[j].gain[g] ** 2
 
     cdef void recompute(self, const double* v, double* r) noexcept nogil:
         """r at v from scratch, free of the rounding that updates pile up."""
-        cdef Py_ssize_t j, length = self.length()
         if self.gram == NULL:
             self.sample.project(self.features, v, self.size)
-            for j in range(2 * self.size):
-                r[j] = self.correlation(j // 2, j % 2, v)
-            return
-        memcpy(r, self.vector(R_AT_ZERO), length * sizeof(double))
-        simd.subtract_products(r, self.gram, 2 * self.capacity, self.size, v)
+            self.correlate(v, r)
+        else:
+            memcpy(r, self.vector(R_AT_ZERO), self.length() * sizeof(double))
+            simd.subtract_products(r, self.gram, 2 * self.capacity, self.size, v)
+
+    cdef double try_trial(self) noexcept nogil:
+        """The change in the loss and the ridge from v to TRIAL_V. Call `end_trial` next."""
+        cdef double* trial = self.vector(TRIAL_V)
+        cdef double* other = self.vector(TRIAL_R)  # r there; without Gram matrices, the step
+        cdef double change = 0
+        cdef Py_ssize_t i
+        if self.gram != NULL:
+            self.recompute(trial, other)
+            for i in range(2 * self.size):
+                change -= (trial[i] - self.v[i]) * (self.r[i] + other[i]) / 2
+            return change
+        for i in range(2 * self.size):
+            other[i] = trial[i] - self.v[i]
+            change += self.ridge(i // 2, i % 2) * other[i] * (trial[i] + self.v[i]) / 2
+        return change + self.sample.try_step(self.features, other, self.size)
+
+    cdef void end_trial(self, bint taken) noexcept nogil:
+        if taken:
+            memcpy(self.v, self.vector(TRIAL_V), self.length() * sizeof(double))
+        if self.gram == NULL:
+            self.sample.end_step(taken)
+        elif taken:
+            memcpy(self.r, self.vector(TRIAL_R), self.length() * sizeof(double))
 
     cdef double gap(self, double lam, double outside) noexcept nogil:
         """The duality gap, given `outside`, the largest ||r_j|| of the other columns.

@@ -79,64 +79,28 @@ static inline void add_pairs(double *y, const double *x, ptrdiff_t n, double a0,
             AT(Doubles, y + i + k) += a * AT(Doubles, x + i + k);
 }
 
-/* `vectors` registers of both outputs, held there across all the columns. */
-INLINE void combine_strip(double *out, double *const *xs, const double *weights, ptrdiff_t count,
-                          ptrdiff_t n, ptrdiff_t i, int vectors)
+static void subtract_then_dot(double *y, const double *x, const double *weights, const double *next,
+                              ptrdiff_t split, ptrdiff_t n, double *out)
 {
-    Doubles first[4], second[4];
-    double *out0 = out + i, *out1 = out + n + i;
-    for (int v = 0; v < vectors; v++)
-        first[v] = AT(Doubles, out0 + v * DOUBLES), second[v] = AT(Doubles, out1 + v * DOUBLES);
-    for (ptrdiff_t k = 0; k < count; k++)
-        for (int v = 0; v < vectors; v++) {
-            Doubles x = AT(Doubles, xs[k] + i + v * DOUBLES);
-            first[v] += weights[2 * k] * x, second[v] += weights[2 * k + 1] * x;
-        }
-    for (int v = 0; v < vectors; v++)
-        AT(Doubles, out0 + v * DOUBLES) = first[v], AT(Doubles, out1 + v * DOUBLES) = second[v];
+    for (int g = 0; g < 2; g++) {
+        Doubles weight = splat(weights[g]), sums[2] = {{0}};
+        ptrdiff_t i = g ? split : 0, end = g ? n : split;
+        for (; i + 2 * DOUBLES <= end; i += 2 * DOUBLES)
+            for (ptrdiff_t k = 0, at = i; k < 2; k++, at += DOUBLES)
+                sums[k] += (AT(Doubles, y + at) -= weight * AT(Doubles, x + at)) * AT(Doubles, next + at);
+        if (i < end)
+            sums[0] += (AT(Doubles, y + i) -= weight * AT(Doubles, x + i)) * AT(Doubles, next + i);
+        out[g] = sum_of(sums[0] + sums[1]);
+    }
 }
 
-static void combine(double *out, ptrdiff_t n, double *const *xs, const double *weights,
-                    ptrdiff_t count, ptrdiff_t start)
-{
-    ptrdiff_t i = start;
-    for (; i + 4 * DOUBLES <= n; i += 4 * DOUBLES)
-        combine_strip(out, xs, weights, count, n, i, 4);
-    for (; i < n; i += DOUBLES)
-        combine_strip(out, xs, weights, count, n, i, 1);
-}
-
-INLINE void accumulate_strip(double *out, double *const *xs, const double *weights,
-                             ptrdiff_t count, ptrdiff_t i, int vectors)
-{
-    Doubles sums[8];
-    for (int v = 0; v < vectors; v++)
-        sums[v] = AT(Doubles, out + i + v * DOUBLES);
-    for (ptrdiff_t k = 0; k < count; k++)
-        for (int v = 0; v < vectors; v++)
-            sums[v] += weights[k] * AT(Doubles, xs[k] + i + v * DOUBLES);
-    for (int v = 0; v < vectors; v++)
-        AT(Doubles, out + i + v * DOUBLES) = sums[v];
-}
-
-static void accumulate(double *out, ptrdiff_t n, double *const *xs, const double *weights,
-                       ptrdiff_t count, ptrdiff_t start)
-{
-    ptrdiff_t i = start;
-    for (; i + 8 * DOUBLES <= n; i += 8 * DOUBLES)
-        accumulate_strip(out, xs, weights, count, i, 8);
-    for (; i + 3 * DOUBLES <= n; i += 3 * DOUBLES)
-        accumulate_strip(out, xs, weights, count, i, 3);
-    for (; i < n; i += DOUBLES)
-        accumulate_strip(out, xs, weights, count, i, 1);
-}
-
+#include "combine.h"
 #include "sweep.h"
 
 #define QUOTED(name) #name
 #define TABLE(name) const Primitives dap_##name = { \
-    QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, dot, dot4, add_pairs, combine, \
-    accumulate, sparse_sums, sparse_dot, compress, logistic_sums, add_odds, sweep, \
+    QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, dot, dot4, add_pairs, \
+    subtract_then_dot, combine, sparse_sums, sparse_dot, compress, logistic_sums, add_odds, sweep, \
     subtract_products, gap_sums, pair_moments}
 #define DEFINE_TABLE(name) TABLE(name)
 DEFINE_TABLE(BACKEND);

@@ -64,12 +64,13 @@ typedef struct {
     void (*dot4)(const double *x, double *const *ys, ptrdiff_t start, ptrdiff_t n, double *out);
     /* y[0::2] += a0 * x[0::2]; y[1::2] += a1 * x[1::2] */
     void (*add_pairs)(double *y, const double *x, ptrdiff_t n, double a0, double a1);
-    /* out.reshape(2, n)[:, start:] += weights.reshape(count, 2).T @ xs[:count, start:] */
-    void (*combine)(double *out, ptrdiff_t n, double *const *xs, const double *weights,
+    /* In each part, [:split] and [split:n]: y -= weights[part] * x; out[part] = y @ next */
+    void (*subtract_then_dot)(double *y, const double *x, const double *weights, const double *next,
+                              ptrdiff_t split, ptrdiff_t n, double *out);
+    /* For 1, 2 or 4 outputs:
+       out.reshape(outputs, n)[:, start:] += weights.reshape(count, outputs).T @ xs[:count, start:] */
+    void (*combine)(int outputs, double *out, ptrdiff_t n, double *const *xs, const double *weights,
                     ptrdiff_t count, ptrdiff_t start);
-    /* out[start:n] += weights @ xs[:count, start:n] */
-    void (*accumulate)(double *out, ptrdiff_t n, double *const *xs, const double *weights,
-                       ptrdiff_t count, ptrdiff_t start);
 
     /* With c = gain * x: sums = c @ weights[rows], for two doubles a row; squares too, of c * c,
        unless NULL. */

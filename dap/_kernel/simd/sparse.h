@@ -12,9 +12,12 @@ INLINE void sum_entries(Entries x, int single, double gain, const TwoDoubles *we
             second[chain] += term * value; \
     } while (0)
     ptrdiff_t k = 0;
-    for (; k + 4 <= x.count; k += 4)
-        for (int chain = 0; chain < 4; chain++)
-            ADD(chain, k + chain);
+    for (; k + 8 <= x.count; k += 8) {
+        __builtin_prefetch((const char *)x.data + (k + 256) * (single ? 4 : 8));
+        __builtin_prefetch(x.rows + k + 256);
+        for (int chain = 0; chain < 8; chain++)
+            ADD(chain % 4, k + chain);
+    }
     for (; k < x.count; k++)
         ADD(0, k);
 #undef ADD

@@ -1,0 +1,49 @@
+/* Weighted sums of columns: the one matrix product. Part of primitives.c. */
+
+enum { MOST_VECTORS = 8, REGISTERS = WIDTH == 64 ? 16 : 8 /* for sums: half of all */ };
+
+/* `vectors` registers of each output, held there across all the columns. */
+INLINE void combine_strip(int outputs, int vectors, double *out, ptrdiff_t n, double *const *xs,
+                          const double *weights, ptrdiff_t count, ptrdiff_t i)
+{
+    Doubles sums[4][MOST_VECTORS];
+    for (int o = 0; o < outputs; o++)
+        for (int v = 0; v < vectors; v++)
+            sums[o][v] = AT(Doubles, out + o * n + i + v * DOUBLES);
+    for (ptrdiff_t k = 0; k < count; k++)
+        for (int v = 0; v < vectors; v++) {
+            Doubles x = AT(Doubles, xs[k] + i + v * DOUBLES);
+            for (int o = 0; o < outputs; o++)
+                sums[o][v] += weights[outputs * k + o] * x;
+        }
+    for (int o = 0; o < outputs; o++)
+        for (int v = 0; v < vectors; v++)
+            AT(Doubles, out + o * n + i + v * DOUBLES) = sums[o][v];
+}
+
+/* A narrow strip waits on its own sums, so what is left over takes as few strips as it can. */
+INLINE void combine_strips(int outputs, double *out, ptrdiff_t n, double *const *xs,
+                           const double *weights, ptrdiff_t count, ptrdiff_t i)
+{
+#define STRIPS(vectors) \
+    for (; vectors * outputs <= REGISTERS && i + vectors * DOUBLES <= n; i += vectors * DOUBLES) \
+        combine_strip(outputs, vectors, out, n, xs, weights, count, i)
+    STRIPS(MOST_VECTORS);
+    STRIPS(5);
+    STRIPS(4);
+    STRIPS(3);
+    STRIPS(2);
+    STRIPS(1);
+#undef STRIPS
+}
+
+static void combine(int outputs, double *out, ptrdiff_t n, double *const *xs, const double *weights,
+                    ptrdiff_t count, ptrdiff_t start)
+{
+    if (outputs == 1)
+        combine_strips(1, out, n, xs, weights, count, start);
+    else if (outputs == 2)
+        combine_strips(2, out, n, xs, weights, count, start);
+    else
+        combine_strips(4, out, n, xs, weights, count, start);
+}
