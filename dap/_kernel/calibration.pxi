@@ -68,6 +68,7 @@ def fit_with_offsets(
     cdef double x[3]
     cdef double trial[3]
     cdef double step[3]
+    cdef double next_step[3]
     cdef double reach, loss, before
     cdef int _, k
     x[0], x[1], x[2] = LEAST_SLOPE, 0, 0
@@ -78,12 +79,12 @@ def fit_with_offsets(
             reach /= 2
             for k in range(3):
                 trial[k] = max(x[k] + reach * step[k], 0.0 if k else LEAST_SLOPE)
-            loss = offsets_step(compressed, targets, weights, trial, NULL)
+            loss = offsets_step(compressed, targets, weights, trial, next_step)
         if loss <= before:
-            x[0], x[1], x[2] = trial[0], trial[1], trial[2]
+            x, step = trial, next_step
         if not loss < before * (1 - 1e-8):
             break
-        before = offsets_step(compressed, targets, weights, x, step)
+        before = loss
     reach_base_rate(compressed, targets, weights, x)
     return x[0], x[1], x[2]
 
@@ -97,7 +98,7 @@ cdef void reach_base_rate(
     """
     cdef double excess[3]
     cdef double bend[3]
-    cdef double doubt, room = 1, step
+    cdef double doubt, room = 1, step = 0
     cdef Py_ssize_t i, k, _
     for _ in range(3):
         excess[1] = excess[2] = bend[1] = bend[2] = 0
@@ -110,13 +111,15 @@ cdef void reach_base_rate(
         if bend[k] > 0:
             step = min(fabs(excess[1] - excess[2]) / bend[k], room)
             x[k], room = x[k] + step, room - step
+        if not bend[k] > 0 or step < 1e-4:
+            break
 
 
 cdef double offsets_step(
     const double[::1] compressed, const double[::1] targets, const double[::1] weights,
     const double* x, double* step,
 ) noexcept:
-    """The loss at x; and Newton's step in the parameters that no bound holds, unless NULL."""
+    """The loss at x; and Newton's step in the parameters that no bound holds."""
     cdef double down[3]
     cdef double bend[3]
     cdef double cross[3]
@@ -134,8 +137,7 @@ cdef double offsets_step(
         down[0], bend[0] = down[0] + miss * m, bend[0] + curve * m * m
         cross[k] += curve * m
         down[k], bend[k] = down[k] + miss, bend[k] + curve
-    if step != NULL:
-        solve_arrow(down, bend, cross, x, step)
+    solve_arrow(down, bend, cross, x, step)
     return loss
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ class Layout:
             rows_by_class(split.train, labels, f"fold {k}") for k, split in enumerate(splits)
         ]
         self.tests = [split.test for split in splits]
-        self.edges = np.cumsum([0, *map(len, self.tests)])
+        self.edges = np.array([0, *accumulate(map(len, self.tests))])
         self.test_rows = np.concatenate(self.tests)
         self.test_codes = labels.codes[self.test_rows]
         self.weights = class_weights(self.test_codes) if is_balanced(priors) else None

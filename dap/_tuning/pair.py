@@ -55,11 +55,12 @@ class PairFit:
         path = FoldPath(self.design, parts, solved.offsets, solved.entries, solved.moments)
         block, first = log_odds[:, :, self.layout.edges[fold] : self.layout.edges[fold + 1]], 0
         ProjectedRule.along(path, block)
-        if len(block) > 1:
-            block[1:] = block[0]
+        stand_in = block[0] if ProjectedRule in self._reaches else block[0].copy()
         for rule, reach in self._reaches.items():
             if rule is not ProjectedRule:
-                rule.along(path, block[first : first + rule.n_variants, :reach])
+                own = block[first : first + rule.n_variants]
+                own[:, reach:] = stand_in[reach:]
+                rule.along(path, own[:, :reach])
             first += rule.n_variants
         if prior_odds := self._log_prior_odds(self.whole if self.layout.pooled else parts):
             block += prior_odds

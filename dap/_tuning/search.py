@@ -88,7 +88,7 @@ def _run_trials(
 ) -> list[Trial]:
     n_classes, trials = len(layout.whole), list[Trial]()
     check_memory(
-        memory_needed(plan, n_classes, layout.edges[-1], workers),
+        memory_needed(plan, n_classes, len(layout.test_rows), workers),
         Spelling("use fewer lambdas or rules, or fit_best", "try --best"),
     )
     paths = len(plan.shrinkages) * math.comb(n_classes, 2) * (len(layout.tests) + 1)
@@ -105,10 +105,11 @@ def _choose(
 ) -> tuple[int, int, int, int, int]:
     """The shrinkage, rule and lambda chosen, then that curve's minimum and one-SE lambdas."""
     errors, losses = np.array([s.errors for s in scored]), np.array([s.losses for s in scored])
-    handicap = selection.unearned(errors, sizes, layout.test_codes)[..., None] * np.float32(100)
-    losses += handicap
+    unearned = selection.unearned(errors, sizes, layout.test_codes)
+    losses[unearned] += 100
     if select == "sparse":
-        finest = selection.smoothed(np.array([s.finest for s in scored], np.float32)) + handicap
+        finest = selection.smoothed(np.array([s.finest for s in scored], np.float32))
+        finest[unearned] += 100
         which, rule, index = selection.sparsest_level(finest, sizes)
     elif losses.shape[:2] == (1, 1):
         which = rule = 0

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from dap._support.types import Array
@@ -17,9 +19,9 @@ def unearned(errors: Array, sizes: Array, codes: Array) -> Array:
     Every fold can have a larger lambda_max than all rows together. The score at the top of the
     grid is then not the empty model's, and must not select it.
     """
-    guessing = 1 - np.bincount(codes).max() / len(codes)
-    clearly = guessing - 3 * np.sqrt(guessing * (1 - guessing) / len(codes))
-    return (sizes[:, None, :] == 0) & (errors.mean(axis=-1) < clearly)
+    guessing = 1 - max(np.bincount(codes).tolist()) / len(codes)
+    clearly = guessing - 3 * math.sqrt(guessing * (1 - guessing) / len(codes))
+    return (sizes[:, None, :] == 0) & (np.add.reduce(errors, -1) / errors.shape[-1] < clearly)
 
 
 def best_candidate(means: Array, sizes: Array) -> tuple[int, ...]:
@@ -30,10 +32,15 @@ def best_candidate(means: Array, sizes: Array) -> tuple[int, ...]:
 
 def minimum_and_one_se(losses: Array) -> tuple[int, int]:
     """For (lambda, fold): the largest lambda at the minimum, and within sd / sqrt(folds) of it."""
-    means, n_folds = losses.mean(axis=1), losses.shape[1]
-    best = int((means <= means.min() + TIE).argmax())
-    error = losses[best].std(ddof=1) / np.sqrt(n_folds) if n_folds > 1 else 0
-    return best, int((means <= means[best] + error + TIE).argmax())
+    n_folds = losses.shape[1]
+    means = (np.add.reduce(losses, 1) / n_folds).tolist()  # lists: NumPy's calls cost more here
+
+    def first_within(limit: float) -> int:
+        return next((k for k, mean in enumerate(means) if mean <= limit + TIE), 0)
+
+    best = first_within(min(means))
+    squares = sum((loss - means[best]) ** 2 for loss in losses[best].tolist())
+    return best, first_within(means[best] + math.sqrt(squares / max(n_folds - 1, 1) / n_folds))
 
 
 def smoothed(losses: Array) -> Array:
