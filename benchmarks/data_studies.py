@@ -19,8 +19,7 @@ from scipy.stats import ttest_ind
 
 import dap
 
-# SQDA_LH is left out: on 1,000 correlated genes its solver does not converge at small lambdas.
-OTHERS = {name: PAPER_RIVALS[name] for name in ("SLDA", "RDA", "SQDA_LS")}
+OTHERS = {name: PAPER_RIVALS[name] for name in ("SLDA", "RDA", "SQDA_LH", "SQDA_LS")}
 OTHERS[BEST] = ours(dap.fit_best)
 
 

@@ -121,13 +121,13 @@ def log_odds(X: Array, y: Array, test: Array, lambdas: Array) -> Iterator[Array]
 
 
 def fit(X: Array, y: Array) -> Fitted:
-    """The folds go down the grid together, until two errors running are well above the best."""
+    """The folds go down the grid together, until three errors running are well above the best."""
     lambdas, splits, errors = RATIOS * largest_lambda(class_covariances(X, y)), folds(y), []
     truth = np.concatenate([y[test] for _, test in splits])
     for scores in zip(*(log_odds(X[a], y[a], X[b], lambdas) for a, b in splits), strict=True):
         errors.append(np.mean((np.concatenate(scores) > 0) != truth))
         best = min(errors)
-        if best == 0 or min(errors[-2:]) > best + np.sqrt(best * (1 - best) / len(y)):
+        if best == 0 or min(errors[-3:]) > best + np.sqrt(best * (1 - best) / len(y)):
             break
     down_to_best = lambdas[: np.argmin(errors) + 1]
     return Fitted(lambda test: [*log_odds(X, y, test, down_to_best)][-1], X.shape[1])

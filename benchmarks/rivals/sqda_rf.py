@@ -22,7 +22,7 @@ from rivals.common import (
     log_prior_odds,
 )
 
-RIDGES, FUSIONS = np.geomspace(1, 1000, 13), np.geomspace(1, 1000, 4)
+RIDGES, FUSIONS = np.geomspace(0.1, 1000, 5), np.geomspace(1, 1000, 4)
 
 
 def ridge_precision(S: Array, ridge: float) -> Array:
