@@ -29,6 +29,15 @@ def test_a_wild_cell_in_every_column(size, shrinkage, form):
     assert path.n_sweeps.max() < 5000
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_wild_cells_of_any_size_and_sign(seed):
+    rng = np.random.default_rng(seed)
+    X, y = wild(10 ** rng.uniform(2.5, 9), rng.integers(16, 70), rng.integers(60, 400))
+    X[np.abs(X) > 100] *= rng.choice([1, -1, 0.1] if seed % 2 else [1], X.shape[1])
+    path = dap.fit_path(X, y, 25, rng.choice([0.1, 0.01]))
+    assert max(map(Standardized(X, y).gap, path)) <= 1.001e-6
+
+
 @pytest.mark.parametrize("max_iter", [1, 30, 200])
 def test_max_iter_counts_newton_steps_too(max_iter):
     X, y = wild(1e5)
