@@ -123,23 +123,34 @@ def sparse_tuning(scale: float) -> Rows:
 
 
 def wild_data(scale: float) -> Rows:
-    (plain, y), rng = simulate(8, max(int(500 * scale), 20)), np.random.default_rng(0)
-    n, p = plain.shape
-    cases = {f"a cell of 1e{k} in each column": plain.copy() for k in (3, 4, 5, 7, 9)}
-    for X, k in zip(cases.values(), (3, 4, 5, 7, 9), strict=True):
-        X[rng.integers(n, size=p), np.arange(p)] = 10.0**k
-    cases["one row times 1e6"] = plain * np.where(np.arange(n) == 0, 1e6, 1)[:, None]
-    cases["every column twice"] = plain[:, np.arange(p) // 2]
-    for shrinkage, names in ((0, cases), (0.25, ["a cell of 1e5 in each column"])):
-        for name in names:
-            fits = [partial(dap.fit_path, X, y, shrinkage=shrinkage) for X in (cases[name], plain)]
-            wild, usual = seconds(*fits, budget=0.3 * scale)
-            ours, theirs = (fit().n_selected.sum() for fit in fits)
-            yield (
-                f"`fit_path`, {n} × {p}, shrinkage {shrinkage}, {name}",
-                f"{duration(wild)}, {number(ours / theirs)}× the features",
-                f"{number(wild / usual)}× the time on Gaussian data",
-            )
+    """Against the same data without the fault. In the last two rows, X is the paper's model 8."""
+    rng, p = np.random.default_rng(0), max(int(500 * scale), 20)
+    y = (rng.random(100) < 0.4).astype(int)
+    X = rng.standard_normal((100, p)) + np.outer(y, np.arange(p) < 10)
+
+    def with_cells(X: np.ndarray, power: int) -> tuple[str, np.ndarray]:
+        wild = X.copy()
+        wild[rng.integers(len(X), size=p), np.arange(p)] = 10.0**power
+        return f"a cell of 1e{power} in each column", wild
+
+    def compared(X: Any, y: Any, name: str, wild: np.ndarray, shrinkage: float = 0) -> Rows:
+        fits = [partial(dap.fit_path, own, y, shrinkage=shrinkage) for own in (wild, X)]
+        slow, usual = seconds(*fits, budget=0.5 * scale)
+        ours, theirs = (fit().n_selected.sum() for fit in fits)
+        yield (
+            f"`fit_path`, {len(X)} × {p}, shrinkage {shrinkage}, {name}",
+            f"{duration(slow)}, {number(ours / theirs)}× the features",
+            f"{number(slow / usual)}× the time on Gaussian data",
+        )
+
+    for power in (3, 4, 5, 6, 7, 9):
+        yield from compared(X, y, *with_cells(X, power))
+    yield from compared(X, y, "one row times 1e6", X * np.r_[1e6, np.ones(99)][:, None])
+    yield from compared(X, y, "every column twice", X[:, np.arange(p) // 2])
+    yield from compared(X, y, *with_cells(X, 5), 0.25)
+    X, y = simulate(8, p)
+    for shrinkage in (0, 0.25):
+        yield from compared(X, y, *with_cells(X, 5), shrinkage)
 
 
 if __name__ == "__main__":
