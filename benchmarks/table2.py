@@ -67,7 +67,7 @@ def main() -> None:
     parser.add_argument(
         "--budget",
         type=float,
-        default=60,
+        default=45,
         help="an R package whose cell took more seconds than this is not run at a larger p",
     )
     parser.add_argument(
