@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -98,7 +99,7 @@ class Profile(Frozen):
             apart = np.abs(np.median(undone, axis=0) - self.mean) / self.deviation
             return float(np.median(np.nan_to_num(apart, nan=np.inf)))
 
-        bases, were_logged = np.log([2, np.e, 10]), np.median(self.high) < 30
+        bases, were_logged = np.log([2, math.e, 10]), np.median(self.high) < 30
         logged = min(distance(np.log1p(values) / base) for base in bases)
         unlogged = min(distance(np.expm1(values * base)) for base in bases)
         about_zero = np.mean(values < 0) > 0.2 and np.mean(np.abs(values) < 4) > 0.95
