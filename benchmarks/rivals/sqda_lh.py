@@ -36,7 +36,7 @@ def covariance_path(S: Array, lambdas: Array, tol: float = 0.02) -> Iterator[Arr
         yield W
 
 
-@njit(fastmath=True)
+@njit(fastmath=True, cache=True)
 def _sweep(
     S: Array, W: Array, regressions: Array, diagonals: Array, lam: float, tol: float
 ) -> float:
@@ -69,7 +69,7 @@ def _sweep(
     return largest
 
 
-@njit(fastmath=True)
+@njit(fastmath=True, cache=True)
 def _regress(
     S: Array, W: Array, b: Array, fitted: Array, gains: Array, j: int, lam: float
 ) -> float:
@@ -100,7 +100,7 @@ def _regress(
     return largest
 
 
-@njit(fastmath=True)
+@njit(fastmath=True, cache=True)
 def _add(target: Array, weight: float, source: Array) -> None:
     for i in range(len(target)):
         target[i] += weight * source[i]
