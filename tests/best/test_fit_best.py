@@ -125,7 +125,6 @@ def test_probabilities_are_calibrated_for_a_rare_class_and_follow_the_priors():
     assert np.mean(means) == pytest.approx(0.1, abs=0.02)
 
 
-@pytest.mark.filterwarnings("ignore::dap.NoEvidenceWarning")
 @pytest.mark.parametrize(
     "X", [np.ones((12, 3)), np.eye(12), np.arange(12.0)[:, None], np.tile([[0.0], [1]], (6, 4))]
 )

@@ -9,8 +9,6 @@ from sklearn.model_selection import KFold, PredefinedSplit, StratifiedGroupKFold
 import dap
 from dap.datasets import simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore::dap.NoEvidenceWarning")
-
 
 def shifted(rng, y, p, count, by=1.0):
     X = rng.standard_normal((len(y), p))

@@ -18,7 +18,7 @@ FRAME, y = pd.DataFrame(X).add_prefix("g"), np.array(["ill", "well"])[codes]
 GROUPS = np.arange(60) // 3
 
 
-@pytest.mark.filterwarnings("ignore::dap.DegenerateFeatureWarning", "ignore::dap.NoEvidenceWarning")
+@pytest.mark.filterwarnings("ignore::dap.DegenerateFeatureWarning")
 @parametrize_with_checks(
     [DAPClassifier(), DAPClassifierCV(), DAPClassifierCV(auto=True), DAPBestClassifier()]
 )
