@@ -4,11 +4,12 @@ import argparse
 import http.server
 import json
 import os
-import subprocess
+import runpy
 import sys
 import threading
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pooch
@@ -23,19 +24,17 @@ BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 
 
 @pytest.fixture
-def run(tmp_path):
-    def script(name, *arguments, folder=tmp_path / "no data", status=0):
-        out = [] if name in ("download", "publish") else ["--out", tmp_path / "out.json"]
-        result = subprocess.run(
-            [sys.executable, BENCHMARKS / f"{name}.py", *out, *arguments],
-            cwd=tmp_path,
-            env=os.environ | {"DAP_DATA": str(folder), "no_proxy": "127.0.0.1"},
-            capture_output=True,
-            text=True,
-        )
-        assert result.returncode == status, result.stderr
-        return result.stdout + result.stderr
+def run(tmp_path, monkeypatch, capfd):
+    """In this process, since importing the rivals takes longer than most of these runs."""
 
+    def script(name, *arguments, folder=tmp_path / "no data"):
+        out = [] if name in ("download", "publish") else ["--out", str(tmp_path / "out.json")]
+        monkeypatch.setattr(sys, "argv", [name, *out, *arguments])
+        with mock.patch.dict(os.environ, DAP_DATA=str(folder), no_proxy="127.0.0.1"):
+            runpy.run_path(str(BENCHMARKS / f"{name}.py"), run_name="__main__")
+        return "".join(capfd.readouterr())
+
+    monkeypatch.chdir(tmp_path)
     return script
 
 
@@ -199,13 +198,16 @@ def mirror(tmp_path):
         server.shutdown()
 
 
-def test_download_checks_what_it_gets(mirror, tmp_path, run, monkeypatch):
+def test_download_checks_what_it_gets(mirror, tmp_path, run, monkeypatch, capfd):
     (folder, host), alon = mirror, "microarray/alon.RData"
     for file in (alon, "microarray/chin.RData"):
         (folder / sources.remote_path(file)).parent.mkdir(parents=True, exist_ok=True)
         (folder / sources.remote_path(file)).write_bytes(b"hello\n")
     arguments = ("alon", "chin", "golub", "--host", host)
-    output = run("download", *arguments, folder=tmp_path / "data", status=1)
+    with pytest.raises(SystemExit) as stopped:
+        run("download", *arguments, folder=tmp_path / "data")
+    assert stopped.value.code == 1
+    output = capfd.readouterr().err
     assert "alon.RData: SHA256 hash of downloaded file" in output
     assert "chin.RData does not match its checksum" in output
     assert "golub.RData: 404" in output
