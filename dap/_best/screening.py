@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,13 +18,14 @@ LEAST_ROWS = 10  # in a class, to judge its correlations
 _STRIP = 128  # features whose products with all later ones stay in the cache
 
 
-def mean_p_values(training: Training, part: Part) -> Array:
+def mean_p_values(training: Training) -> Array:
     """Of each feature's F statistic."""
     from scipy.special import fdtrc
 
+    part = training.whole
     sums, squares = np.empty((2, len(part.sizes), training.design.shape[1]))
-    for k, rows in enumerate(part.by_class):
-        block = training.design.rows(rows).astype(float, copy=False)
+    for k in range(len(part.sizes)):
+        block = training.of_class(k).astype(float, copy=False)
         sums[k] = block.sum(axis=0)
         squares[k] = (
             block.power(2).sum(axis=0) if is_sparse(block) else np.einsum("ij,ij->j", block, block)
@@ -54,7 +55,10 @@ class Evidence(NamedTuple):
 
         p, n_classes = training.design.shape[1], len(part.sizes)
         most = max(MOST_VALUES // (p * n_classes), 40)
-        blocks = [_single(training, rows[:: -(-len(rows) // most)]) for rows in part.by_class]
+        blocks = [
+            _single(training.of_class(code, rows[:: -(-len(rows) // most)]))
+            for code, rows in enumerate(part.by_class)
+        ]
         sizes = np.array([len(block) for block in blocks])
         means, variances = _standardize(blocks, sizes)
         chance = np.sqrt(2 * np.log(max(int(training.varies.sum()), 10) * (n_classes - 1)))
@@ -68,9 +72,8 @@ class Evidence(NamedTuple):
         return cls(np.sqrt(ratios) * in_mean, spread * (spread > chance + 0.3), correlation)
 
 
-def _single(training: Training, rows: Array) -> Array:
-    block = training.design.rows(rows)
-    return (block.toarray() if is_sparse(block) else block).astype(np.float32, copy=False)
+def _single(block: Any) -> Array:
+    return (block.toarray("C") if is_sparse(block) else block).astype(np.float32, copy=False)
 
 
 def _standardize(blocks: list[Array], sizes: Array) -> tuple[Array, Array]:

@@ -71,7 +71,7 @@ class BestPlan:
         )
         _check_memory(design, layout, budget)
         training, shares = Training(design, layout, workers), labels.counts() / n
-        p_values = mean_p_values(training, training.whole)[training.varies]
+        p_values = mean_p_values(training)[training.varies]
         most = min(budget, max(int(1.3 * discoveries(p_values, FALSE_SHARE)), 6))
         most = most if n <= MOST_ON_BOTH_SIDES else min(most, MOST_ON_BOTH_SIDES)
         judge = Judge(training.codes, shares)

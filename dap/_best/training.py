@@ -46,6 +46,12 @@ class Training:
         self.low, self.high = _fences(design, original)
         self.varies = self.low < self.high
         X, self.origin = self._scaled(design.rows(original.rows))
+        self._blocks = [X[rows[0] : rows[-1] + 1] for rows in self.whole.by_class]
+        if is_sparse(X):  # by column, so that two classes are joined without a transposition
+            del X
+            for code, block in enumerate(self._blocks):
+                self._blocks[code] = block.tocsc()
+            X = _stacked(self._blocks)
         self.design = Design(X, workers=workers, check=False)
 
     def _scaled(self, X: Any) -> tuple[Any, Array]:
@@ -68,6 +74,30 @@ class Training:
         values = self.design.columns(columns, rows)
         values -= self.origin[columns, None]
         return values
+
+    def of_class(self, code: int, rows: Array | None = None) -> Any:
+        """A copy of these rows of one class, sparse if X is; or all of them, not to be changed."""
+        block = self._blocks[code]
+        return block if rows is None else block[rows - self.whole.by_class[code][0]]
+
+    def of_pair(self, pair: tuple[int, int]) -> tuple[Design, list[list[Array]]]:
+        """A design with little else than these classes; and their rows in it, whole and by fold."""
+        parts, (first, second) = [self.whole, *self.folds], self.whole.sizes[list(pair)]
+        if 2 * (first + second) > len(self.whole.rows):
+            return self.design, [[part.by_class[code] for code in pair] for part in parts]
+        shifts = {code: self.whole.by_class[code][0] for code in pair}
+        shifts[pair[1]] -= first
+        return Design(_stacked([self._blocks[code] for code in pair]), check=False), [
+            [part.by_class[code] - shifts[code] for code in pair] for part in parts
+        ]
+
+
+def _stacked(blocks: list[Any]) -> Any:
+    if not is_sparse(blocks[0]):
+        return np.concatenate(blocks)
+    from scipy import sparse
+
+    return sparse.vstack(blocks, format="csc")
 
 
 def _fences(design: Design, part: Part) -> tuple[Array, Array]:

@@ -116,7 +116,7 @@ def solve(
     progress: Progress | None = None,
 ) -> list[Solutions]:
     """A path for each problem. All are on the grid of the first, whose rows include the others'."""
-    own, problems = own_rows(design, problems)
+    own, problems = _own_rows(design, problems)
     lambdas, relative = settings.lambdas, settings.relative
     limits = settings.tol, settings.max_iter, settings.most_features
     zeros = 0 if lambdas[-1] > 0 else int((lambdas == 0).sum())
@@ -157,7 +157,7 @@ class _Watch:
             self._progress.advance(solved - before)
 
 
-def own_rows(design: Design, problems: Sequence[Parts]) -> tuple[Design, Sequence[Parts]]:
+def _own_rows(design: Design, problems: Sequence[Parts]) -> tuple[Design, Sequence[Parts]]:
     """A copy of the rows in use, if they are few: every scan of X reads all the rows it has."""
     if 2 * (len(problems[0][0]) + len(problems[0][1])) > design.shape[0]:
         return design, problems
