@@ -8,7 +8,7 @@ from dap._rules.calibration import log_softmax
 from dap._support.types import Array
 
 _MOST_STEPS = 25
-_VALUES = 2**21  # handled at once
+_VALUES = 2**18  # handled at once, so that they stay in the cache
 USUAL_PRIOR_WEIGHT = 0.3
 
 

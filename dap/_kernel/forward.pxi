@@ -6,6 +6,7 @@ def forward_order(
     """The first `count` features, by a pivoted Cholesky factorization of their covariance.
 
     A pair's error is taken to fall as exp(-d) in the Mahalanobis distance d between its `means`.
+    Where d grows by u, that is a gain of 1 - exp(-u), or nearly u / (1 + u).
     """
     cdef Forward forward = Forward(covariance, means, shares, count)
     result = np.empty(count, np.intp)
@@ -61,7 +62,7 @@ cdef class Forward:
             for b in range(a):
                 distance = sqrt(self.distances[a, b])
                 if distance < nearest + 7:  # the others weigh under a thousandth
-                    add_gains(
+                    simd.add_gains(
                         gains, &self.scaled[a, 0], &self.scaled[b, 0], self.m, distance,
                         sqrt(self.shares[a] * self.shares[b]) * exp(nearest - distance),
                     )
@@ -89,16 +90,3 @@ cdef class Forward:
             if self.variances[i] >= 0:
                 self.variances[i] = max(self.variances[i] - row[i] * row[i], 0.0)
         self.variances[j] = -1
-
-
-cdef void add_gains(
-    float* gains, const float* first, const float* second, Py_ssize_t m, float distance,
-    float weight,
-) noexcept nogil:
-    """u / (1 + u), which is near 1 - exp(-u), for the growth u of the distance."""
-    cdef float square, both
-    cdef Py_ssize_t j
-    for j in range(m):
-        square = (first[j] - second[j]) * (first[j] - second[j])
-        both = sqrtf(distance * distance + square) + distance
-        gains[j] += weight * square / (both + square + <float>1e-20)

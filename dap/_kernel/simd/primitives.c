@@ -94,13 +94,23 @@ static void subtract_then_dot(double *y, const double *x, const double *weights,
     }
 }
 
+static void add_gains(float *gains, const float *first, const float *second, ptrdiff_t n,
+                      float distance, float weight)
+{
+    for (ptrdiff_t j = 0; j < n; j++) {
+        float square = (first[j] - second[j]) * (first[j] - second[j]);
+        float both = __builtin_sqrtf(distance * distance + square) + distance;
+        gains[j] += weight * square / (both + square + 1e-20f);
+    }
+}
+
 #include "combine.h"
 #include "sweep.h"
 
 #define QUOTED(name) #name
 #define TABLE(name) const Primitives dap_##name = { \
     QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, dot, dot4, add_pairs, \
-    subtract_then_dot, combine, sparse_sums, sparse_dot, compress, logistic_sums, add_odds, sweep, \
-    subtract_products, gap_sums, pair_moments}
+    subtract_then_dot, combine, sparse_sums, sparse_dot, compress, logistic_sums, add_odds, \
+    add_gains, sweep, subtract_products, gap_sums, pair_moments}
 #define DEFINE_TABLE(name) TABLE(name)
 DEFINE_TABLE(BACKEND);

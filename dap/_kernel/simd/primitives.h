@@ -84,6 +84,9 @@ typedef struct {
                           double *out);
     /* first += exp(x); second += exp(-x) */
     void (*add_odds)(float *first, float *second, const float *x, ptrdiff_t n);
+    /* With u = hypot(distance, first - second) - distance: gains += weight * u / (1 + u) */
+    void (*add_gains)(float *gains, const float *first, const float *second, ptrdiff_t n,
+                      float distance, float weight);
 
     /* Over a working set of `size` pairs, with Gram rows `stride` apart. `sweep` updates each block
        once, writes the changes of v into `step`, and returns their squared length. */
