@@ -112,17 +112,18 @@ class Linear(Candidate):
         most = self.sizes[-1]
         columns = ranking.largest(merits, self.pool(most, len(self.training.whole.rows)))
         count, pool = (min(most, LEAD), 3 * LEAD) if self._few_rows else (min(most, 500), 1000)
+        order = ranking.forward(
+            self._standardized(columns[:pool], part), part.sizes, self.style.dampings[0], count
+        )
+        columns[:pool] = columns[order]
         if self._programmes is not None:
-            front = Standardized.of(self.training.values(columns[:pool], part.rows), part.sizes)
-            columns[:pool] = columns[
-                ranking.forward(front, part.sizes, self.style.dampings[0], count, pool)
-            ]
             carriers = ranking.largest(self._programmes.merits(part), most)
             columns = ranking.interleaved(columns, carriers, LEAD, most)
-            return columns, Standardized.of(self.training.values(columns, part.rows), part.sizes)
-        data = Standardized.of(self.training.values(columns, part.rows), part.sizes)
-        order = ranking.forward(data, part.sizes, self.style.dampings[0], count, pool)[:most]
-        return columns[order], data.take(order)
+        # Read again rather than copied from the pool, so that both are never held.
+        return columns[:most], self._standardized(columns[:most], part)
+
+    def _standardized(self, columns: Array, part: Part) -> Standardized:
+        return Standardized.of(self.training.values(columns, part.rows), part.sizes)
 
     def run(self, workers: int, progress: Progress, steps: int) -> None:
         def score(k: int) -> Array:

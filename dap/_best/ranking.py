@@ -73,14 +73,13 @@ def largest(merits: Array, count: int) -> Array:
     return some[np.argsort(-merits[some], kind="stable")[:count]]
 
 
-def forward(data: Standardized, sizes: Array, damping: float, count: int, pool: int) -> Array:
-    """All of the features, with `count` of the first `pool` moved to the front one by one."""
+def forward(data: Standardized, sizes: Array, damping: float, count: int) -> Array:
+    """All of the features, with `count` of them moved to the front one by one."""
     m = len(data.scale)
     if m == 0:
         return np.arange(0)
-    first = data.residuals[:pool]
-    covariance, shares = damped(first @ first.T, damping), sizes / sizes.sum()
-    front = forward_order(covariance, data.means[:, :pool], shares, min(count, len(first)))
+    covariance = damped(data.residuals @ data.residuals.T, damping)
+    front = forward_order(covariance, data.means, sizes / sizes.sum(), min(count, m))
     return np.concatenate([front, np.delete(np.arange(m), front)])
 
 
