@@ -27,12 +27,40 @@ INLINE void sum_entries(Entries x, int single, double gain, const TwoDoubles *we
         AT(TwoDoubles, squares) = (second[0] + second[1] + second[2] + second[3]) * late * late;
 }
 
+/* The same for float32 without squares, which is most of a large fit: two entries a product. */
+static void sum_singles(Entries x, double gain, const TwoDoubles *weights, double *sums)
+{
+#if WIDTH > 16
+    const float *data = x.data;
+    __m256d chains[4] = {{0}};
+    TwoDoubles tail = {0};
+    ptrdiff_t k = 0;
+    for (; k + 8 <= x.count; k += 8) {
+        __builtin_prefetch(data + k + 256), __builtin_prefetch(x.rows + k + 256);
+        for (int half = 0; half < 2; half++) {
+            __m256d four = _mm256_cvtps_pd(_mm_loadu_ps(data + k + 4 * half));
+            const int *at = x.rows + k + 4 * half;
+            chains[half] +=
+                _mm256_unpacklo_pd(four, four) * _mm256_set_m128d(weights[at[2]], weights[at[0]]);
+            chains[2 + half] +=
+                _mm256_unpackhi_pd(four, four) * _mm256_set_m128d(weights[at[3]], weights[at[1]]);
+        }
+    }
+    for (; k < x.count; k++)
+        tail += (double)data[k] * weights[x.rows[k]];
+    __m256d all = chains[0] + chains[1] + chains[2] + chains[3];
+    AT(TwoDoubles, sums) = (tail + (TwoDoubles){all[0] + all[2], all[1] + all[3]}) * gain;
+#else
+    sum_entries(x, 1, gain, weights, sums, NULL);
+#endif
+}
+
 static void sparse_sums(Entries x, double gain, const void *weights, double *sums, double *squares)
 {
     if (squares)
         sum_entries(x, x.single, gain, weights, sums, squares);
     else if (x.single)
-        sum_entries(x, 1, gain, weights, sums, NULL);
+        sum_singles(x, gain, weights, sums);
     else
         sum_entries(x, 0, gain, weights, sums, NULL);
 }
