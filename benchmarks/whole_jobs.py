@@ -53,35 +53,38 @@ def cells(count: int, types: int, scale: float) -> tuple[Any, ...]:
     return X[:n], y[:n], X[n:], y[n:]
 
 
-def single_cells(scale: float) -> Rows:
-    def described(X: Any, time: float, peak: float, error: float) -> str:
-        size = (X.data.nbytes + X.indices.nbytes) / 1e6
-        return (
-            f"{duration(time)}, {error:.1%} error, {peak / 1e6:,.0f} MB for an X of {size:.0f} MB"
-        )
+def described(X: Any, time: float, peak: float, error: float) -> str:
+    size = (X.data.nbytes + X.indices.nbytes) / 1e6
+    return f"{duration(time)}, {error:.1%} error, {peak / 1e6:,.0f} MB for an X of {size:.0f} MB"
 
+
+def single_cells(scale: float) -> Rows:
     best, sample = "dap.fit_best(X, y).model", cells(10_000, 16, scale)
     name = f"{len(sample[1]):,} cells of 16 types"
     with stored(*sample) as load:
-        ours, theirs = once(load, best), once(load, LOGISTIC)
-        yield f"`fit_best`, {name}", described(sample[0], *ours), ""
-        label = f"`LogisticRegression(C=0.01)`, {name}"
-        yield label, described(sample[0], *theirs), f"{theirs[0] / ours[0]:.1f}× `fit_best`'s time"
-        for fit in ("fit_cv(X, y, shrinkage=1)", "fit_auto(X, y)"):
-            new = once(load, f"dap.{fit}.model")
-            limit = max(PATIENCE * scale, 4.2 * new[0])
-            try:
-                ratio = (
-                    f"{once(release.prelude() + load, f'dap.{fit}.model', limit)[0] / new[0]:.1f}"
-                )
-            except subprocess.TimeoutExpired:
-                ratio = f"over {(limit - 2) / new[0]:.1f}"  # less the time to start and load
-            yield f"`{fit}`, {name}", described(sample[0], *new), f"{ratio}× the release's speed"
+        ours, theirs = np.median([[once(load, best), once(load, LOGISTIC)] for _ in range(3)], 0)
+    yield f"`fit_best`, {name}", described(sample[0], *ours), ""
+    label = f"`LogisticRegression(C=0.01)`, {name}"
+    yield label, described(sample[0], *theirs), f"{theirs[0] / ours[0]:.1f}× `fit_best`'s time"
     for count, types in ((100_000, 16), (10_000, 48)):
         with stored(*(sample := cells(count, types, scale))) as load:
             larger = once(load, best)
         label = f"`fit_best`, {len(sample[1]):,} cells of {types} types"
         yield label, described(sample[0], *larger), f"{larger[0] / ours[0]:.1f}× its time on {name}"
+
+
+def single_cell_tuning(scale: float) -> Rows:
+    sample = cells(10_000, 16, scale)
+    with stored(*sample) as load:
+        for fit in ("fit_cv(X, y, shrinkage=1)", "fit_auto(X, y)"):
+            new = once(load, call := f"dap.{fit}.model")
+            limit = max(PATIENCE * scale, 4.2 * new[0])
+            try:
+                ratio = f"{once(release.prelude() + load, call, limit)[0] / new[0]:.1f}"
+            except subprocess.TimeoutExpired:
+                ratio = f"over {(limit - 2) / new[0]:.1f}"  # less the time to start and load
+            label = f"`{fit}`, {len(sample[1]):,} cells of 16 types"
+            yield label, described(sample[0], *new), f"{ratio}× the release's speed"
 
 
 def against_glmnet(scale: float) -> Rows:
@@ -155,5 +158,7 @@ def wild_data(scale: float) -> Rows:
 
 if __name__ == "__main__":
     run_measures(
-        __doc__, "whole_jobs", [against_glmnet, tuning, wild_data, sparse_tuning, single_cells]
+        __doc__,
+        "whole_jobs",
+        [against_glmnet, tuning, wild_data, sparse_tuning, single_cell_tuning, single_cells],
     )
