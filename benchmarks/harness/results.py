@@ -132,10 +132,11 @@ class Results:
         )
 
     def machines(self) -> str:
-        return " and ".join(
-            "Measured on " + ", ".join(f"{key}: {value}" for key, value in machine.items()) + "."
-            for machine in self.content["machines"]
-        )
+        """Where a file was filled on several, each field lists its values."""
+        machines = self.content["machines"]
+        fields = {key: dict.fromkeys(str(each[key]) for each in machines) for key in machines[0]}
+        listed = ", ".join(f"{key}: {' or '.join(values)}" for key, values in fields.items())
+        return f"Measured on {listed}."
 
 
 def _rounded(text: str) -> float:
