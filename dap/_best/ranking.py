@@ -12,7 +12,7 @@ from dap._best.training import Part, Training
 from dap._inputs import defaults
 from dap._inputs.tables import is_sparse
 from dap._kernel import forward_order
-from dap._path.solutions import Settings, Solutions, solve
+from dap._path.solutions import Settings, Solutions, own_rows, solve
 from dap._rules.coupling import class_pairs
 from dap._rules.linear import Standardized, damped
 from dap._support.progress import Progress
@@ -38,8 +38,8 @@ class Entries:
         progress: Progress,
     ) -> None:
         self._training, self._requests, self._progress = training, requests, progress
-        n_parts = len(training.folds) + 1
-        self.merits = np.zeros((len(requests), n_parts, training.design.shape[1]), "f4")
+        self._parts = [training.whole, *training.folds]
+        self.merits = np.zeros((len(requests), len(self._parts), training.design.shape[1]), "f4")
         self.worst_gap, pairs = 0.0, class_pairs(len(training.whole.sizes))
         batch = 8 * workers  # bounds the paths held at once
         for first in range(0, len(pairs), batch):
@@ -49,7 +49,10 @@ class Entries:
                 self._record(solved)
 
     def _solve(self, pair: tuple[int, int], workers: int) -> list[list[Solutions]]:
-        design, own = self._training.of_pair(pair)
+        problems = [[part.by_class[code] for code in pair] for part in self._parts]
+        design, own = own_rows(
+            self._training.design, problems, lambda _: self._training.of_pair(pair)
+        )
         share = min(3 / len(self._training.whole.sizes), 1)  # the pairs' features overlap little
         solved = []
         for shrinkage, ratio, count in self._requests:

@@ -48,7 +48,7 @@ class Training:
         X, self.origin = self._scaled(design.rows(original.rows))
         self._blocks = [X[rows[0] : rows[-1] + 1] for rows in self.whole.by_class]
         if is_sparse(X):  # by column, so that two classes are joined without a transposition
-            del X
+            del X  # or three copies would be held at once
             for code, block in enumerate(self._blocks):
                 self._blocks[code] = block.tocsc()
             X = _stacked(self._blocks)
@@ -80,16 +80,9 @@ class Training:
         block = self._blocks[code]
         return block if rows is None else block[rows - self.whole.by_class[code][0]]
 
-    def of_pair(self, pair: tuple[int, int]) -> tuple[Design, list[list[Array]]]:
-        """A design with little else than these classes; and their rows in it, whole and by fold."""
-        parts, (first, second) = [self.whole, *self.folds], self.whole.sizes[list(pair)]
-        if 2 * (first + second) > len(self.whole.rows):
-            return self.design, [[part.by_class[code] for code in pair] for part in parts]
-        shifts = {code: self.whole.by_class[code][0] for code in pair}
-        shifts[pair[1]] -= first
-        return Design(_stacked([self._blocks[code] for code in pair]), check=False), [
-            [part.by_class[code] - shifts[code] for code in pair] for part in parts
-        ]
+    def of_pair(self, pair: tuple[int, int]) -> Design:
+        """All rows of the first class, then of the second."""
+        return Design(_stacked([self._blocks[code] for code in pair]), check=False)
 
 
 def _stacked(blocks: list[Any]) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
@@ -116,7 +116,7 @@ def solve(
     progress: Progress | None = None,
 ) -> list[Solutions]:
     """A path for each problem. All are on the grid of the first, whose rows include the others'."""
-    own, problems = _own_rows(design, problems)
+    own, problems = own_rows(design, problems, design.of_rows)
     lambdas, relative = settings.lambdas, settings.relative
     limits = settings.tol, settings.max_iter, settings.most_features
     zeros = 0 if lambdas[-1] > 0 else int((lambdas == 0).sum())
@@ -157,13 +157,15 @@ class _Watch:
             self._progress.advance(solved - before)
 
 
-def _own_rows(design: Design, problems: Sequence[Parts]) -> tuple[Design, Sequence[Parts]]:
+def own_rows(
+    design: Design, problems: Sequence[Parts], copy_of: Callable[[Array], Design]
+) -> tuple[Design, Sequence[Parts]]:
     """A copy of the rows in use, if they are few: every scan of X reads all the rows it has."""
     if 2 * (len(problems[0][0]) + len(problems[0][1])) > design.shape[0]:
         return design, problems
     rows, place = np.concatenate(problems[0]), np.full(design.shape[0], -1, np.intp)
     place[rows] = np.arange(len(rows))
-    return design.of_rows(rows), [[place[part] for part in parts] for parts in problems]
+    return copy_of(rows), [[place[part] for part in parts] for parts in problems]
 
 
 def _ending_in(fields: Sequence[Array], unpenalized: Sequence[Array]) -> tuple[Array, ...]:
