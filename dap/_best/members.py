@@ -145,10 +145,7 @@ class Linear(Candidate):
         return self._on_all_rows()[0][:size]
 
     def rule(self, blend: Blend) -> ClassRule:
-        data, used = (
-            self._on_all_rows()[1].take(np.arange(len(self.features(blend.size)))),
-            self.sizes <= blend.size,
-        )
+        data, used = self._on_all_rows()[1].first(blend.size), self.sizes <= blend.size
         rules = LinearRule.ladder(data, self.style.dampings, self.sizes[used])
         return rules.blended(blend.shares[:, used])
 

@@ -38,12 +38,9 @@ class Standardized(NamedTuple):
         values /= scale[:, None] * np.sqrt(n)
         return cls(centre, scale, (means / scale[:, None]).T, values)
 
-    def take(self, features: Array) -> Standardized:
+    def first(self, count: int) -> Standardized:
         return Standardized(
-            self.centre[features],
-            self.scale[features],
-            self.means[:, features],
-            self.residuals[features],
+            self.centre[:count], self.scale[:count], self.means[:, :count], self.residuals[:count]
         )
 
 
