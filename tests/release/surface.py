@@ -37,7 +37,13 @@ def examples():
         np.array(list("abc"))[y + (X[:, 0] > 1.2)],
         {"feature_names": list("abcdefghijkl")},
     )
+    best = dap.fit_best(X, three, **named)
     return X, {
+        "BestFit": best,
+        "BestModel": best.model,
+        "BestModel with a quadratic member": dap.fit_best(X * (1 + 3 * y[:, None]), y).model,
+        "DAPBestClassifier": dap.sklearn.DAPBestClassifier().fit(X, y),
+        "ManyFits of fit_best": dap.fit_many(X, {"y": y}, method="best"),
         "Model": dap.fit_cv(X, y, 8, **named).model,
         "Model on features": dap.fit_cv(X, y, 8, rule="features").model,
         "PairwiseModel": dap.fit_auto(X, three, lambdas=8, **named).model,
@@ -102,6 +108,9 @@ if __name__ == "__main__":
     for name, content in {"names": names(), "flags": flags()}.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    for name, item in objects.items():
+        if hasattr(item, "save"):
+            item.save(folder / f"{name.replace(' ', '_')}.model.json")
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects, 4))
     said = {name: answers(item, X[::8]) for name, item in objects.items()}
     (folder / "answers.json").write_text(json.dumps({"X": X[::8].tolist(), **said}) + "\n")

@@ -68,3 +68,12 @@ def test_pickles_answer_the_same(release, tmp_path):
             item.save(tmp_path / "model.json")
             loaded = surface.dap.load(tmp_path / "model.json")
             assert surface.answers(loaded, np.array(expected["X"])) == said
+
+
+def test_model_files_answer_the_same(release):
+    expected = record(release, "answers")
+    for file in release.glob("*.model.json"):  # those of a723ae6 are in tests/fixtures
+        said = surface.answers(surface.dap.load(file), np.array(expected["X"]))
+        name = file.name.removesuffix(".model.json").replace("_", " ")
+        assert said["predict"] == expected[name]["predict"]
+        np.testing.assert_allclose(said["predict_proba"], expected[name]["predict_proba"], 1e-9)
