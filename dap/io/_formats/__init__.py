@@ -7,7 +7,18 @@ from __future__ import annotations
 
 from dap._support.errors import option, refusal
 from dap._support.types import FilePath
-from dap.io._formats import cellranger, cls, delimited, gct, geo, h5ad, parquet, unread, workbook
+from dap.io._formats import (
+    adat,
+    cellranger,
+    cls,
+    delimited,
+    gct,
+    geo,
+    h5ad,
+    parquet,
+    unread,
+    workbook,
+)
 from dap.io._formats.format import DECODING, Content, Format
 from dap.io._formats.source import Source
 from dap.io._options import Options
@@ -20,6 +31,7 @@ FORMATS: tuple[Format, ...] = (
     workbook.FORMAT,
     parquet.FORMAT,
     unread.FORMAT,
+    adat.FORMAT,
     gct.FORMAT,
     geo.FORMAT,
     cls.FORMAT,
@@ -34,6 +46,8 @@ def decode(file: FilePath, options: Options, as_labels: bool = False) -> Content
         if getattr(options, name) is not None:
             given = option(options.sheet_option if name == "sheet" else name)
             raise refusal(
-                f"this is {found.name}, which has no {name} to choose", "leave out ", given
+                f"this is {found.name}, which has no {name.replace('_', ' ')} to choose",
+                "leave out ",
+                given,
             )
     return ((as_labels and found.read_labels) or found.read)(source, options)

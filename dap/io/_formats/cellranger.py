@@ -9,34 +9,36 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dap._inputs.tables import as_numbers
 from dap._support.errors import listing
 from dap.io._formats import hdf5
-from dap.io._formats.format import Format, Framed
+from dap.io._formats.format import FEATURE_TYPE, GENES, Format, Framed
 from dap.io._formats.source import Source
 from dap.io._options import Options
 
-_GENES = "Gene Expression"
+_DEEPEST = 6  # folders, from a run of `cellranger multi` to a sample's matrix
+_PARTS = {"barcodes", "data", "indices", "indptr", "shape"}
 _BANNER = b"%%MatrixMarket"
 
 
 def _matrix_in(folder: Path) -> Path:
-    """The one matrix in it or below it; of Cell Ranger's two, the filtered."""
-    for depth in ("", "*/", "*/*/", "*/*/*/"):
-        found = sorted(
-            {*folder.glob(f"{depth}*matrix.mtx"), *folder.glob(f"{depth}*matrix.mtx.gz")}
-        )
-        found = [file for file in found if file.with_name(f"{file.name}.gz") not in found]
-        found = [file for file in found if "filtered" in str(file.relative_to(folder))] or found
-        if len(found) > 1:
-            names = listing(file.relative_to(folder) for file in found)
-            raise ValueError(f"this folder holds several matrices ({names}); name one of them")
-        if found:
-            return found[0]
-    kind = "a Zarr store, which is not read" if list(folder.glob(".zgroup")) else "a directory"
-    raise ValueError(f"this is {kind}, without Cell Ranger's matrix.mtx; name a file")
+    """The one matrix in it or below it. Filtered ones come first, however deep they lie."""
+    if any((folder / mark).exists() for mark in (".zgroup", "zarr.json")):
+        raise ValueError("this is a Zarr store, which is not read; save it as h5ad")
+    levels = [sorted(folder.glob("*/" * depth + "*matrix.mtx*")) for depth in range(_DEEPEST)]
+    levels = [[file for file in level if file.suffix in (".mtx", ".gz")] for level in levels]
+    filtered = [
+        [file for file in level if "filtered" in str(file.relative_to(folder))] for level in levels
+    ]
+    found = next(filter(None, [levels[0], *filtered, *levels]), None)
+    if found is None:
+        raise ValueError("this is a directory, without Cell Ranger's matrix.mtx; name a file")
+    found = [file for file in found if file.with_name(f"{file.name}.gz") not in found]
+    found = [file for file in found if "filtered" in file.name] or found
+    if len(found) > 1:
+        names = listing(file.relative_to(folder) for file in found)
+        raise ValueError(f"this folder holds several matrices ({names}); name one of them")
+    return found[0]
 
 
 def _beside(matrix: Path, options: Options, *names: str) -> list[list[str]]:
@@ -75,12 +77,12 @@ def _read_folder(source: Source, options: Options) -> Framed:
     with _damaged(file):
         X = coo_matrix(mmread(io.BytesIO(data)))
     ids, symbols = [row[0] for row in features], [row[:2][-1] for row in features]
-    kinds = [row[2] if len(row) > 2 else _GENES for row in features]
-    return _framed(X.T, ids, symbols, kinds, barcodes, options)
+    kinds = [row[2] if len(row) > 2 else GENES for row in features]
+    return _framed(X.T, ids, symbols, kinds, barcodes)
 
 
 def _matrices(store: Any) -> list[str]:
-    return [name for name, node in store.items() if hasattr(node, "keys") and "barcodes" in node]
+    return [name for name, node in store.items() if hasattr(node, "keys") and set(node) >= _PARTS]
 
 
 def _holds_a_matrix(source: Source) -> bool:
@@ -106,11 +108,9 @@ def _read_h5(source: Source, options: Options) -> Framed:
             new = "features" in group
             ids += _texts(group["features/id" if new else "genes"])
             symbols += _texts(group["features/name" if new else "gene_names"])
-            kinds += (
-                _texts(group["features/feature_type"]) if new else [_GENES] * parts[-1].shape[1]
-            )
+            kinds += _texts(group["features/feature_type"]) if new else [GENES] * parts[-1].shape[1]
     X = parts[0] if len(parts) == 1 else sparse.hstack(parts)
-    return _framed(X, ids, symbols, kinds, barcodes, options)
+    return _framed(X, ids, symbols, kinds, barcodes)
 
 
 def _texts(dataset: Any) -> list[str]:
@@ -123,25 +123,20 @@ def _framed(
     symbols: list[str],
     kinds: list[str],
     barcodes: list[str],
-    options: Options,
 ) -> Framed:
     if X.shape != (len(barcodes), len(ids)):
         raise ValueError(
             f"the matrix has {X.shape[1]:,} features by {X.shape[0]:,} cells, but {len(ids):,} "
             f"features and {len(barcodes):,} barcodes are named"
         )
-    X = as_numbers(X.tocsr())
-    if _GENES in kinds and (others := sorted(set(kinds) - {_GENES})):
-        options.notes.append(f"left out the features that are not genes: {listing(others)}")
-        kept = np.flatnonzero(np.array(kinds) == _GENES)
-        X, ids, symbols = X[:, kept], [ids[j] for j in kept], [symbols[j] for j in kept]
-    return Framed(X, [("symbol", symbols), ("id", ids)], [("barcode", barcodes)], "columns")
+    fields = [("symbol", symbols), ("id", ids), (FEATURE_TYPE, kinds)]
+    return Framed(as_numbers(X.tocsr()), fields, [("barcode", barcodes)], "columns")
 
 
 FOLDER = Format(
     "a Cell Ranger folder",
     lambda source: source.is_folder or source.head.startswith(_BANNER),
     _read_folder,
-    takes=("encoding",),
+    takes=("encoding", "feature_type"),
 )
-H5 = Format("a Cell Ranger file", _holds_a_matrix, _read_h5)
+H5 = Format("a Cell Ranger file", _holds_a_matrix, _read_h5, takes=("feature_type",))

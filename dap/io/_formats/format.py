@@ -9,8 +9,10 @@ from dap.io._formats.grid import Grid
 from dap.io._formats.source import Source
 from dap.io._options import Options
 
-DECODING = ("sheet", "layer", "delimiter", "decimal", "encoding")
+DECODING = ("sheet", "layer", "feature_type", "delimiter", "decimal", "encoding")
 TEXT_OPTIONS = ("delimiter", "decimal", "encoding")
+FEATURE_TYPE = "feature_types"  # the heading of that field, as scanpy has it
+GENES = "Gene Expression"
 Fields: TypeAlias = "list[tuple[str, list[str]]]"  # headings, each with a text for every item
 
 

@@ -42,13 +42,19 @@ def _read(source: Source, options: Options) -> Framed:
 def _chosen_layer(store: Any, options: Options) -> str:
     present = ["X"] * ("X" in store) + list(store.get("layers", ()))
     present += ["raw"] * (("raw/X" in store or "raw.X" in store) and "raw" not in present)
-    if (layer := options.layer or "X") not in present:
+    if (layer := options.choice("layer") or "X") not in present:
+        origin = (
+            ", on which the model was fitted" if options.remembered.get("layer") == layer else ""
+        )
         raise refusal(
-            f"it has no layer {layer!r}",
+            f"it has no layer {layer!r}{origin}",
             option("layer"),
             f" can be {listing(present, 10) or 'nothing'}",
         )
-    if options.layer is None and len(present) > 1:
+    options.taken["layer"] = layer
+    if options.layer is None and layer != "X":
+        options.notes.append(f"read its layer {layer!r}, as in training")
+    elif options.layer is None and len(present) > 1:
         options.notes.append(
             Advice("read its X", option("layer"), f" picks {listing(present[1:])}")
         )
@@ -96,4 +102,4 @@ def _fields(frame: Any) -> Fields:
     return [(str(name), [spelled(value) for value in values]) for name, values in columns]
 
 
-FORMAT = Format("an h5ad file", hdf5.is_hdf5, _read, _read_labels, takes=("layer",))
+FORMAT = Format("an h5ad file", hdf5.is_hdf5, _read, _read_labels, takes=("layer", "feature_type"))

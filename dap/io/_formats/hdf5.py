@@ -14,7 +14,10 @@ from dap.io._formats.source import Source
 
 
 def is_hdf5(source: Source) -> bool:
-    return source.head.startswith(b"\x89HDF")
+    """The signature may follow a user block, as in h5mu; MATLAB's files are named elsewhere."""
+    places = (0, *(512 * 2**k for k in range(7)))
+    signed = any(source.head.startswith(b"\x89HDF\r\n", place) for place in places)
+    return signed and not source.head.startswith(b"MATLAB")
 
 
 @contextmanager

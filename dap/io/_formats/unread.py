@@ -11,6 +11,7 @@ from dap.io._options import Options
 
 _AS_TABLE, _UNPACK = "export its table as CSV or Parquet", "unpack it, or use gzip"
 _RAW = "quantify the samples into one table first"
+_BIOM = "convert it with: biom convert --to-tsv"
 # How each starts, once any gzip is undone; its name; and what to do.
 _FORMATS = (
     (rb"\xd0\xcf\x11\xe0", "an old .xls or a password-protected workbook", "save it as plain xlsx"),
@@ -40,6 +41,7 @@ _FORMATS = (
         "use the series matrix",
     ),
     (rb"(?i:(%.*\n|\s)*@relation\s)", "an ARFF file", _AS_TABLE),
+    (rb"(?s:\s*\{.*Biological Observation Matrix)", "a BIOM file", _BIOM),
     (rb'\s*(\[\s*)?\{\s*"[^"]*"\s*:', "a JSON file", _AS_TABLE),
     (rb"(?i:\s*<(\?xml|!doctype|html))", "an XML or HTML page", _AS_TABLE),
 )

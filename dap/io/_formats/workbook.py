@@ -28,6 +28,7 @@ def _read(source: Source, options: Options) -> Grid:
     with needs_extra("cli"):
         from python_calamine import CalamineError, CalamineWorkbook
     try:
+        _check_archive(source.data)
         _check_workbook_size(source.data, options)
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
         visible = [s.name for s in book.sheets_metadata if "Hidden" not in str(s.visible)]
@@ -102,6 +103,19 @@ def _the_table(sheets: list[Any], options: Options) -> Any:
             )
         )
     return sheets[0]
+
+
+def _check_archive(data: bytes) -> None:
+    """Name the other formats that are zip files."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = {name.rpartition("/")[2] for name in archive.namelist()}
+    if {"metadata.yaml", "VERSION"} <= names:
+        raise ValueError(
+            "this is a QIIME 2 artifact (.qza), which is not read; unpack it with qiime tools "
+            "export, and convert its BIOM file with biom convert --to-tsv"
+        )
+    if names & {".zgroup", "zarr.json"}:
+        raise ValueError("this is a zipped Zarr store, which is not read; save it as h5ad")
 
 
 def _check_workbook_size(data: bytes, options: Options) -> None:
