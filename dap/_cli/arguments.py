@@ -11,6 +11,13 @@ from dap._inputs import defaults
 from dap._inputs.preprocessing import TRANSFORMS
 from dap._support.errors import flag
 
+
+def _word_and_value(text: str) -> str:
+    if "=" not in text:
+        raise argparse.ArgumentTypeError("must be WORD=NUMBER or WORD=missing, as in blank=0")
+    return text
+
+
 # Flags that are keywords of `dap.io.read`, under the same names.
 READING: dict[str, dict[str, Any]] = {
     "samples_in": {"choices": ("rows", "columns"), "help": "where the file does not show it"},
@@ -20,6 +27,25 @@ READING: dict[str, dict[str, Any]] = {
     },
     "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
     "layer": {"metavar": "NAME", "help": "the layer of an h5ad file, or raw"},
+    "feature_type": {
+        "metavar": "TYPE",
+        "help": "of Cell Ranger's or an h5ad's features, such as 'Antibody Capture', or all",
+    },
+    "sample_prefix": {
+        "metavar": "TEXT",
+        "help": "what starts the samples' headings, as 'LFQ intensity'; or '*.AVG_Signal'",
+    },
+    "long": {
+        "metavar": ("SAMPLE", "FEATURE", "VALUE"),
+        "nargs": 3,
+        "help": "the columns of a table that has a row for each value",
+    },
+    "read_as": {
+        "metavar": "WORD=VALUE",
+        "action": "append",
+        "type": _word_and_value,
+        "help": "what a word stands for: Undetermined=40, '<*=missing', blank=0; may be repeated",
+    },
     "delimiter": {
         "metavar": "CHAR",
         "type": lambda text: {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text),
@@ -81,6 +107,12 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="add a column: is the sample unlike the training data?",
     )
+    predict.add_argument(
+        "--absent",
+        choices=("error", "zero"),
+        default="error",
+        help="zero: a feature that the file lacks is 0, as a taxon that no sample has",
+    )
     _add_reading(predict)
 
     _add_training(command("evaluate", "estimate the error, tuning inside each split"))
@@ -93,7 +125,7 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_training(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "data",
-        help="delimited text, xlsx, Parquet, GCT, GEO series matrix, h5ad or Cell Ranger output",
+        help="delimited text, xlsx, Parquet, GCT, ADAT, GEO matrix, h5ad or Cell Ranger output",
     )
     parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
     add = parser.add_argument_group("labels").add_argument
@@ -139,4 +171,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in READING if (value := getattr(arguments, name)) is not None}
+    options = {name: value for name in READING if (value := getattr(arguments, name)) is not None}
+    if "read_as" in options:
+        options["read_as"] = dict(text.rsplit("=", 1) for text in options["read_as"])
+    return options

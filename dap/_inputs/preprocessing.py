@@ -48,11 +48,15 @@ class Preprocessing(Frozen):
 
 
 def transformed(
-    X: Any, transform: str | None, samples: Sequence[str] | None = None, first_row: int = 0
+    X: Any,
+    transform: str | None,
+    samples: Sequence[str] | None = None,
+    first_row: int = 0,
+    exempt: Array | None = None,
 ) -> Any:
     """log2(1 + x), of counts per million for "logcpm"; or ln(1 + counts per 10,000).
 
-    Zeros and missing values stay so.
+    Zeros and missing values stay so. The `exempt` columns stay too, and are in no total.
     """
     if transform is None:
         return X
@@ -60,6 +64,13 @@ def transformed(
     if is_sparse(X):
         X.sum_duplicates()
     values = X.data if is_sparse(X) else X
+    if exempt is not None and len(exempt):
+        cells = np.isin(X.indices, exempt) if is_sparse(X) else (slice(None), exempt)
+        original = values[cells]
+        values[cells] = 0
+        X = transformed(X, transform, samples, first_row)
+        (X.data if is_sparse(X) else X)[cells] = original
+        return X
     if (values < 0).any():
         raise ValueError(
             f"the {transform} transform needs values of at least 0, but the smallest is "

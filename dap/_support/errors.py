@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import shlex
 import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -23,7 +24,7 @@ def option(name: str, value: str | None = None) -> Spelling:
     """A keyword argument that is also a flag."""
     if value is None:
         return Spelling(f"{name}=", flag(name))
-    return Spelling(f"{name}={value!r}", f"{flag(name)} {value}")
+    return Spelling(f"{name}={value!r}", f"{flag(name)} {shlex.quote(value)}")
 
 
 class Advice(str):

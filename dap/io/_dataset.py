@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -13,18 +13,21 @@ import numpy as np
 
 from dap._inputs import defaults
 from dap._inputs.parameters import one_of, positive
-from dap._inputs.preprocessing import TRANSFORMS, transformed
+from dap._inputs.preprocessing import TRANSFORMS
 from dap._support.errors import listing, option, prefixed, refusal
 from dap._support.types import Array, FilePath
 from dap.io._formats import decode
 from dap.io._formats.format import Fields
+from dap.io._meaning.columns import chosen_columns, with_covariates, with_transform, with_zeros
 from dap.io._meaning.join import Sheet, as_sheet
 from dap.io._meaning.labels import Spellings, own_labels
 from dap.io._meaning.layout import interpret
-from dap.io._meaning.matching import find, match
+from dap.io._meaning.matching import find
 from dap.io._meaning.missing import MISSING_POLICIES, complete
+from dap.io._meaning.samples import unlike_samples
 from dap.io._meaning.subjects import named_groups, no_such_groups, remark_on_repeats
 from dap.io._meaning.table import Hints, Table
+from dap.io._meaning.words import checked_meanings
 from dap.io._options import Options
 
 
@@ -42,6 +45,8 @@ class Dataset:
         notes: What was left out or decided, and why.
         groups: Each sample's group as text, or None if no groups were asked for.
         copies: For each feature whose name was blank or repeated, how many shared that name.
+        batches: Each sample's batch as text, or None if no batches were asked for.
+        reading: How the file was read. Give it as `like` to read another file the same way.
     """
 
     X: Any
@@ -53,11 +58,15 @@ class Dataset:
     notes: list[str]
     groups: Array | None = None
     copies: dict[str, int] | None = None
+    batches: Array | None = None
+    reading: dict[str, Any] | None = None
 
     @property
     def class_counts(self) -> dict[str, int]:
         """How many samples each class has."""
-        return dict(sorted(Counter([] if self.y is None else self.y.tolist()).items()))
+        return dict(
+            sorted(Counter(filter(None, [] if self.y is None else self.y.tolist())).items())
+        )
 
     def __repr__(self) -> str:
         lines = [
@@ -93,8 +102,17 @@ def read(
     layer: str | None = None,
     transform: str | None = None,
     dispensable: Sequence[str | int] = (),
+    batches: str | None = None,
+    covariates: Sequence[str] = (),
+    unlabelled: str = "drop",
+    absent: str = "error",
+    feature_type: str | None = None,
+    sample_prefix: str | None = None,
+    long: Sequence[str] | None = None,
+    read_as: Mapping[str, float | str | None] | None = None,
+    like: Mapping[str, Any] | None = None,
 ) -> Dataset:
-    """Read delimited text, xlsx, Parquet, GCT, a GEO series matrix, h5ad or Cell Ranger's output.
+    """Read delimited text, xlsx, Parquet, GCT, ADAT, GEO's matrix, h5ad or Cell Ranger's output.
 
     Args:
         file: The table, gzipped or not, or a Cell Ranger folder. Its content tells its format.
@@ -119,8 +137,21 @@ def read(
         layer: The layer of an h5ad file, or "raw".
         transform: "log2", "logcpm" or "logcp10k". Totals are over all of the file's features.
         dispensable: Those of `features` that are left out, and no error, if the file lacks them.
+        batches: The column, row or characteristic that names each sample's batch, in either file.
+        covariates: Numbers about the samples, in either file, to take as features. `transform`
+            leaves them as they are.
+        unlabelled: "drop" the samples that have no label, or "keep" them, with None in `y`.
+        absent: "zero" takes those of `features` that the file lacks as 0; the default is an error.
+        feature_type: Of Cell Ranger's or an h5ad's features, such as "Antibody Capture", or "all".
+        sample_prefix: What starts the headings of the samples' columns, such as "LFQ intensity".
+            A "*" marks the sample's name where something follows it, as in "*.AVG_Signal".
+        long: The columns of samples, features and values, in a table with a row for each value.
+        read_as: What words stand for, as {"Undetermined": 40, "<*": "missing", "blank": 0}.
+        like: The `reading` of another file or of a model, to follow where it applies.
     """
     one_of("missing", missing, MISSING_POLICIES)
+    one_of("unlabelled", unlabelled, ("drop", "keep"))
+    one_of("absent", absent, ("error", "zero"))
     if delimiter is not None and len(delimiter) != 1:
         raise ValueError(f"the delimiter must be one character, not {delimiter!r}")
     options = Options(
@@ -133,6 +164,11 @@ def read(
         encoding,
         positive("max_mb", max_mb),
         layer,
+        feature_type,
+        sample_prefix,
+        None if long is None else _three_names(long),
+        checked_meanings({} if read_as is None else read_as),
+        like or {},
         shared=("encoding",) if labels is not None else (),
     )
     for name, value in {"labels_sheet": labels_sheet, "labels_id_column": labels_id_column}.items():
@@ -143,6 +179,7 @@ def read(
             "no labels were named", "leave out ", option("keep_case" if keep_case else "classes")
         )
     notes, wanted = options.notes, None if features is None else _texts(features)
+    spare = set(_texts(dispensable))
     given = (
         None if labels is None else _read_labels(labels, labels_sheet, labels_id_column, options)
     )
@@ -154,46 +191,70 @@ def read(
     )
     with _about(file):
         table = interpret(decode(file, options), hints, options)
-        columns, names = _columns(table, wanted, _texts(exclude), set(_texts(dispensable)), notes)
     spellings = Spellings(keep_case)
     with _about(file if labels is None else labels):
-        raw, label_column, fields = _raw_labels(table, given, label, spellings, notes)
+        raw, label_column, fields = _raw_labels(table, given, label, spellings, notes, unlabelled)
     samples = table.samples or [str(i + 1) for i in range(table.X.shape[0])]
     fields = [*fields, *table.annotations, (table.sample_heading, samples)]
     y = None if raw is None else spellings.tidy(raw, notes)
     with _about(file):
-        subjects, group_column = (None, None) if groups is None else _groups(table, groups, fields)
-        columns = columns[(columns != label_column) & (columns != group_column)]
+        subjects, group_column = _sample_field(table, "groups", groups, fields)
+        sites, batch_column = _sample_field(table, "batches", batches, fields)
         rows = np.arange(len(samples))
-        if y is not None:
+        if y is not None and unlabelled == "drop":
             kept = None if classes is None else spellings.chosen(_texts(classes), y)
             rows = _labelled_rows(y, samples, kept, notes)
+            labelled = np.flatnonzero([each is not None for each in y])
+            options.taken["not_samples"] = unlike_samples(table, labelled)
+        given_columns = with_covariates(table, _texts(covariates), fields, spellings)
+        if absent == "zero":
+            with_zeros(table, [name for name in wanted or () if name not in spare], notes)
+        columns, names = chosen_columns(table, wanted, _texts(exclude), spare, notes)
+        reserved = [j for j in (label_column, group_column, batch_column) if j is not None]
+        columns = columns[~np.isin(columns, reserved)]
         if transform is not None:
-            table.X = transformed(table.X, one_of("transform", transform, TRANSFORMS), samples)
+            one_of("transform", transform, TRANSFORMS)
+            with_transform(table, transform, [*reserved, *given_columns], samples)
         X, rows, columns = complete(table, samples, rows, columns, missing, notes)
-        if subjects and (blank := [samples[i] for i in rows if spellings.is_absent(subjects[i])]):
-            raise ValueError(f"{groups!r} gives no group for sample {listing(blank)}")
+        for name, unit, cells in ((groups, "group", subjects), (batches, "batch", sites)):
+            if cells and (blank := [samples[i] for i in rows if spellings.is_absent(cells[i])]):
+                raise ValueError(f"{name!r} gives no {unit} for sample {listing(blank)}")
     if repeated := [name for name, count in Counter(samples[i] for i in rows).items() if count > 1]:
         notes.append(f"sample names that occur more than once: {listing(repeated)}")
     if y is not None and groups is None:
-        others = [(heading, [cells[i] for i in rows]) for heading, cells in fields if cells != raw]
+        others = [(h, [cells[i] for i in rows]) for h, cells in fields if cells not in (raw, sites)]
         notes += filter(None, [remark_on_repeats(others, [str(y[i]) for i in rows])])
-    own_names = [names.get(j) or table.features[j] for j in columns.tolist()]
+    kept_names = [names.get(j) or table.features[j] for j in columns.tolist()]
     copies = (
         (name, table.copies.get(table.features[j]))
-        for name, j in zip(own_names, columns, strict=True)
+        for name, j in zip(kept_names, columns, strict=True)
     )
+    reading = {"samples_in": table.samples_in, "read_as": options.meanings, **options.taken}
     return Dataset(
         X,
-        None if y is None else np.array([y[i] for i in rows]),
+        _at(rows, y),
         [samples[i] for i in rows],
-        own_names,
+        kept_names,
         table.samples_in,
         {heading: [cells[i] for i in rows] for heading, cells in table.annotations},
-        notes,
-        None if subjects is None else np.array([subjects[i] for i in rows]),
+        list(dict.fromkeys(notes)),
+        _at(rows, subjects),
         {name: count for name, count in copies if count} if table.copies else {},
+        _at(rows, sites),
+        {name: value for name, value in reading.items() if value},
     )
+
+
+def _at(rows: Array, cells: Sequence[str | None] | None) -> Array | None:
+    return None if cells is None else np.array([cells[i] for i in rows])
+
+
+def _three_names(long: Any) -> tuple[str, ...]:
+    if len(set(names := _texts(long))) != 3 or len(names) != 3:
+        raise ValueError(
+            f"long must name the columns of samples, features and values, not {long!r}"
+        )
+    return tuple(names)
 
 
 def _texts(names: Any) -> list[str]:
@@ -233,8 +294,11 @@ def _raw_labels(
     label: str | None,
     spellings: Spellings,
     notes: list[str],
+    unlabelled: str,
 ) -> tuple[list[str] | None, int | None, Fields]:
     """The labels; the feature that they were, if any; and what else a sheet says of the samples."""
+    if isinstance(given, Sheet) and label is None and unlabelled == "keep":
+        return None, None, given.fields(table, notes)
     if isinstance(given, Sheet):
         labels, fields = given.join(table, label, spellings, notes)
         if label not in table.features:
@@ -254,48 +318,19 @@ def _raw_labels(
     return given, None, []
 
 
-def _groups(table: Table, name: str, fields: Fields) -> tuple[list[str], int | None]:
-    """Each sample's group, and the feature that they were, if any."""
-    groups = named_groups(name, fields)
-    column = find(name, table.features) if groups is None or name in table.features else None
-    if groups is not None:
-        return groups, column
+def _sample_field(
+    table: Table, argument: str, name: str | None, fields: Fields
+) -> tuple[list[str] | None, int | None]:
+    """Each sample's group or batch, and the feature that they were, if any."""
+    if name is None:
+        return None, None
+    cells = named_groups(name, fields)
+    column = find(name, table.features) if cells is None or name in table.features else None
+    if cells is not None:
+        return cells, column
     if column is None:
-        raise no_such_groups(name, fields)
+        raise no_such_groups(argument, name, fields)
     return table.texts_of(column), column
-
-
-def _columns(
-    table: Table,
-    wanted: list[str] | None,
-    exclude: list[str],
-    dispensable: set[str],
-    notes: list[str],
-) -> tuple[Array, dict[int, str]]:
-    """The columns to keep, and the names that they were wanted by."""
-    described = {heading for heading, _ in table.annotations}
-    excluded = match(exclude, table.features)
-    if absent := [
-        n for n, j in zip(exclude, excluded, strict=True) if j is None and n not in described
-    ]:
-        raise refusal(
-            f"it lacks {len(absent):,} feature(s) to leave out: {listing(absent)}",
-            "check ",
-            option("exclude"),
-        )
-    if wanted is None:
-        return np.delete(np.arange(len(table.features)), [j for j in excluded if j is not None]), {}
-    if twice := [name for name, count in Counter(wanted).items() if count > 1]:
-        raise ValueError(
-            f"the model has several features named {twice[0]!r}, which a file cannot tell apart"
-        )
-    found = dict(zip(wanted, match(wanted, table.features, notes), strict=True))
-    if absent := [name for name, j in found.items() if j is None and name not in dispensable]:
-        raise ValueError(
-            f"it lacks {len(absent):,} feature(s) that the model needs: {listing(absent)}"
-        )
-    names = {j: name for name, j in found.items() if j is not None and j not in excluded}
-    return np.array(list(names), int), names
 
 
 def _labelled_rows(

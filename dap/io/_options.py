@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from dap._inputs import defaults
 from dap._support.errors import option, refusal
@@ -10,7 +12,11 @@ from dap._support.errors import option, refusal
 
 @dataclass(frozen=True)
 class Options:
-    """See `dap.io.read`. `notes` collects what the readers decide or leave out."""
+    """See `dap.io.read`. `notes` and `taken` collect what the readers decide or leave out.
+
+    `remembered` is what was `taken` from a model's training file. It is followed where it applies,
+    unless the caller says otherwise.
+    """
 
     samples_in: str | None = None
     id_column: str | None = None
@@ -21,9 +27,23 @@ class Options:
     encoding: str | None = None
     max_mb: float = defaults.MAX_MB
     layer: str | None = None
+    feature_type: str | None = None
+    sample_prefix: str | None = None
+    long: tuple[str, ...] | None = None
+    read_as: Mapping[str, float | None] = field(default_factory=dict)
+    remembered: Mapping[str, Any] = field(default_factory=dict)
     shared: tuple[str, ...] = ()  # options that another file may be the one to honour
     sheet_option: str = "sheet"  # for messages
     notes: list[str] = field(default_factory=list)
+    taken: dict[str, Any] = field(default_factory=dict)
+
+    def choice(self, name: str) -> Any:
+        given = getattr(self, name)
+        return self.remembered.get(name) if given is None else given
+
+    @property
+    def meanings(self) -> dict[str, float | None]:
+        return {**self.remembered.get("read_as", {}), **self.read_as}
 
     def check_size(self, size: float, what: str) -> None:
         """Refuse `size` bytes if they pass the limit."""

@@ -10,8 +10,17 @@ from dap._support.errors import listing, option, refusal
 from dap._support.types import Array
 from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
 from dap.io._meaning.identifiers import names_an_identifier
+from dap.io._meaning.matching import find
+from dap.io._meaning.names import feature_names
+from dap.io._meaning.table import Hints
 
 _MOST_TITLE_ROWS = 200
+_MOST_HEADER_ROWS = 8
+_SUMMARY_LINE = re.compile(
+    r"(grand )?totals?:?|sum:?|mean|average|((max|plate|assay) )?(lod|[lu]loq)"
+    r"|missing data freq\.?|normalization|assay warning",
+    re.IGNORECASE,
+)
 _NO_TABLE = "there is no table: it needs a header and at least one row"
 
 
@@ -35,6 +44,9 @@ def trim(grid: Grid, notes: list[str]) -> Grid:
     body = np.flatnonzero(~comments & (counts > 1))
     body = body[len(body) // 2 :][:1000] if len(body) else np.arange(len(lines))
     used = (grid.kinds[body] != BLANK).mean(axis=0) >= 0.5
+    has_numbers = (grid.kinds[body] == NUMBER).any(axis=0)
+    if 2 * np.count_nonzero(used & has_numbers) < has_numbers.sum():  # the table is mostly blank
+        used |= (grid.kinds[len(lines) // 2 :] == NUMBER).any(axis=0) | has_numbers
     header, short = _find_header(grid, used, body, comments)
     if short and n_fields[header] >= n_fields[header + 1]:
         # A spreadsheet pads R's short header, which then looks like a last column with no name.
@@ -105,9 +117,33 @@ def _find_header(grid: Grid, used: Array, body: Array, comments: Array) -> tuple
 
 def _is_footer(grid: Grid, i: int, counts: Array, used: Array) -> bool:
     first = grid.row(i, np.flatnonzero(grid.kinds[i] != BLANK)[:1])[0]
-    if re.fullmatch(r"(grand )?totals?:?|sum:?|mean|average", first, re.IGNORECASE):
+    if _SUMMARY_LINE.fullmatch(first):
         return True
     return counts[i] == 1 and (used.sum() > 2 or " " in first)
+
+
+def with_naming_row(grid: Grid, hints: Hints, notes: list[str]) -> Grid:
+    """Where the header repeats itself, as a panel's name does, a row under it names the columns."""
+    rows = np.arange(1, min(len(grid.kinds) - 1, _MOST_HEADER_ROWS))
+    rows = rows[np.logical_and.accumulate((grid.kinds[rows] != NUMBER).all(axis=1))]
+    if not len(rows) or not (grid.kinds[rows[-1] + 1 :][:100] == NUMBER).any():
+        return grid
+    corner, *header = grid.row(0)
+    lines = [(line[0], line[1:]) for line in map(grid.row, rows.tolist())]
+    if 2 * len(set(header)) > len(header) or find(hints.label, [corner]) is not None:
+        return grid
+    chosen = feature_names(lines, hints.features, [])
+    if 2 * len(set(lines[chosen][1])) <= len(header):
+        return grid
+    others = listing([corner, *(line[0] for line in lines if line is not lines[chosen])])
+    notes.append(f"named the columns by the row {lines[chosen][0]!r}, and skipped: {others}")
+    part = grid.part(np.append(rows[chosen], np.arange(rows[-1] + 1, len(grid.kinds))))
+
+    def spell(i: Array, j: Array) -> list[str]:
+        texts = part.spell(i, j)
+        return [corner if at else text for text, at in zip(texts, (i == 0) & (j == 0), strict=True)]
+
+    return Grid(part.values, part.kinds, spell)
 
 
 def _with_header_shifted(grid: Grid) -> Grid:

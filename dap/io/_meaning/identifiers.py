@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,8 +44,62 @@ _FEATURE_NAME = re.compile(
     r"ENS[A-Z]*\d{6,}.*|\w+_at|cg\d{6,}|ILMN_\d+|[a-z]{3}-(mir|miR|let)-.*|[NX][MR]_\d+.*"
     r"|(?i:(gene|probe|otu|asv)[\W_]?\d+)"
 )
-# What HTSeq and STAR append to a table of counts.
-COUNT_SUMMARY = re.compile(r"__[a-z_]+|N_(unmapped|multimapping|noFeature|ambiguous)")
+# What HTSeq and STAR append to a table of counts; then the headings of a sample's total.
+_SUMMARY = re.compile(
+    r"(__[a-z_]+|N_(?:unmapped|multimapping|noFeature|ambiguous))"
+    r"|(?i:(grand.)?total(.?(reads|counts?|umis?))?|sum|lib(rary)?.?size|n_?counts?(_rna)?"
+    r"|(read|seq|sequencing).?depth)"
+)
+# Formats whose first columns are fixed: their headings, the one of names, and where samples lie.
+_FIXED_COLUMNS = (
+    ("fid iid pat mat sex phenotype", 1, "rows"),  # PLINK's .raw
+    ("chr snp (c)m pos counted alt", 1, "columns"),  # PLINK's .traw
+    ("label group numotus", 1, "rows"),  # mothur's .shared
+    ("label group numasvs", 1, "rows"),
+)
+_LEAST_ROWS = 8  # before a pattern in a column's values is no accident
+
+
+class FixedColumns(NamedTuple):
+    size: int
+    names: int
+    samples_in: str
+
+
+def fixed_columns(header: Sequence[str]) -> FixedColumns | None:
+    start = [heading.lstrip("#").lower() for heading in header[:8]]
+    for headings, names, samples_in in _FIXED_COLUMNS:
+        if start[: len(headings.split())] == headings.split():
+            return FixedColumns(len(headings.split()), names, samples_in)
+    return None
+
+
+def summary_columns(headings: Sequence[str]) -> dict[int, str]:
+    matches = enumerate(map(_SUMMARY.fullmatch, headings))
+    return {j: "not a gene" if found[1] else "a total" for j, found in matches if found}
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def total_columns(values: Array) -> list[int]:
+    """The column, if any, that is the sum of all the others, up to their rounding."""
+    if min(values.shape) < 4:
+        return []
+    first = np.nan_to_num(values[:2])
+    suspects = np.isclose(2 * first, first.sum(axis=1, keepdims=True), 1e-3, 0).all(axis=0)
+    if np.count_nonzero(suspects) != 1:
+        return []
+    totals = np.nansum(values, axis=1)
+    column = int(suspects.argmax())
+    return [column] if np.allclose(2 * values[:, column], totals, 1e-3, 0) else []
+
+
+def constant_columns(values: Array) -> list[int]:
+    """A few columns of one number other than zero. Where there are many, they are a floor."""
+    if len(values) < _LEAST_ROWS:
+        return []
+    suspects = np.flatnonzero((values[0] == values[-1]) & (values[0] != 0))
+    constant = suspects[(values[:, suspects] == values[0, suspects]).all(axis=0)]
+    return constant.tolist() if len(constant) <= min(3, values.shape[1] - 1) else []
 
 
 def names_an_identifier(heading: str) -> bool:
@@ -100,8 +155,11 @@ def counts_rows(values: Array) -> bool:
 
 
 @np.errstate(invalid="ignore")  # infinities are reported later, by place
-def identifier_columns(values: Array, headings: Sequence[str]) -> dict[int, str]:
-    """The numeric columns that identify rows, each with the reason for thinking so."""
+def identifier_columns(values: Array, headings: Sequence[str], named: bool) -> dict[int, str]:
+    """The numeric columns that identify rows, each with the reason for thinking so.
+
+    If a column of text has `named` the rows already, whole numbers alone prove nothing.
+    """
     count, found = len(values), {}
     # Only whole numbers can be identifiers; two rows rule out nearly all other columns.
     whole = np.flatnonzero(~(values[:2] % 1 > 0).any(axis=0))
@@ -118,12 +176,14 @@ def identifier_columns(values: Array, headings: Sequence[str]) -> dict[int, str]
                 found[j] = "an identifier"
         elif long and j < 2:
             found[j] = "an identifier"  # no measurement has so many digits
-        elif sequence and (j < 2 or count >= 8) and counts_rows(values[:, j]):
+        elif sequence and (j < 2 or count >= _LEAST_ROWS) and counts_rows(values[:, j]):
             found[j] = "row numbers"
         elif (
             j == 0
-            and count >= 8
-            and _looks_like_serial_numbers(values[:, 0], len(whole) < len(headings) / 2)
+            and count >= _LEAST_ROWS
+            and _looks_like_serial_numbers(
+                values[:, 0], not named and len(whole) < len(headings) / 2
+            )
         ):
             found[j] = "an identifier"
     return found

@@ -38,6 +38,12 @@ class _Key(NamedTuple):
         return self.lines[self.number]
 
     @property
+    def fields(self) -> Fields:
+        """The other lines, in the table's order."""
+        others = (line for line in self.lines if line is not self.line)
+        return [(line[0], [line[at] if at else "" for at in self.positions]) for line in others]
+
+    @property
     def n_matched(self) -> int:
         return len(set(self.positions) - {None})
 
@@ -74,10 +80,13 @@ class Sheet:
         notes += [f"joined the label sheet by its {where} {name}", *key.notes]
         if absent := [s for s, at in zip(key.samples, key.positions, strict=True) if at is None]:
             notes.append(f"not in the label sheet: {listing(absent)}")
-        others = (line for line in key.lines if line is not key.line)
-        return Joined(
-            labels, [(o[0], [o[at] if at else "" for at in key.positions]) for o in others]
-        )
+        return Joined(labels, key.fields)
+
+    def fields(self, table: Table, notes: list[str]) -> Fields:
+        """What the sheet says of each sample, where no label is wanted."""
+        key = self._keys(table, None)[0]
+        notes += [f"joined the sheet by {key.line[0]!r}", *key.notes]
+        return key.fields
 
     def _keys(self, table: Table, label: str | None) -> list[_Key]:
         """Those for which the evidence is level, best first."""

@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from dap._support.errors import Advice, listing, option, refusal
+from dap._support.types import Array
 from dap.io._formats.format import Content, Framed
 from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
 from dap.io._meaning import identifiers
-from dap.io._meaning.header import trim
+from dap.io._meaning.feature_types import of_one_type
+from dap.io._meaning.header import trim, with_naming_row
+from dap.io._meaning.long import long_columns, widened
 from dap.io._meaning.matching import find, hits, match
 from dap.io._meaning.names import feature_names, tidy_features
 from dap.io._meaning.orientation import (
@@ -17,23 +20,61 @@ from dap.io._meaning.orientation import (
     find_orientation,
     is_textual,
     named_column,
+    names_down,
     turned,
 )
+from dap.io._meaning.samples import found_prefix
 from dap.io._meaning.table import Hints, Table
+from dap.io._meaning.words import replace_blanks, replace_words
 from dap.io._options import Options
+
+_FIXED = "fixed by the format"
 
 
 def interpret(content: Content, hints: Hints, options: Options) -> Table:
     if isinstance(content, Framed):
-        return _framed_table(content, hints, options)
-    if not isinstance(content, Grid):
+        if options.long or options.sample_prefix:
+            given = option("long" if options.long else "sample_prefix")
+            raise refusal("this format says which cells hold its data", "leave out ", given)
+        if content.cells is not None:
+            replace_words(content.cells, options)
+        table = _framed_table(of_one_type(content, hints.features, options), hints, options)
+    elif isinstance(content, Grid):
+        table = _plain_table(trim(content, options.notes), hints, options)
+    else:
         raise refusal("this file holds labels alone", "give it as ", option("labels"))
-    grid = trim(content, options.notes)
+    if table.cells is not None:
+        replace_blanks(table.cells, options)
+    return table
+
+
+def _plain_table(grid: Grid, hints: Hints, options: Options) -> Table:
+    grid = with_naming_row(grid, hints, options.notes)
     _check_header(grid, hints)
-    samples_in = options.samples_in or find_orientation(grid, hints)
+    replace_words(grid.part(slice(1, None)), options)
+    if columns := long_columns(grid, hints.label, options):
+        return _framed_table(widened(grid, columns, options), hints, options)
+    samples_in = _samples_in(grid, hints, options)
     if samples_in == "columns":
         grid = turned(grid, hints, options)
     return samples_table(grid, samples_in, hints, options)
+
+
+def _samples_in(grid: Grid, hints: Hints, options: Options) -> str:
+    """As the user says, as the format has it, as the headings fit a sheet, or by other evidence."""
+    header = grid.row(0)
+    fixed = identifiers.fixed_columns(header)
+    said = options.samples_in or (fixed and fixed.samples_in)
+    if options.sample_prefix:
+        if said == "rows":
+            raise refusal("the samples are in rows", "leave out ", option("sample_prefix"))
+        return "columns"
+    if said != "rows" and hints.samples and options.choice("sample_prefix") is None:
+        in_rows = any(len(set(hints.samples) & set(names)) > 2 for names in names_down(grid))
+        if not in_rows and (prefix := found_prefix(header, hints.samples)):
+            options.taken["sample_prefix"] = prefix
+            return "columns"
+    return said or find_orientation(grid, hints, options.remembered.get("samples_in"))
 
 
 def _framed_table(content: Framed, hints: Hints, options: Options) -> Table:
@@ -81,7 +122,8 @@ def _check_header(grid: Grid, hints: Hints) -> None:
     """A first row of numbers is a header only if something says so."""
     numeric, header = grid.kinds[0] == NUMBER, grid.row(0)
     numbers = grid.values[0, numeric]
-    if len(numbers) < len(header) / 2 or find(hints.label, header) is not None:
+    label = find(hints.label, header)
+    if len(numbers) < len(header) / 2 or (label is not None and not numeric[label]):
         return
     names = [name for name, is_number in zip(header, numeric, strict=True) if is_number]
     if (len(set(names)) == len(names) and find(header[0], hints.features) is None) or numeric[0]:
@@ -105,18 +147,11 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
     """Row 0 of the grid names the columns, and each other row is a sample."""
     header, body = grid.row(0), _without_text_rows(grid, options)
     across = "columns" if samples_in == "rows" else "rows"
-    textual = is_textual(body.kinds, 0)
-    empty = ~textual & (body.kinds.min(axis=0) != NUMBER)
-    reasons = dict.fromkeys(np.flatnonzero(textual).tolist(), "text")
-    reasons |= dict.fromkeys(np.flatnonzero(empty).tolist(), "no values")
-    guessed = identifiers.identifier_columns(body.values, header)
-    if samples_in == "columns":
-        guessed[0] = "an identifier"
-    summaries = map(identifiers.COUNT_SUMMARY.fullmatch, header)
-    guessed |= {j: "not a gene" for j, found in enumerate(summaries) if found}
-    reasons = guessed | reasons
+    textual = is_textual(body, 0)
+    reasons = _not_measurements(body, header, textual, samples_in)
     _check_kept(options, header)
-    for j in match([*options.keep, *hints.features], header):
+    kept = match([*options.keep, *hints.features], header)
+    for j in kept:
         if j in reasons and (j or samples_in == "rows") and (hints.features or not textual[j]):
             del reasons[j]
     label = find(hints.label, header)
@@ -129,7 +164,16 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
     else:
         names = 0 if samples_in == "columns" else _sample_name_column(body, header, reasons)
     if names is not None:
+        guessed = options.id_column is None and not identifiers.names_an_identifier(header[names])
+        if samples_in == "rows" and guessed and header[names] and not textual[names]:
+            problem = f"took the numbers in {header[names]!r} as the samples' names"
+            options.notes.append(Advice(problem, option("keep", header[names]), " undoes that"))
         reasons[names] = "names"
+    if not hints.features:  # a model says itself which columns it needs
+        labelled = bool(hints.label or hints.samples) and samples_in == "rows"
+        reasons |= _by_values(body, reasons, kept, labelled)
+    if samples_in == "columns":
+        body = _without_total(body, reasons, options.notes)
     for reason in sorted(set(reasons.values()) - {"label", "names"}):
         left_out = [header[j] or f"number {j + 1}" for j in sorted(reasons) if reasons[j] == reason]
         undo = () if reason in ("text", "no values") else (option("keep"), " makes one a feature")
@@ -139,7 +183,7 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
     if len(features) == 0:
         raise ValueError(NO_NUMBERS)
     described = [
-        j for j in sorted(reasons) if j != label and reasons[j] in ("text", "an identifier")
+        j for j in sorted(reasons) if j != label and reasons[j] in ("text", "an identifier", _FIXED)
     ]
     described = [*described[:MOST_ANNOTATIONS], *([] if label is None else [label])]
     numbers = body.part(columns=features)
@@ -161,12 +205,57 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
     )
 
 
+def _not_measurements(
+    body: Grid, header: list[str], textual: Array, samples_in: str
+) -> dict[int, str]:
+    """The columns that are no features, each with the reason."""
+    texts = np.flatnonzero(textual).tolist()
+    named = any(len(set(body.column(j))) == len(body.kinds) for j in texts[:MOST_ANNOTATIONS])
+    reasons = identifiers.identifier_columns(body.values, header, named)
+    if samples_in == "columns":
+        reasons[0] = "an identifier"
+    reasons |= identifiers.summary_columns(header)
+    if fixed := identifiers.fixed_columns(header):
+        reasons |= dict.fromkeys(range(fixed.size), _FIXED)
+    empty = ~textual & (body.kinds.min(axis=0) != NUMBER)
+    reasons |= dict.fromkeys(np.flatnonzero(empty).tolist(), "no values")
+    return reasons | dict.fromkeys(texts, "text")
+
+
+def _by_values(
+    body: Grid, reasons: dict[int, str], kept: list[int | None], constants: bool
+) -> dict[int, str]:
+    """Among the other columns, those that are constant or the total of the rest."""
+    columns = np.delete(np.arange(body.kinds.shape[1]), list(reasons))
+    found = {}
+    if constants:
+        constant = identifiers.constant_columns(body.part(columns=columns).values)
+        found = dict.fromkeys(columns[constant].tolist(), "constant")
+        columns = np.delete(columns, constant)
+    first_rows = body.part(slice(4), columns).values  # spares a copy of the rest
+    if identifiers.total_columns(first_rows):
+        total = identifiers.total_columns(body.part(columns=columns).values)
+        found |= dict.fromkeys(columns[total].tolist(), "a total")
+    return {j: reason for j, reason in found.items() if j not in kept}
+
+
+def _without_total(body: Grid, reasons: dict[int, str], notes: list[str]) -> Grid:
+    """Less a sample that is the sum of all the others."""
+    columns = np.delete(np.arange(body.kinds.shape[1]), list(reasons))
+    total = identifiers.total_columns(body.part(columns=columns[:200]).values.T)
+    if not total:
+        return body
+    notes.append(f"left out the column {body.column(0)[total[0]]!r}, the total of the samples")
+    return body.part(np.delete(np.arange(len(body.kinds)), total))
+
+
 def _without_text_rows(grid: Grid, options: Options) -> Grid:
     """The rows under the header, less those (units, repeated headers) with words for numbers."""
     body = grid.part(slice(1, None))
-    numeric = ~is_textual(body.kinds, 0)
+    numeric = ~is_textual(body, 0)
     has_text = numeric & (body.kinds.max(axis=0) == TEXT)
     wordy = np.count_nonzero(body.kinds[:, has_text] == TEXT, axis=1) > max(numeric.sum() / 2, 1)
+    wordy[wordy] = ~(body.kinds[wordy][:, has_text] == NUMBER).any(axis=1)
     if not wordy.any():
         return body
     first = [
@@ -178,7 +267,9 @@ def _without_text_rows(grid: Grid, options: Options) -> Grid:
 
 
 def _sample_name_column(body: Grid, header: list[str], reasons: dict[int, str]) -> int | None:
-    """Prefer what is headed as an identifier, then distinct text, and row numbers last."""
+    """The first with no repeats. Text goes before numbers, and row numbers come last."""
+    if fixed := identifiers.fixed_columns(header):
+        return fixed.names
     ranked = []
     for j in sorted(reasons)[:MOST_ANNOTATIONS]:
         if reasons[j] not in ("text", "an identifier", "row numbers"):
@@ -186,7 +277,8 @@ def _sample_name_column(body: Grid, header: list[str], reasons: dict[int, str]) 
         headed = identifiers.names_an_identifier(header[j])
         distinct = len(set(body.column(j))) == len(body.kinds)
         if headed or distinct or not header[j]:
-            ranked.append(
-                (identifiers.counts_rows(body.values[:, j]) and not headed, not distinct, j)
-            )
+            counts_rows = identifiers.counts_rows(body.values[:, j])
+            is_position = counts_rows and (not headed or identifiers.names_a_position(header[j]))
+            unexplained = reasons[j] != "text" and not headed
+            ranked.append((is_position and not headed, not distinct, is_position, unexplained, j))
     return min(ranked)[-1] if ranked else None

@@ -15,7 +15,13 @@ from dap._support.errors import listing
 
 _RENAMED = {"septin": "sept", "marchf": "march", "delec": "dec"}  # by HGNC, to spare them dates
 _VERSION = re.compile(r"(?<=\0)(ENS[A-Z]*\d{6,}|[NX][MRP]_\d{6,})\.\d+(?=\0|_PAR_Y)")
-_FILE = re.compile(r"[/\\]|\.(bam|sam|cram|cel|fastq|fq|txt|tsv|csv|counts?|sf|tab|h5|gz)$", re.I)
+# A slash among spaced words, as in "MS/MS count", makes no path.
+_FILE = re.compile(
+    r"^\S*[/\\]\S*$|^(\.*|~|[a-z]:)[/\\]"
+    r"|\.(bam|sam|cram|cel|fastq|fq|txt|tsv|csv|counts?|sf|tab|h5|gz|raw|mzml|wiff)$",
+    re.IGNORECASE,
+)
+_TRAILING_ZEROS = re.compile(r"X?(\d+)(?:[.,](\d*?)0*)?")
 _MOST_PARTS = 16
 
 
@@ -32,8 +38,26 @@ def _unversioned(names: Sequence[str]) -> list[str]:
     return _VERSION.sub(r"\1", "\0" + "\0".join(names) + "\0").split("\0")[1 : len(names) + 1]
 
 
+def _as_numbers(names: Sequence[str]) -> list[str]:
+    """1100, 1100.0 and R's X1100 alike."""
+    found = map(_TRAILING_ZEROS.fullmatch, names)
+    return [f"{f[1]}.{f[2] or ''}" if f else name for f, name in zip(found, names, strict=True)]
+
+
+def is_path(name: str) -> bool:
+    return bool(_FILE.search(name))
+
+
+def spans_of_words(name: str) -> list[tuple[int, int]]:
+    """Where each run of whole words starts and ends."""
+    words = list(re.finditer(r"[^\W_]+[+]?", name))[-_MOST_PARTS:]
+    return [(first.start(), last.end()) for k, first in enumerate(words) for last in words[k:]]
+
+
 def _marks_agree(first: str, second: str) -> bool:
     """R turns any mark into a dot, and separators get exchanged; but a plus is never a minus."""
+    if _TRAILING_ZEROS.fullmatch(first):
+        return True
     marks = (
         re.findall(r"[\W_]", re.sub(r"(?<=[^\W_])[ _–-](?=[^\W_])", "_", n.strip()))
         for n in (first, second)
@@ -57,9 +81,8 @@ def _by_key(
 def _inside_paths(paths: list[str], names: list[str], every_name: set[str]) -> dict[str, str]:
     """Each path to the one name that stands in it, between marks."""
     found = {}
-    for path in filter(_FILE.search, paths):
-        words = list(re.finditer(r"[^\W_]+[+]?", path))[-_MOST_PARTS:]
-        parts = {path[a.start() : b.end()] for k, a in enumerate(words) for b in words[k:]}
+    for path in filter(is_path, paths):
+        parts = {path[start:end] for start, end in spans_of_words(path)}
         fits = sorted(parts & every_name, key=len)
         if fits and all(other in fits[-1] for other in fits):
             found[path] = fits[-1]
@@ -91,6 +114,8 @@ def match(
         ways.append(
             ("of another version", lambda ours, theirs: _by_key(_unversioned, ours, theirs))
         )
+    if any(map(_TRAILING_ZEROS.fullmatch, unmatched)):
+        ways.append(("as numbers", lambda ours, theirs: _by_key(_as_numbers, ours, theirs)))
     if paths:
         ways.append(
             (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,11 @@ def complete(
         k, text = unreadable
         raise refusal(
             f"{text!r} at {place(k)} is not a number",
-            "correct it, or check ",
+            "say what it stands for, as with ",
+            Spelling(
+                f"read_as={{{text!r}: 'missing'}}", f"--read-as {shlex.quote(text + '=missing')}"
+            ),
+            " or a number; or check ",
             option("decimal"),
             ", or leave the feature out with ",
             option("exclude"),
@@ -49,6 +54,8 @@ def complete(
             f"{len(i):,} value(s) are missing, the first at {place(0)}",
             Spelling("drop or keep them with ", "drop or impute them with "),
             option("missing"),
+            ", or say what blanks stand for, as with ",
+            Spelling("read_as={'blank': 0}", "--read-as blank=0"),
         )
     kept_rows, kept_columns = np.arange(len(rows)), np.arange(len(columns))
     if policy == "keep":

@@ -12,10 +12,12 @@ from dap.io._formats.grid import NUMBER, TEXT, Grid
 from dap.io._meaning import identifiers
 from dap.io._meaning.matching import find, hits
 from dap.io._meaning.names import feature_names
+from dap.io._meaning.samples import chosen_samples, renamed
 from dap.io._meaning.table import Hints
 from dap.io._options import Options
 
 MOST_ANNOTATIONS = 50  # text rows or columns that are searched for names
+_MOST_STAND_INS = 2  # words such as "Undetermined" in one column of numbers
 NO_NUMBERS = Advice(
     "the table holds no numbers",
     "if it should, check ",
@@ -25,33 +27,51 @@ NO_NUMBERS = Advice(
 )
 
 
-def is_textual(kinds: Array, axis: int) -> Array:
-    """Whether each column (axis 0) or row (axis 1) has more words than numbers."""
-    lines = kinds if axis else kinds.T
-    textual = lines.max(axis=1, initial=0) == TEXT
-    some = lines[textual]
-    textual[textual] = np.count_nonzero(some == TEXT, 1) > np.count_nonzero(some == NUMBER, 1)
+def is_textual(cells: Grid, axis: int) -> Array:
+    """Whether each column (axis 0) or row (axis 1) is text.
+
+    One with more words than numbers is, unless the words are a few that stand in for numbers.
+    """
+    lines = cells if axis else cells.transposed()
+    textual = lines.kinds.max(axis=1, initial=0) == TEXT
+    wordy = np.flatnonzero(textual)
+    words = np.count_nonzero(lines.kinds[wordy] == TEXT, axis=1)
+    numbers = np.count_nonzero(lines.kinds[wordy] == NUMBER, axis=1)
+    textual[wordy] = words > numbers
+    for k in wordy[(words > numbers) & (numbers > 0)].tolist():
+        texts = lines.row(k, np.flatnonzero(lines.kinds[k] == TEXT))
+        kinds = {text[0] if text.startswith(("<", ">")) else text for text in texts}
+        textual[k] = len(kinds) > min(_MOST_STAND_INS, len(texts) / 2)
     return textual
 
 
-def _name_columns(grid: Grid) -> list[int]:
+def _body(grid: Grid) -> Grid:
+    return grid.part(slice(1, None))
+
+
+def names_down(grid: Grid) -> list[list[str]]:
     """The first two columns, and those of text."""
-    textual = np.flatnonzero(is_textual(grid.kinds[1:], 0))[:MOST_ANNOTATIONS]
-    return sorted({0, min(1, grid.kinds.shape[1] - 1), *textual.tolist()})
+    textual = np.flatnonzero(is_textual(_body(grid), 0))[:MOST_ANNOTATIONS]
+    columns = sorted({0, min(1, grid.kinds.shape[1] - 1), *textual.tolist()})
+    return [grid.column(j)[1:] for j in columns]
 
 
-def find_orientation(grid: Grid, hints: Hints) -> str:
+def find_orientation(grid: Grid, hints: Hints, remembered: str | None) -> str:
     """Whether the samples are in "rows" or "columns", by the first evidence that is clear."""
-    header, down = grid.row(0), [grid.column(j)[1:] for j in _name_columns(grid)]
+    header, down = grid.row(0), names_down(grid)
     nothing_matched = True
     for for_rows, for_columns in _evidence(grid, [header], down, hints):
         if max(for_rows, for_columns) > 1.5 * min(for_rows, for_columns):
             return "rows" if for_rows > for_columns else "columns"
         nothing_matched &= not for_rows
+    if remembered is not None and hints.features:  # it lacks them, which is the error to give
+        return remembered
     corner, why = identifiers.orientation_of_corner(header[0]), ""
     for_rows = identifiers.sample_likeness(down[0]) - identifiers.sample_likeness(header[1:])
     if corner and for_rows * (1 if corner == "rows" else -1) > -1:
         return corner
+    if remembered is not None:
+        return remembered
     if corner:
         why = (
             f"; the corner cell {header[0]!r} says {corner}, but the names look the other way round"
@@ -85,7 +105,7 @@ def _evidence(
     if hints.samples:
         yield _overlap(hints.samples, down, True), _overlap(hints.samples, across, True)
     if hints.n_samples is not None:  # one line more may be numeric names
-        rows, columns = (int(np.sum(~is_textual(grid.kinds[1:], axis))) for axis in (1, 0))
+        rows, columns = (int(np.sum(~is_textual(_body(grid), axis))) for axis in (1, 0))
         yield 0 <= rows - hints.n_samples <= 1, 0 <= columns - hints.n_samples <= 1
 
 
@@ -98,7 +118,7 @@ def _label_candidates(grid: Grid) -> list[str]:
     """The headings of text columns and text rows."""
     names = []
     for lines in (grid, grid.transposed()):
-        textual = np.flatnonzero(is_textual(lines.kinds[1:], 0))[:MOST_ANNOTATIONS]
+        textual = np.flatnonzero(is_textual(_body(lines), 0))[:MOST_ANNOTATIONS]
         names += [c[0] for c in map(lines.column, textual) if c[0] and len(set(c)) < len(c) - 1]
     return names
 
@@ -112,12 +132,14 @@ def no_such_label(label: str | None, candidates: list[str]) -> ValueError:
 
 def turned(grid: Grid, hints: Hints, options: Options) -> Grid:
     """Transposed, with the features' names as its header and their other annotations gone."""
-    header, textual = grid.row(0), is_textual(grid.kinds[1:], 0)
+    header, textual = grid.row(0), is_textual(_body(grid), 0)
     # A sample's name can look like an identifier's heading, so samples are judged by their values.
+    fixed = identifiers.fixed_columns(header)
     describing = [
         j
         for j, heading in enumerate(header)
         if textual[j]
+        or (fixed and j < fixed.size)
         or (j == 0 and (not heading or identifiers.names_an_identifier(heading)))
         or identifiers.names_a_gene_annotation(heading)
         or (j < 2 and identifiers.counts_rows(grid.values[grid.kinds[:, j] == NUMBER, j]))
@@ -129,21 +151,24 @@ def turned(grid: Grid, hints: Hints, options: Options) -> Grid:
     if others := [header[j] or f"column {j + 1}" for j in describing if j != names]:
         options.notes.append(f"left out columns that describe the features: {listing(others)}")
     samples = np.setdiff1d(np.arange(len(header)), [*describing, names])
+    chosen = chosen_samples(header, samples, options)
+    samples = np.array(list(chosen), int)
     if len(samples) == 0:
         raise ValueError(NO_NUMBERS)
-    measures = [header[j] for j in samples if identifiers.names_a_measure(header[j])]
+    measures = list(filter(identifiers.names_a_measure, chosen.values()))
     if len(measures) > 1 and 2 * len(measures) >= len(samples):
         raise ValueError(
             f"its columns ({listing(measures)}) are measures of one sample, not samples; make a "
             "table of one measure, with a column for each sample"
         )
-    flipped = grid.transposed()
-    if names < samples[0]:
-        return flipped.part(np.append(names, samples))
-    order = np.append(names, samples)
-    return Grid(
-        flipped.values[order], flipped.kinds[order], lambda i, j: flipped.spell(order[i], j)
-    )
+    flipped = _in_order(grid.transposed(), np.append(names, samples))
+    return renamed(flipped, list(chosen.values()))
+
+
+def _in_order(grid: Grid, rows: Array) -> Grid:
+    if rows[0] < rows[1]:
+        return grid.part(rows)
+    return Grid(grid.values[rows], grid.kinds[rows], lambda i, j: grid.spell(rows[i], j))
 
 
 def _is_a_sample(grid: Grid, hints: Hints) -> bool:
@@ -173,6 +198,8 @@ def _feature_name_column(
 ) -> int:
     if options.id_column is not None:
         return named_column(options.id_column, grid.row(0))
+    if fixed := identifiers.fixed_columns(grid.row(0)):
+        return fixed.names
     # Row numbers, positions and lengths can be distinct without being names.
     header, wanted = grid.row(0), [*hints.features, *filter(None, [hints.label])]
     named = [j for j in describing if textual[j] or identifiers.names_features(header[j])]

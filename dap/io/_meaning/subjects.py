@@ -22,11 +22,11 @@ def named_groups(name: str, fields: Fields) -> list[str] | None:
     return None if k is None else fields[k][1]
 
 
-def no_such_groups(name: str, fields: Fields) -> ValueError:
+def no_such_groups(argument: str, name: str, fields: Fields) -> ValueError:
     options = [
         repr(heading) for heading, cells in fields if heading and len(set(cells)) < len(cells)
     ]
-    remedy = (option("groups"), f" could be {listing(options, 8)}") if options else ()
+    remedy = (option(argument), f" could be {listing(options, 8)}") if options else ()
     return refusal(f"nothing is named {name!r}", *remedy)
 
 

@@ -45,7 +45,11 @@ class Table:
 
     def first_text(self, rows: Array, columns: Array) -> tuple[int, str] | None:
         """The first of these cells of X that holds words, and the words."""
-        if self.cells is None or not (wordy := self.cells.kinds[rows, columns] == TEXT).any():
+        if self.cells is None:
+            return None
+        width = self.cells.kinds.shape[1]  # columns beyond it were added, and hold no words
+        wordy = (self.cells.kinds[rows, np.minimum(columns, width - 1)] == TEXT) & (columns < width)
+        if not wordy.any():
             return None
         k = int(wordy.argmax())
         return k, self.cells.spell(rows[[k]], columns[[k]])[0]

@@ -1,0 +1,156 @@
+"""Long tables, with a row for each sample and feature, as Olink and qPCR software export them."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from itertools import permutations
+
+import numpy as np
+
+from dap._support.errors import Advice, Spelling, listing, option, refusal
+from dap._support.types import Array
+from dap.io._formats.format import Framed
+from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
+from dap.io._meaning.identifiers import names_an_identifier
+from dap.io._meaning.matching import find
+from dap.io._meaning.orientation import is_textual
+from dap.io._options import Options
+
+_FEATURE_HEADING = re.compile(
+    r"(assay|target|detector|gene|probe|analyte|protein|peptide|metabolite|compound|marker"
+    r"|feature|variable|taxon|otu)[\W_]*(id|name|symbol)?",
+    re.IGNORECASE,
+)
+_MOST_COLUMNS = 40  # Olink's widest export has about 30
+_LEAST_LEVELS = 4  # of samples, or of features where no heading says what they are
+
+
+def long_columns(grid: Grid, label: str | None, options: Options) -> list[int] | None:
+    """The columns of samples, features and values; None if the table is wide."""
+    if grid.kinds.shape[1] > _MOST_COLUMNS and options.long is None:
+        return None
+    header = grid.row(0)
+    named = [find(name, header) for name in options.long or options.remembered.get("long", ())]
+    if named and None not in named:
+        return [j for j in named if j is not None]
+    if options.long is not None:
+        raise refusal(
+            f"no column is named {options.long[named.index(None)]!r}",
+            option("long"),
+            f" can name {listing(header, 12)}",
+        )
+    if options.samples_in is not None:
+        return None
+    return _recognized(grid.part(slice(1, None)), header, find(label, header), options)
+
+
+def _recognized(
+    body: Grid, header: list[str], label: int | None, options: Options
+) -> list[int] | None:
+    """Two columns of names that are crossed: nearly every sample comes with every feature."""
+    textual = is_textual(body, 0)
+    naming = [j for j, name in enumerate(header) if textual[j] or names_an_identifier(name)]
+    numeric = [j for j in range(len(header)) if j not in naming and j != label]
+    codes = {j: _levels(body.column(j))[1] for j in naming if j != label}
+    counts = {j: int(code.max()) + 1 for j, code in codes.items()}
+    crossings = []
+    for sample, feature in permutations(codes, 2):
+        cells = counts[sample] * counts[feature]
+        headed = bool(_FEATURE_HEADING.fullmatch(header[feature]))
+        filled = len(np.unique(codes[sample] * counts[feature] + codes[feature]))
+        # Subjects are crossed with visits too, but then there are many columns of values.
+        plain = len(numeric) <= 2 and counts[feature] >= _LEAST_LEVELS
+        if (headed or plain) and min(counts[sample], counts[feature]) > 1 and filled > 0.8 * cells:
+            crossings.append(
+                ((headed, names_an_identifier(header[sample]), cells), sample, feature)
+            )
+    if not crossings or not numeric:
+        return None
+    (headed, identified, cells), sample, feature = max(crossings, key=lambda found: found[0])
+    if cells < len(body.kinds) / 6:  # more than technical replicates would explain
+        return None
+    values = [
+        j
+        for j in numeric
+        if _varies_within(body.values[:, j], codes[feature])
+        and _varies_within(body.values[:, j], codes[sample])
+    ]
+    if headed and identified and len(values) == 1:
+        return [sample, feature, values[0]]
+    # Genes by samples with two columns of names are crossed only by accident, and have more values.
+    if not values or (len(values) > len(naming) + 2 and not identified):
+        return None
+    names = [header[j] for j in (sample, feature, values[0])]
+    others = f" (other values: {listing(header[j] for j in values[1:])})" if values[1:] else ""
+    raise refusal(
+        f"this looks like a long table, with a row for each {names[0]!r} and {names[1]!r}",
+        "name its columns of samples, features and values with ",
+        Spelling(f"long={tuple(names)!r}", shlex.join(["--long", *names])),
+        f"{others}, or read each row as a sample with ",
+        option("samples_in", "rows"),
+    )
+
+
+def _levels(cells: list[str]) -> tuple[list[str], Array]:
+    """The distinct texts in order of appearance, and each cell's number among them."""
+    numbers: dict[str, int] = {}
+    codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells])
+    return list(numbers), codes
+
+
+def _varies_within(values: Array, codes: Array) -> bool:
+    """Whether most levels have several values. A plate's detection limit has few."""
+    known = ~np.isnan(values)
+    distinct = np.unique(np.column_stack([codes[known], values[known]]), axis=0)
+    return len(distinct) > 1.5 * len(np.unique(codes[known]))
+
+
+def widened(grid: Grid, columns: list[int], options: Options) -> Framed:
+    """Samples by features. Replicates are averaged, and a pair with no row is blank."""
+    header, body = grid.row(0), grid.part(slice(1, None))
+    sample, feature, value = columns
+    samples, row = _levels(body.column(sample))
+    features, column = _levels(body.column(feature))
+    options.check_shape(len(samples), len(features))
+    options.taken["long"] = names = [header[j] for j in columns]
+    options.notes.append(
+        "read a long table: samples from {!r}, features from {!r}, values from {!r}".format(*names)
+    )
+    shape, cell = (len(samples), len(features)), row * len(features) + column
+    is_number = body.kinds[:, value] == NUMBER
+    counts = np.bincount(cell, is_number, shape[0] * shape[1])
+    sums = np.bincount(cell, np.where(is_number, body.values[:, value], 0), len(counts))
+    if repeats := np.count_nonzero(counts > 1):
+        options.notes.append(Advice(f"averaged the replicates of {repeats:,} value(s)"))
+    # A word in any replicate must be reported, so its line is the one that stands for the cell.
+    line = np.full(len(counts), -1)
+    order = np.lexsort((is_number, body.kinds[:, value] == TEXT))
+    line[cell[order]] = order
+    kinds = np.where(line < 0, BLANK, body.kinds[line, value]).astype(np.uint8).reshape(shape)
+    X = np.where(kinds == NUMBER, (sums / np.maximum(counts, 1)).reshape(shape), np.nan)
+
+    def spell(rows: Array, places: Array) -> list[str]:
+        lines = line.reshape(shape)[rows, places]
+        texts = body.spell(np.maximum(lines, 0), np.full(len(lines), value))
+        return [text if at >= 0 else "" for text, at in zip(texts, lines, strict=True)]
+
+    others = [j for j in range(len(header)) if j not in columns]
+    return Framed(
+        X,
+        [(header[feature], features), *_one_for_each(column, body, header, others)],
+        [(header[sample], samples), *_one_for_each(row, body, header, others)],
+        "rows",
+        Grid(X, kinds, spell),
+    )
+
+
+def _one_for_each(
+    codes: Array, body: Grid, header: list[str], columns: list[int]
+) -> list[tuple[str, list[str]]]:
+    """The columns that have a single text for each level."""
+    first = np.unique(codes, return_index=True)[1]
+    texts = ((header[j], np.array(body.column(j), object)) for j in columns)
+    return [
+        (name, list(cells[first])) for name, cells in texts if all(cells[first][codes] == cells)
+    ]
