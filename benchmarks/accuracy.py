@@ -1,56 +1,76 @@
-"""`fit_best` beside our other fits and six rivals, on paired splits; and panels of a given size."""
+"""`fit_best` beside our other fits and the rivals, on paired splits; and panels of a given size."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import data, shapes
+from harness import panel, shapes
 from harness.results import Results, command_line
 from harness.studies import by_method, errors_and_sizes
 from harness.tables import number, percent, show, table
-from harness.trials import Data, Method, ours, simulated, trial
+from harness.trials import Method, ours, simulated, trial
 from matplotlib.figure import Figure
-from rivals import centroids, lasso_logistic, off_the_shelf, shrinkage_lda
+from rivals import centroids, glmnet, lasso_logistic, off_the_shelf, shrinkage_lda
+from rivals.common import Fitted
 
 import dap
 from dap.plot import COLOURS, MARKERS
 
-OURS = ("fit_best", "fit_auto", "fit_cv")
+OURS = {
+    "fit_best": dap.fit_best,
+    "fit_best, no limit": partial(dap.fit_best, max_features=None),
+    "fit_auto": dap.fit_auto,
+    "fit_cv": dap.fit_cv,
+}
 RIVALS = {
     "shrinkage LDA": shrinkage_lda.fit,
     "linear SVM": off_the_shelf.linear_svm,
     "ridge logistic": off_the_shelf.ridge_logistic,
-    "random forest": off_the_shelf.random_forest,
+    "elastic net (glmnet)": glmnet.fit,
     "lasso logistic": lasso_logistic.fit,
+    "random forest": off_the_shelf.random_forest,
     "shrunken centroids": centroids.fit,
 }
 BUDGETS = (10, 25, 100)
-PANELS = {
-    "fit_best": lambda size, X, y: ours(partial(dap.fit_best, max_features=size))(X, y),
-    "largest F, shrinkage LDA": shrinkage_lda.on_largest_f,
-    "lasso logistic": lasso_logistic.of_size,
+PANELS = {  # each goes with the method before the colon
+    "fit_best: panel": lambda size, X, y, **groups: ours(partial(dap.fit_best, max_features=size))(
+        X, y, **groups
+    ),
+    "shrinkage LDA: largest F": shrinkage_lda.on_largest_f,
+    "lasso logistic: refitted": lasso_logistic.of_size,
 }
 SIMULATED = [*(f"model {k}" for k in range(1, 9)), *shapes.SHAPES]
-REAL = [name for name in data.SETS if name != "chin"]
+RARE_CLASS = "ten cases in 500"  # tested on equal classes, so every method is told so
 
 
-def source(name: str) -> Callable[[int], Data]:
-    """From a seed to training and test sets: the same for every method."""
-    if name.startswith("model"):
-        return partial(simulated, int(name.split()[1]), 500)
-
-    def real(X: np.ndarray, y: np.ndarray, seed: int) -> Data:
-        train, test = data.split(y, seed)
-        return X[train], y[train], X[test], y[test]
-
-    return shapes.SHAPES.get(name) or partial(real, *data.load(name))
+def method_named(label: str, name: str) -> Method:
+    if label in OURS:
+        return ours(partial(OURS[label], priors="balanced") if name == RARE_CLASS else OURS[label])
+    return with_equal_priors(RIVALS[label]) if name == RARE_CLASS else RIVALS[label]
 
 
-def one_run(method: Method, draw: Callable[[int], Data], seed: int) -> dict[str, float]:
-    return trial(method, draw(seed), log_loss=True)
+def with_equal_priors(method: Method) -> Method:
+    def fit(X: np.ndarray, y: np.ndarray) -> Fitted:
+        fitted = method(X, y)
+        return Fitted(lambda test: fitted.scores(test) - np.log(np.bincount(y)), fitted.size)
+
+    return fit
+
+
+def simulated_run(method: Method, name: str, seed: int) -> dict[str, float]:
+    draw = shapes.SHAPES.get(name) or partial(simulated, int(name.split()[1]), 500)
+    return trial(method, draw(seed), probabilities=True)
+
+
+def real_run(method: Method, name: str, as_published: bool, run: int) -> dict[str, float]:
+    problem = panel.load(name)
+    X = problem.X if as_published else panel.prepared(problem.X, panel.USUAL[name])
+    train, test = panel.split(problem, run)
+    if problem.groups is not None:
+        method = partial(method, groups=problem.groups[train])
+    return trial(method, (X[train], problem.y[train], X[test], problem.y[test]), True)
 
 
 def _means(results: Results, names: list[str], method: str, field: str = "error") -> np.ndarray:
@@ -132,26 +152,37 @@ def figures(results: Results, folder: Path) -> None:
 
 
 def main() -> None:
+    every_method = [*OURS, *RIVALS]
     parser = command_line(__doc__, "accuracy")
-    parser.add_argument("--data", nargs="+", choices=[*SIMULATED, *data.SETS], metavar="NAME")
-    parser.add_argument("--methods", nargs="+", choices=[*OURS, *RIVALS], default=[*OURS, *RIVALS])
-    parser.add_argument("--runs", type=int, default=30)
+    parser.add_argument("--data", nargs="+", choices=[*SIMULATED, *panel.USUAL], metavar="NAME")
+    parser.add_argument("--methods", nargs="+", choices=every_method, default=every_method)
+    parser.add_argument("--runs", type=int, default=30, help="at most, for each data set")
     arguments = parser.parse_args()
-    wanted = arguments.data or SIMULATED + REAL
-    names = [name for name in wanted if name in SIMULATED]
-    names += data.present([name for name in wanted if name not in SIMULATED])
+    wanted = arguments.data or [*SIMULATED, *panel.USUAL]
+    names = [name for name in wanted if name in SIMULATED] + panel.present(wanted)
+    labels = [m for m in arguments.methods if RIVALS.get(m) is not glmnet.fit or glmnet.installed()]
     with Results.start(arguments, runs=arguments.runs) as results:
         for name in names:
-            methods = {m: RIVALS.get(m) or ours(getattr(dap, m)) for m in arguments.methods}
-            for label, panel in PANELS.items() if name in data.SETS else ():
-                if label.rpartition(", ")[2] in arguments.methods:
-                    methods |= {f"{label} of {size}": partial(panel, size) for size in BUDGETS}
-            for label, method in methods.items():
-                run = partial(one_run, method, source(name))
-                results.fill(f"{name}/{label}", run, arguments.runs)
+            for label in labels:
+                fill(results, name, label, arguments.runs)
     if names:
         show(report(results))
         figures(results, arguments.out.parent)
+
+
+def fill(results: Results, name: str, label: str, runs: int) -> None:
+    method = method_named(label, name)
+    if name in SIMULATED:
+        results.fill(f"{name}/{label}", partial(simulated_run, method, name), runs)
+        return
+    methods = {label: method}
+    for title, fit in PANELS.items():
+        if name in panel.CLASSIC and title.partition(":")[0] == label:
+            methods |= {f"{title} of {size}": partial(fit, size) for size in BUDGETS}
+    as_published = label.startswith("fit_best")
+    runs = min(runs, panel.n_splits(panel.load(name)))
+    for title, each in methods.items():
+        results.fill(f"{name}/{title}", partial(real_run, each, name, as_published), runs)
 
 
 if __name__ == "__main__":

@@ -55,7 +55,7 @@ def _pbmc(file: Path) -> tuple[Any, Any]:
 
 
 @cache
-def load_tcga() -> tuple[np.ndarray, np.ndarray, list[str]]:
+def load_tcga(transform: str | None = "logcpm") -> tuple[np.ndarray, np.ndarray, list[str]]:
     """log2(1 + counts per million), oestrogen-receptor status (1 is positive) and gene names."""
     import pandas as pd
 
@@ -64,7 +64,7 @@ def load_tcga() -> tuple[np.ndarray, np.ndarray, list[str]]:
     status = sheet.drop_duplicates("sample").set_index("sample")["ER"]
     status = status.reindex(counts.index.str.replace(".", "-"))
     known = status.isin(["Negative", "Positive"]).to_numpy()
-    X = np.ascontiguousarray(transformed(counts.to_numpy()[known], "logcpm"))
+    X = np.ascontiguousarray(transformed(counts.to_numpy(float)[known], transform))
     return X, (status[known] == "Positive").to_numpy(int), list(counts.columns)
 
 

@@ -1,4 +1,4 @@
-"""Simulations beyond the paper's: counts, and classes that differ in covariance alone."""
+"""Simulations beyond the paper's: shapes of signal that a classifier can be blind to."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from dap.datasets import simulate_counts
+from dap.datasets import simulate, simulate_counts
 from harness.trials import Data
 
 Change = Callable[[np.ndarray, np.random.Generator], None]
@@ -46,6 +46,62 @@ def equal_means(change: Change, n_classes: int, seed: int) -> Data:
     return X[:, :100].reshape(-1, 500), y.repeat(100), X[:, 100:].reshape(-1, 500), y.repeat(250)
 
 
+Draw = Callable[[np.ndarray, np.random.Generator], np.ndarray]  # X for these labels
+
+
+def two_classes(draw: Draw, sizes: tuple[int, int], seed: int) -> Data:
+    """Training classes of `sizes`, and 250 test rows of each."""
+    y = np.repeat([0, 1, 0, 1], [*sizes, 250, 250])
+    X, n = draw(y, np.random.default_rng(seed)), sum(sizes)
+    return X[:n], y[:n], X[n:], y[n:]
+
+
+def _one_marker_each(y: np.ndarray, markers: int) -> tuple[np.ndarray, np.ndarray]:
+    cases = np.flatnonzero(y)
+    return cases, np.arange(len(cases)) % markers
+
+
+def rare_markers(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each case carries one of ten mutations that no control has, among 490 others at 2%."""
+    X = (rng.random((len(y), 500)) < 0.02).astype(float)
+    X[:, :10] = 0
+    X[_one_marker_each(y, 10)] = 1
+    return X
+
+
+def subtype_markers(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each case overexpresses one of 15 genes, by 20 deviations."""
+    X = rng.standard_normal((len(y), 300))
+    X[_one_marker_each(y, 15)] += 20
+    return X
+
+
+def diffuse(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each of 3,000 features differs by 0.16 deviations."""
+    return rng.standard_normal((len(y), 3000)) + np.outer(y, rng.choice([-0.16, 0.16], 3000))
+
+
+def ten_shifted(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return rng.standard_normal((len(y), 200)) + np.outer(y, np.arange(200) < 10)
+
+
+def faint_peak(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Spectra whose baseline moves a hundred times as much as the cases' peak is high."""
+    position = np.linspace(0, 1, 400)
+    baseline = rng.standard_normal((len(y), 5)) @ np.cos(np.pi * np.outer(range(5), position))
+    peak = np.exp(-(((position - 0.4) / 0.01) ** 2) / 2)
+    return 100 * baseline + 1.5 * np.outer(y, peak) + rng.standard_normal(baseline.shape)
+
+
+def wild_cells(seed: int) -> Data:
+    """The paper's model 3, with one cell in 200 multiplied by 1,000."""
+    rng = np.random.default_rng(seed)
+    (X, y), (X_test, y_test) = simulate(3, 500, 100, seed), simulate(3, 500, 250, 10**6 + seed)
+    for values in (X, X_test):
+        values[rng.random(values.shape) < 0.005] *= 1000
+    return X, y, X_test, y_test
+
+
 SHAPES: dict[str, Callable[[int], Data]] = {
     "counts": counts,
     "spread": partial(equal_means, spread, 2),
@@ -53,4 +109,10 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "chain": partial(equal_means, chain, 2),
     "spread, three classes": partial(equal_means, spread, 3),
     "correlation, three classes": partial(equal_means, correlation, 3),
+    "wild cells": wild_cells,
+    "rare markers": partial(two_classes, rare_markers, (100, 100)),
+    "subtype markers": partial(two_classes, subtype_markers, (100, 100)),
+    "diffuse": partial(two_classes, diffuse, (20, 20)),
+    "faint peak": partial(two_classes, faint_peak, (60, 60)),
+    "ten cases in 500": partial(two_classes, ten_shifted, (490, 10)),
 }

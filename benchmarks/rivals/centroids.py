@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rivals.common import Array, Fitted, class_means, folds
+from rivals.common import Array, Fitted, calibrated, class_means, folds
 
 
 class Centroids:
@@ -24,12 +24,13 @@ class Centroids:
         return [Z @ c.T - np.square(c).sum(axis=1) / 2 + np.log(self.counts) for c in shrunk]
 
 
-def fit(X: Array, y: Array) -> Fitted:
+def fit(X: Array, y: Array, groups: Array | None = None) -> Fitted:
     whole = Centroids(X, y)
     thresholds = np.linspace(np.abs(whole.statistics).max(), 0, 30)
-    mistakes = sum(
-        np.sum(np.argmax(Centroids(X[a], y[a]).scores(X[b], thresholds), axis=2) != y[b], axis=1)
-        for a, b in folds(y)
-    )
-    best = thresholds[[np.argmin(mistakes)]]
-    return Fitted(lambda test: whole.scores(test, best)[0], int(whole.shrunk(best[0]).any(0).sum()))
+    held_out = np.empty((len(thresholds), len(y), y.max() + 1))
+    for train, test in folds(y, groups):
+        held_out[:, test] = Centroids(X[train], y[train]).scores(X[test], thresholds)
+    best = np.argmin(np.sum(held_out.argmax(axis=2) != y, axis=1))
+    size = int(whole.shrunk(thresholds[best]).any(axis=0).sum())
+    fitted = Fitted(lambda test: whole.scores(test, thresholds[[best]])[0], size)
+    return calibrated(fitted, held_out[best], y)

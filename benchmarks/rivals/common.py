@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from sklearn.model_selection import StratifiedKFold
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
 Array = np.ndarray
 Scorer = Callable[[Array], Array]
@@ -19,8 +21,40 @@ class Fitted(NamedTuple):
     predict: Scorer | None = None  # where that is not the highest score
 
 
-def folds(y: Array) -> list[tuple[Array, Array]]:
-    return list(StratifiedKFold(5, shuffle=True, random_state=0).split(y, y))
+def folds(y: Array, groups: Array | None = None) -> list[tuple[Array, Array]]:
+    kind = StratifiedKFold if groups is None else StratifiedGroupKFold
+    return list(kind(5, shuffle=True, random_state=0).split(y, y, groups))
+
+
+def out_of_fold(
+    fit: Callable[[Array, Array], Fitted], X: Array, y: Array, groups: Array | None
+) -> Array:
+    """Scores (row, class), each from a model that did not see the row."""
+    scores = np.empty((len(y), y.max() + 1))
+    for train, test in folds(y, groups):
+        scores[test] = fit(X[train], y[train]).scores(X[test])
+    return scores
+
+
+def calibrated(fitted: Fitted, held_out: Array, y: Array) -> Fitted:
+    """Platt scaling on out-of-fold scores: one slope, and a weight for the classes' log shares.
+
+    The rival keeps its own predictions; only its probabilities change.
+    """
+    log_shares, n = np.log(np.bincount(y) / len(y)), len(y)
+    truth = np.eye(len(log_shares))[y]
+    targets = (n * truth + 1 / len(log_shares)) / (n + 1)  # keeps the slope finite
+    unit = np.std(held_out - held_out.mean(axis=1, keepdims=True)) + 1e-12
+
+    def adjusted(scores: Array, weights: Array) -> Array:
+        return log_softmax(weights[0] * scores / unit + weights[1] * log_shares, axis=1)
+
+    def loss(weights: Array) -> float:
+        return -np.sum(targets * adjusted(held_out, weights)) / n
+
+    best = minimize(loss, [1.0, 0.0], bounds=[(0, None), (-1, 1)]).x
+    predict = fitted.predict or (lambda test: fitted.scores(test).argmax(axis=1))
+    return Fitted(lambda test: adjusted(fitted.scores(test), best), fitted.size, predict)
 
 
 def cv_errors(X: Array, y: Array, log_odds: Callable[[Array, Array, Array], Array]) -> Array:

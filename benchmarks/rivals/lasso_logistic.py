@@ -8,7 +8,8 @@ from itertools import takewhile
 import numpy as np
 from scipy.special import log_expit, log_softmax
 
-from rivals.common import Array, Fitted, folds, standardizer
+from rivals import shrinkage_lda
+from rivals.common import Array, Fitted, calibrated, folds, standardizer
 from rivals.logistic import Solution, logistic_path
 
 RATIOS = np.geomspace(1, 0.01, 25)
@@ -38,24 +39,30 @@ def _size(solutions: tuple[Solution, ...]) -> int:
     return len(set().union(*(solution.terms for solution in solutions)))
 
 
-def fit(X: Array, y: Array) -> Fitted:
+def fit(X: Array, y: Array, groups: Array | None = None) -> Fitted:
     targets, scale = _targets(y), standardizer(X)
     lambdas = RATIOS * np.abs(targets @ scale(X)).max() / len(y)
-    deviance = np.zeros(len(lambdas))
-    for train, test in folds(y):
-        own = standardizer(X[train])
-        held_out = own(X[test])
-        for k, solutions in enumerate(paths(own(X[train]), targets[:, train], lambdas)):
-            deviance[k] -= log_probabilities(solutions, held_out)[
-                np.arange(len(test)), y[test]
-            ].sum()
-    *_, best = paths(scale(X), targets, lambdas[: deviance.argmin() + 1])
-    return Fitted(lambda test: log_probabilities(best, scale(test)), _size(best))
+    held_out = np.empty((len(lambdas), len(y), y.max() + 1))
+    for train, test in folds(y, groups):
+        fold_scale = standardizer(X[train])
+        for k, solutions in enumerate(paths(fold_scale(X[train]), targets[:, train], lambdas)):
+            held_out[k, test] = log_probabilities(solutions, fold_scale(X[test]))
+    best = held_out[:, np.arange(len(y)), y].sum(axis=1).argmax()
+    *_, chosen = paths(scale(X), targets, lambdas[: best + 1])
+    fitted = Fitted(lambda test: log_probabilities(chosen, scale(test)), _size(chosen))
+    return calibrated(fitted, held_out[best], y)
 
 
-def of_size(size: int, X: Array, y: Array) -> Fitted:
-    """The last model of at most `size` features, on a grid twice as fine."""
-    targets, scale = _targets(y), standardizer(X)
-    lambdas = np.geomspace(1, 0.01, 50) * np.abs(targets @ scale(X)).max() / len(y)
-    *_, last = takewhile(lambda each: _size(each) <= size, paths(scale(X), targets, lambdas))
-    return Fitted(lambda test: log_probabilities(last, scale(test)), _size(last))
+def of_size(size: int, X: Array, y: Array, groups: Array | None = None) -> Fitted:
+    """The last support of at most `size` features, refitted by shrinkage LDA.
+
+    The lasso's own coefficients are shrunk far too much that early on its path.
+    """
+    targets, Z = _targets(y), standardizer(X)(X)
+    lambdas = np.geomspace(1, 0.01, 50) * np.abs(targets @ Z).max() / len(y)
+    *_, last = takewhile(lambda each: _size(each) <= size, paths(Z, targets, lambdas))
+    kept = np.unique(np.concatenate([solution.terms for solution in last]))
+    if len(kept) < 2:  # too few for a covariance to shrink
+        return Fitted(lambda test: log_probabilities(last, standardizer(X)(test)), len(kept))
+    scores = shrinkage_lda.uncalibrated(X[:, kept], y).scores
+    return Fitted(lambda test: scores(test[:, kept]), len(kept))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rivals.common import Array, Fitted, class_means, standardizer
+from rivals.common import Array, Fitted, calibrated, class_means, out_of_fold, standardizer
 
 
 def ledoit_wolf_amount(centred: Array) -> float:
@@ -15,7 +15,11 @@ def ledoit_wolf_amount(centred: Array) -> float:
     return min((np.square(gram.diagonal()).mean() - squared_norm) / n / distance, 1)
 
 
-def fit(X: Array, y: Array) -> Fitted:
+def fit(X: Array, y: Array, groups: Array | None = None) -> Fitted:
+    return calibrated(uncalibrated(X, y), out_of_fold(uncalibrated, X, y, groups), y)
+
+
+def uncalibrated(X: Array, y: Array) -> Fitted:
     scale = standardizer(X, y)
     means = class_means(scale(X), y)
     centred = scale(X) - means[y]
@@ -29,8 +33,8 @@ def fit(X: Array, y: Array) -> Fitted:
     return Fitted(lambda test: scale(test) @ coefficients + intercepts, X.shape[1])
 
 
-def on_largest_f(size: int, X: Array, y: Array) -> Fitted:
+def on_largest_f(size: int, X: Array, y: Array, groups: Array | None = None) -> Fitted:
     """The same on the `size` features of largest F statistic."""
     kept = np.argsort(-standardizer(X, y)(X).var(axis=0), kind="stable")[:size]
-    scores = fit(X[:, kept], y).scores
+    scores = uncalibrated(X[:, kept], y).scores
     return Fitted(lambda test: scores(test[:, kept]), len(kept))

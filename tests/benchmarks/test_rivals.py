@@ -161,7 +161,7 @@ def test_shrinkage_lda_uses_the_ledoit_wolf_covariance():
     Z = standardize(WIDE)
     covariance = ledoit_wolf(Z - class_means(Z, wide_y)[wide_y])[0]
     expected = posterior(Z, wide_y, standardize(WIDE_TEST), [covariance] * 2)
-    scores = shrinkage_lda.fit(WIDE, wide_y).scores(WIDE_TEST)
+    scores = shrinkage_lda.uncalibrated(WIDE, wide_y).scores(WIDE_TEST)
     np.testing.assert_allclose(softmax(scores, axis=1)[:, 1], expected)
 
 
