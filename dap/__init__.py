@@ -29,6 +29,7 @@ from dap._tuning.result import CrossValidation
 if TYPE_CHECKING:
     from dap._best.fitting import fit_best
     from dap._best.result import BestFit
+    from dap._resampling.diagnosis import OperatingPoint
     from dap._resampling.evaluation import Evaluation, evaluate
     from dap._resampling.many import ManyFits, fit_many
     from dap._resampling.permutation import PermutationTest, permutation_test
@@ -39,6 +40,7 @@ _LAZY = {
     "BestFit": "dap._best.result",
     "fit_best": "dap._best.fitting",
     "Evaluation": "dap._resampling.evaluation",
+    "OperatingPoint": "dap._resampling.diagnosis",
     "evaluate": "dap._resampling.evaluation",
     "ManyFits": "dap._resampling.many",
     "fit_many": "dap._resampling.many",
@@ -61,6 +63,7 @@ __all__ = [
     "Model",
     "ModelFileError",
     "NoEvidenceWarning",
+    "OperatingPoint",
     "PairwiseModel",
     "PairwisePath",
     "Path",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from dap._best.fitting import fit_best
 from dap._inputs import defaults
 from dap._inputs.labels import check_row_order
+from dap._inputs.tables import column_names, is_annotated, unannotated
 from dap._path.fitting import fit_at
 from dap._support.extras import needs_extra
 from dap._support.types import Array
@@ -38,13 +40,31 @@ class _Adapter(ClassifierMixin, BaseEstimator):
         self, X: Any, y: Any, groups: Any = None
     ) -> tuple[Any, Array, dict[str, Any]]:
         check_row_order(X, y=y, groups=groups)
-        X, y = validate_data(self, X, y, **_ACCEPTED)
+        names = column_names(X) if is_annotated(X) else None
+        X, y = validate_data(self, X if names is None else unannotated(X), y, **self._accepted())
         check_classification_targets(y)
-        return (
-            X,
-            y,
-            {"priors": self.priors, "feature_names": getattr(self, "feature_names_in_", None)},
-        )
+        if names is not None and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, object)
+        names = getattr(self, "feature_names_in_", None)
+        return X, y, {"priors": self.priors, "feature_names": names}
+
+    def _accepted(self) -> dict[str, Any]:
+        finite = "allow-nan" if getattr(self, "impute", False) else True
+        return {**_ACCEPTED, "ensure_all_finite": finite}
+
+    def _new_data(self, X: Any) -> Any:
+        """The model itself matches an AnnData's columns by name."""
+        check_is_fitted(self)
+        return X if is_annotated(X) else validate_data(self, X, reset=False, **self._accepted())
+
+    def adapt(self, X: Any, y: Any = None, priors: Any = None) -> Any:
+        """A copy whose model is adapted to the cohort X, as by `dap.Model.adapt`.
+
+        Without `y` or `priors`, the cohort must have about the training mix of classes.
+        """
+        cohort, adapted = self._new_data(X), copy.copy(self)
+        adapted.model_ = self.model_.adapt(cohort, y, priors)
+        return adapted
 
     def _tuning(self) -> dict[str, Any]:
         seed = self.random_state
@@ -54,8 +74,8 @@ class _Adapter(ClassifierMixin, BaseEstimator):
         return {"folds": folds, "seed": seed, "n_jobs": self.n_jobs}
 
     def _ask(self, method: str, X: Any) -> Array:
-        check_is_fitted(self)
-        return getattr(self.model_, method)(validate_data(self, X, reset=False, **_ACCEPTED))
+        rows = self._new_data(X)
+        return getattr(self.model_, method)(rows)
 
     def predict(self, X: Any) -> Array:
         """The most probable label for each row."""
@@ -85,6 +105,7 @@ class _Adapter(ClassifierMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = bool(getattr(self, "impute", False))
         return tags
 
 
@@ -203,6 +224,8 @@ class DAPBestClassifier(_Adapter):
     Args:
         cv: A number of stratified folds, a splitter, or (train, test) pairs.
         random_state: For the folds, when `cv` is a number.
+        count_transform: That function's `transform`. scikit-learn takes any estimator with an
+            attribute of that name for a transformer.
 
     Attributes:
         model_: The fitted `dap.BestModel`.
@@ -217,16 +240,34 @@ class DAPBestClassifier(_Adapter):
         priors: Any = None,
         n_jobs: int | None = None,
         random_state: Any = defaults.SEED,
+        include: Any = None,
+        impute: bool = False,
+        count_transform: str | None = None,
     ) -> None:
         self.max_features = max_features
         self.cv = cv
         self.priors = priors
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.include = include
+        self.impute = impute
+        self.count_transform = count_transform
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> DAPBestClassifier:
-        """Tune and fit. Rows that share a value of `groups` stay in one fold."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        added = {"include": None, "impute": False, "count_transform": None}  # since 4ff5348
+        super().__setstate__(added | state)
+
+    def fit(self, X: Any, y: Any, groups: Any = None, batches: Any = None) -> DAPBestClassifier:
+        """Tune and fit. Rows of one group stay in one fold, and shifts of batches are taken out."""
+        check_row_order(X, batches=batches)
         X, y, options = self._training_data(X, y, groups)
-        self.best_ = fit_best(X, y, self.max_features, groups=groups, **self._tuning(), **options)
+        options |= {
+            "include": self.include,
+            "impute": self.impute,
+            "transform": self.count_transform,
+        }
+        self.best_ = fit_best(
+            X, y, self.max_features, groups=groups, batches=batches, **self._tuning(), **options
+        )
         self.model_, self.classes_ = self.best_.model, self.best_.model.classes.copy()
         return self

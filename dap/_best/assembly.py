@@ -1,88 +1,94 @@
-"""From the members that were kept to the model's decision, with a reason for each feature."""
+"""From the blend to the model: its rules fitted on all rows, its scales and its profile."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from dap._best.members import Blend, Candidate, Quadratic
+from dap._best.blending import Blend
+from dap._best.reasons import Tests
 from dap._best.training import Training
-from dap._inputs.design import Design
-from dap._inputs.tables import names_at
-from dap._models.ensemble import Ensemble, Member, Reason
+from dap._inputs.tables import dense_columns, names_at
+from dap._models.adaptation import aligned_classes, thinning
+from dap._models.ensemble import Ensemble, Member, view_of
+from dap._models.profile import Profile, ranges
+from dap._models.reference import Classes, Reference
 from dap._support.types import Array
+from dap._tuning.evidence import HeldOutRows
 
-MOST_PARTNERS = 3
+_ROWS_SCORED = 50  # of each class, for its mean score
 
 
 def assemble(
-    design: Design,
-    training: Training,
-    kept: dict[Candidate, Blend],
-    weight: float,
-    offsets: Array,
-    priors: Array,
-) -> Ensemble:
-    features = {own: own.features(blend.size) for own, blend in kept.items()}
-    support = np.unique(np.concatenate([np.arange(0), *features.values()]))
-    values, members = training.values(support, training.whole.rows), []
-    importances, deviations = np.zeros(len(support)), values.std(axis=1)
-    for own, blend in kept.items():
-        order = features[own].argsort()
-        rule, places = own.rule(blend).take(order), support.searchsorted(features[own][order])
-        share = weight / len(kept) * (blend.shares.sum() if isinstance(own, Quadratic) else 1.0)
-        members.append(Member(own.role, places, float(share), rule))
-        importances[places] += share * rule.importances(deviations[places])
-    low, high = training.low[support], training.high[support]
-    return Ensemble(
+    training: Training, blend: Blend, rows: HeldOutRows, tests: Tests, names: object
+) -> tuple[Ensemble, Profile]:
+    terms = [
+        (member.role, *term)
+        for member, multipliers in blend.multipliers.items()
+        for term in member.fitted(multipliers)
+    ]
+    support = np.unique(np.concatenate([training.included, *(term[1] for term in terms)]))
+    members, importances = [], np.zeros(len(support))
+    for role, columns, weight, rule in terms:
+        order = columns.argsort()
+        member = Member(role, support.searchsorted(columns[order]), float(weight), rule.take(order))
+        importances[member.places] += member.weight * member.rule.importances(np.ones(len(order)))
+        members.append(member)
+
+    some = training.whole.rows[:: thinning(len(training.rows), len(support))]
+    values = dense_columns(
+        training.X[some] if len(some) < len(training.rows) else training.X, support
+    )
+    classes = _classes(training, support, _reliability(training, support, members, blend, rows))
+    if training.batches is not None:  # new rows are taken for a mixture of the training batches
+        mix = np.bincount(training.codes[some], minlength=training.n_classes) / len(some)
+        classes = aligned_classes(classes, values, mix)
+    ensemble = Ensemble(
         support,
-        names_at(design.names, support),
-        low + (high - low) * values.mean(axis=1),
+        names_at(names, support),
         importances,
-        low,
-        high,
-        _reasons(values, training.whole.sizes, support, features),
+        {"plain": classes.plain.scale, "squashed": classes.squashed.scale},
+        tests.reasons(support, importances),
         tuple(members),
-        offsets,
-        priors,
+        blend.offsets,
+        rows.priors,
     )
+    return ensemble, Profile(*ranges(values), classes)
 
 
-def _reasons(
-    values: Array, sizes: Array, support: Array, features: dict[Candidate, Array]
-) -> tuple[Reason, ...]:
-    blocks = np.split(values, np.cumsum(sizes)[:-1], axis=1)
-    residuals = [block - block.mean(axis=1, keepdims=True) for block in blocks]
-    within = sum(np.einsum("ji,ji->j", own, own) for own in residuals) + 1e-12
-    # Below an F of two, a feature can only be there to cancel noise in others.
-    differs = (values.var(axis=1) * sizes.sum() / within - 1) * sizes.sum() > 2 * (len(sizes) - 1)
-    mean, spread, moves = np.zeros((3, len(support)), bool)
-    for own, columns in features.items():
-        places = support.searchsorted(columns)
-        if isinstance(own, Quadratic):
-            evidence = own.on_all_rows()[1]
-            for flags, z in zip((mean, spread, moves), evidence, strict=True):
-                flags[places] |= z[columns] > 0
-        else:
-            mean[places] |= differs[places]
-    moves |= ~(mean | spread)
-    partners = _partners(residuals, np.flatnonzero(moves)) if len(support) > 1 else {}
-    return tuple(
-        Reason(
-            bool(mean[k] or not (spread[k] or k in partners)), bool(spread[k]), partners.get(k, ())
-        )
-        for k in range(len(support))
+def _classes(training: Training, support: Array, reliability: float) -> Classes:
+    whole, references = training.whole, []
+    for view in (training.plain, training.squashed):
+        anova, scale = view.anovas[0], view.scale.take(support)
+        references.append(Reference.of(scale, anova, support).shrunk(anova.shares, reliability))
+
+    def values_of(features: Array) -> Array:
+        return training.squashed.values(whole, support[features], whole.rows)
+
+    return Classes.of(whole.counts, references[0], references[1], values_of)
+
+
+def _reliability(
+    training: Training, support: Array, members: list[Member], blend: Blend, rows: HeldOutRows
+) -> float:
+    """How far apart the classes' scores are out of fold, as a share of that in the training rows.
+
+    Selection exaggerates the classes' differences by about its inverse, and adapting must not.
+    """
+    by_class = [each[:: -(-len(each) // _ROWS_SCORED)] for each in training.whole.by_class]
+    some, codes = (
+        np.concatenate(by_class),
+        np.repeat(range(len(by_class)), list(map(len, by_class))),
     )
+    scores = np.zeros((training.n_classes, len(some)))
+    for role, places, weight, rule in members:
+        values = training.view(view_of(role)).values(training.whole, support[places], some)
+        scores += weight * rule.log_odds(values.T)
+    fitted, held_out = _separation(scores, codes), _separation(blend.scores, rows.codes)
+    return float(np.clip(held_out / fitted, 0, 1)) if fitted > 0 else 1.0
 
 
-def _partners(residuals: list[Array], places: Array) -> dict[int, tuple[int, ...]]:
-    """The features most correlated with each, within any class."""
-    strength = np.zeros((len(places), len(residuals[0])))
-    for own in residuals if len(places) else ():
-        unit = own / (np.linalg.norm(own, axis=1, keepdims=True) + 1e-12)
-        np.maximum(strength, np.abs(unit[places] @ unit.T) * np.sqrt(own.shape[1]), out=strength)
-    strength[np.arange(len(places)), places] = -1
-    ranked = np.argsort(-strength, axis=1, kind="stable")[:, :MOST_PARTNERS]
-    return {
-        int(place): tuple(best[row[best] >= 0.7 * row[best[0]]].tolist())
-        for place, row, best in zip(places, strength, ranked, strict=True)
-    }
+def _separation(scores: Array, codes: Array) -> float:
+    """The mean, over the classes, of a class's score in its own rows less that in all classes'."""
+    indicator = codes[:, None] == np.unique(codes)
+    means = scores[np.unique(codes)] @ (indicator / indicator.sum(axis=0))
+    return float(np.trace(means) / len(means) - means.mean())

@@ -21,17 +21,36 @@ def fit_best(
     seed: Any = defaults.SEED,
     n_jobs: int | None = 1,
     feature_names: Any = None,
+    batches: Any = None,
+    include: Any = None,
+    impute: bool = False,
+    transform: str | None = None,
 ) -> BestFit:
     """Fit the most accurate model we have, for any number of classes. Nothing needs setting.
 
-    DAP's paths rank the features. Two linear rules and a quadratic one classify, and the folds
-    decide which of them to keep and on how many features. Wild cells are clipped. Where nothing
-    beats guessing, the model is empty and answers with the priors. Arguments not listed are those
-    of `fit_cv`.
+    DAP's paths rank the features. Linear, curved and quadratic rules of many sizes are scored by
+    cross-validation, and the model is their weighted blend. Skewed values need no logarithm first.
+    Where nothing beats guessing, the model is empty and answers with the priors. Arguments not
+    listed are those of `fit_cv`.
 
     Args:
         max_features: The model reads no more than these, and fewer where more do not help.
             None is no limit.
+        priors: They weight every choice and every error that is reported.
+        batches: Each row's study, site or plate. Shifts between them are fitted beside the
+            classes' differences, and taken out. For a new batch, use `model.adapt`.
+        include: Names or column numbers of features that are always in the model, such as age.
+            They count towards `max_features`, and `transform` leaves them as they are.
+        impute: Fill NaN, now and in new data, with the feature's median; or with its minimum, if
+            the gaps are mostly in the faint features, as below a detection limit.
+        transform: "log2", "logcpm" or "logcp10k"; the model applies it to new data too.
     """
-    plan = BestPlan.checked(max_features=max_features, folds=folds, priors=priors)
-    return tune(X, y, plan.fit, groups, seed, n_jobs, feature_names)
+    plan = BestPlan.checked(
+        max_features=max_features,
+        folds=folds,
+        priors=priors,
+        include=include,
+        impute=impute,
+        transform=transform,
+    )
+    return tune(X, y, plan, groups, seed, n_jobs, feature_names, batches)

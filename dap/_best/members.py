@@ -1,219 +1,149 @@
-"""The members: each is a grid of rules by size, scored out of fold and then blended."""
+"""The members of the blend. Each is a few rules that differ in their ridge or their size."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
-from dap._best import ranking
-from dap._best.screening import Evidence
+from dap._best import constants
+from dap._best.ranking import Ranking
+from dap._best.screening import Screen
 from dap._best.training import Part, Training
-from dap._best.weighing import Judge, behind
+from dap._models.ensemble import view_of
+from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.linear import LinearRule, Standardized
 from dap._rules.rule import ClassRule
-from dap._support.progress import Progress
-from dap._support.threads import poll, run_all
 from dap._support.types import Array
 
-_RUNGS = (1, 2, 3, 4, 6, 8, 10, 13, 17, 22, 30, 45, 70, 110, 180, 300, 500)
-LEVEL = 1.5  # paired standard errors behind the best, at which a rule has 60% of its say
+T = TypeVar("T")
+Order = Callable[[Part], Array]
 
 
-def ladder(most: int) -> Array:
-    rungs = [*_RUNGS, *(500 * 2**k for k in range(1, int(most).bit_length()))]
-    return np.array([size for size in rungs if 1.1 * size < most] + [most])
+class Member(ABC):
+    """Rule k reads the first `sizes[k]` columns of the part's `order`."""
 
-
-class Blend(NamedTuple):
-    shares: Array  # of each rule's own log-odds
-    size: int
-    scores: Array  # out of fold, calibrated
-    losses: Array
-
-
-class Candidate(ABC):
-    """`scores` is (variant, size, class, test row)."""
-
-    role: str
-    sizes: Array
-    scores: Array
-
-    def __init__(self, training: Training) -> None:
-        self.training = training
+    def __init__(self, training: Training, role: str, order: Order, sizes: Array) -> None:
+        self.role, self.order, self.sizes = role, order, sizes
+        self.whole, self.view = training.whole, training.view(view_of(role))
 
     @abstractmethod
-    def features(self, size: int) -> Array:
-        """The columns that the rule of this size takes on all rows, in its order."""
+    def held_out(self, part: Part) -> Array:
+        """Log-odds (rule, class, test row)."""
 
     @abstractmethod
-    def rule(self, blend: Blend) -> ClassRule:
-        """Fitted on all rows."""
-
-    @abstractmethod
-    def _say(self, trailing: Array) -> Array:
-        """Each rule's weight, given how far it trails the best."""
-
-    def judge(self, judge: Judge) -> None:
-        self._judge, (self.factors, self.losses) = judge, judge.calibrated(self.scores)
-
-    def curve(self) -> Array:
-        """The error at each size, of the variant with the best Brier score."""
-        best = self.losses.mean(axis=-1).argmin(axis=0), np.arange(len(self.sizes))
-        return self._judge.errors(self.factors[best][:, None, None] * self.scores[best])
-
-    def blend(self, most: int) -> Blend:
-        """Of the rules of the first `most` sizes."""
-        say = np.zeros(self.factors.shape)
-        say[:, :most] = self._say(behind(self.losses[:, :most]))
-        shares = say / say.sum() * self.factors
-        scores = np.tensordot(shares.astype(self.scores.dtype), self.scores, 2).astype(float)
-        factor, losses = self._judge.calibrated(scores)
-        size = self.sizes[np.flatnonzero(say.any(axis=0))[-1]]
-        return Blend(factor * shares, int(size), factor * scores, losses)
+    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
+        """On all rows: columns, multiplier and rule of each term in the rules' weighted sum."""
 
 
-class Style(NamedTuple):
-    role: str
-    shrinkage: float  # of DAP's paths
-    last_lambda: float
-    dampings: tuple[float, ...]  # of the correlations; the first also orders the features
-    favour: tuple[float, ...]  # for each damping, before the folds speak
-    growth: float  # the favour of a size is this power of it
+class Linear(Member):
+    """Shrinkage LDA on a ladder of sizes."""
+
+    def __init__(self, training: Training, role: str, order: Order, rungs: Array) -> None:
+        self._ridges = constants.PLAIN_RIDGES if view_of(role) == "plain" else constants.RIDGES
+        super().__init__(training, role, order, np.tile(rungs, len(self._ridges)))
+        self._rungs = rungs
+
+    def stack(self, part: Part, columns: Array) -> LinearRule | CurvedRule:
+        return LinearRule.ladder(self.standardized(part, columns), self._ridges, self._rungs)
+
+    def standardized(self, part: Part, columns: Array) -> Standardized:
+        dtype = float if view_of(self.role) == "plain" else np.float32
+        return Standardized.of(self.view.values(part, columns, part.rows), part.counts, dtype)
+
+    def held_out(self, part: Part) -> Array:
+        columns = self.order(part)[: self.sizes.max()]
+        return self.stack(part, columns).log_odds(self.view.values(part, columns, part.test).T)
+
+    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
+        columns = self.order(self.whole)[: self.sizes[multipliers > 0].max()]
+        yield columns, 1.0, self.stack(self.whole, columns).summed(multipliers)
 
 
-# Real differences are spread over many genes, so size and heavy damping get the benefit of doubt.
-WIDE = Style("wide", 4.0, 0.1, (0.9, 0.5, 0.15), (1.0, 0.5, 0.03), 1.0)
-SPARSE = Style("sparse", 0.25, 0.2, (0.25, 0.02), (1.0, 0.3), 0.0)
-MOST_SPARSE = 45
-FEW_ROWS = 500  # up to here, selection overfits enough for `Programmes` to help
-LEAD = 100  # features that DAP alone supplies
+class WeightedLinear(Linear):
+    """Each feature is weighted by the root of its F statistic: a soft form of selection."""
+
+    def standardized(self, part: Part, columns: Array) -> Standardized:
+        data = super().standardized(part, columns)
+        between = part.counts @ data.means**2
+        return data.weighted(np.sqrt(between / (between.mean() + 1e-30)))
 
 
-class Linear(Candidate):
-    def __init__(self, training: Training, style: Style, most: int, merits: Array) -> None:
-        super().__init__(training)
-        self.role, self.style, self.sizes, self._merits = style.role, style, ladder(most), merits
-        self._few_rows = len(training.whole.rows) <= FEW_ROWS
-        self._programmes = ranking.Programmes(training) if self._few_rows and most > LEAD else None
-        self._whole: tuple[Array, Standardized] | None = None
-
-    @staticmethod
-    def pool(most: int, n_rows: int) -> int:
-        """How many features to ask of DAP."""
-        return max(
-            3 * min(most, LEAD), 30, most if n_rows <= FEW_ROWS else min(2 * most, most + 500)
+class Curved(Linear):
+    def __init__(self, training: Training, order: Order, size: int) -> None:
+        Member.__init__(
+            self, training, "curved", order, np.full(len(constants.CURVED_RIDGES), size)
         )
 
-    def _ordered(self, part: Part, merits: Array) -> tuple[Array, Standardized]:
-        most = self.sizes[-1]
-        columns = ranking.largest(merits, self.pool(most, len(self.training.whole.rows)))
-        count, pool = (min(most, LEAD), 3 * LEAD) if self._few_rows else (min(most, 500), 1000)
-        order = ranking.forward(
-            self._standardized(columns[:pool], part), part.sizes, self.style.dampings[0], count
-        )
-        columns[:pool] = columns[order]
-        if self._programmes is not None:
-            carriers = ranking.largest(self._programmes.merits(part), most)
-            columns = ranking.interleaved(columns, carriers, LEAD, most)
-        # Read again rather than copied from the pool, so that both are never held.
-        return columns[:most], self._standardized(columns[:most], part)
-
-    def _standardized(self, columns: Array, part: Part) -> Standardized:
-        return Standardized.of(self.training.values(columns, part.rows), part.sizes)
-
-    def run(self, workers: int, progress: Progress, steps: int) -> None:
-        def score(k: int) -> Array:
-            poll()
-            columns, data = self._ordered(self.training.folds[k], self._merits[k + 1])
-            rules = LinearRule.ladder(data, self.style.dampings, self.sizes)
-            scores = rules.log_odds(self.training.values(columns, self.training.tests[k]).T)
-            progress.advance(steps)
-            return (scores - scores.max(axis=-2, keepdims=True)).astype(np.float32)
-
-        tasks = [partial(score, k) for k in range(len(self.training.folds))]
-        self.scores = np.concatenate(run_all(tasks, workers), axis=-1)
-
-    def _on_all_rows(self) -> tuple[Array, Standardized]:
-        self._whole = self._whole or self._ordered(self.training.whole, self._merits[0])
-        return self._whole
-
-    def features(self, size: int) -> Array:
-        return self._on_all_rows()[0][:size]
-
-    def rule(self, blend: Blend) -> ClassRule:
-        data, used = self._on_all_rows()[1].first(blend.size), self.sizes <= blend.size
-        rules = LinearRule.ladder(data, self.style.dampings, self.sizes[used])
-        return rules.blended(blend.shares[:, used])
-
-    def _say(self, trailing: Array) -> Array:
-        favour = np.outer(self.style.favour, self.sizes[: trailing.shape[1]] ** self.style.growth)
-        say = favour * np.exp(-((trailing / LEVEL) ** 2) / 2) * (trailing < 2 * LEVEL)
-        # The largest sizes must have a tenth of the say, to be worth their features.
-        return say * (say.sum(axis=0)[::-1].cumsum()[::-1] > 0.1 * say.sum())
-
-
-class Quadratic(Candidate):
-    role = "quadratic"
-    MOST, MOST_FOR_MEANS = 140, 30
-
-    def __init__(self, training: Training, most: int, merits: Array) -> None:
-        super().__init__(training)
-        self.sizes = np.unique(np.minimum([10, 30, self.MOST], most))
-        self._merits = merits
-        self._whole: tuple[Array, Evidence] | None = None
-
-    def _ordered(self, part: Part, merits: Array) -> tuple[Array, Evidence]:
-        """Features for their means and for their covariances, in turn."""
-        evidence = Evidence.of(self.training, part)
-        by_mean = ranking.largest(merits * (evidence.mean > 0), self.MOST_FOR_MEANS)
-        others = ranking.largest(np.maximum(evidence.spread, evidence.correlation), self.MOST)
-        return ranking.interleaved(others, by_mean, 0, self.sizes[-1], 1), evidence
-
-    def _fit(self, part: Part, columns: Array, evidence: Evidence) -> FactorRule:
-        values = self.training.values(columns, part.rows)
-        return FactorRule.fit(
-            values, part.sizes, evidence.mean[columns] > 0, evidence.spread[columns] > 0
+    def stack(self, part: Part, columns: Array) -> CurvedRule:
+        return CurvedRule.fit(
+            self.view.values(part, columns, part.rows),
+            part.counts,
+            constants.COMPONENTS,
+            constants.WAVES,
+            constants.CURVED_RIDGES,
         )
 
-    def run(self, rival_is_right: Array) -> bool:
-        """Score fold by fold. Give up, and return False, once clearly behind the rival."""
-        folds = []
-        for part, test, merits in zip(
-            self.training.folds, self.training.tests, self._merits[1:], strict=True
-        ):
-            poll()
-            columns, evidence = self._ordered(part, merits)
-            counts = np.minimum(self.sizes, len(columns))
-            scores = np.zeros((len(counts), len(part.sizes), len(test)))
-            for count in np.unique(counts[counts > 0]):
-                rule = self._fit(part, columns[:count], evidence)
-                scores[counts == count] = rule.log_odds(
-                    self.training.values(columns[:count], test).T
-                )
-            folds.append(scores)
-            self.scores = np.concatenate(folds, axis=-1)[None]
-            done = self.scores.shape[-1]
-            lost = rival_is_right[:done] - 1.0 * (
-                self.scores[0].argmax(axis=1) == self.training.codes[:done]
-            )
-            if (lost.sum(axis=1) > 2.2 * np.sqrt(np.abs(lost).sum(axis=1))).all():
-                return False
-        return True
 
-    def on_all_rows(self) -> tuple[Array, Evidence]:
-        self._whole = self._whole or self._ordered(self.training.whole, self._merits[0])
-        return self._whole
+class Quadratic(Member):
+    """QDA with a factor model of each class's covariance, on the features that pass the screen."""
 
-    def features(self, size: int) -> Array:
-        return self.on_all_rows()[0][:size]
+    def __init__(self, training: Training, sizes: Array) -> None:
+        self._screened = by_part(training, Screen(training).features)
+        super().__init__(training, "quadratic", lambda part: self._screened(part).columns, sizes)
 
-    def rule(self, blend: Blend) -> ClassRule:
-        return self._fit(self.training.whole, self.features(blend.size), self.on_all_rows()[1])
+    def _rule(self, part: Part, size: int) -> FactorRule:
+        columns, in_mean, in_spread = (array[:size] for array in self._screened(part))
+        values = self.view.values(part, columns, part.rows)
+        return FactorRule.fit(values, part.counts, in_mean, in_spread)
 
-    def _say(self, trailing: Array) -> Array:
-        """All to the largest that is level with the best: these rules do not add up to one."""
-        return 1.0 * (np.arange(trailing.shape[1]) == np.flatnonzero(trailing[0] < LEVEL)[-1])[None]
+    def held_out(self, part: Part) -> Array:
+        columns = self.order(part)[: self.sizes[-1]]
+        sizes, test = (
+            np.minimum(self.sizes, len(columns)),
+            self.view.values(part, columns, part.test),
+        )
+        scores = np.zeros((len(sizes), len(part.counts), len(part.test)))
+        for size in set(sizes.tolist()) - {0}:
+            scores[sizes == size] = self._rule(part, size).log_odds(test[:size].T)
+        return scores
+
+    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
+        columns = self.order(self.whole)
+        sizes = np.minimum(self.sizes, len(columns))
+        for size in sorted(set(sizes[multipliers > 0].tolist()) - {0}):
+            yield columns[:size], multipliers[sizes == size].sum(), self._rule(self.whole, size)
+
+
+def by_part(training: Training, function: Callable[[Part], T]) -> Callable[[Part], T]:
+    """The function, computed once for each part."""
+    by_number = cache(lambda number: function(training.parts[number]))
+    return lambda part: by_number(part.number)
+
+
+def rungs(steps: Sequence[int], included: int, budget: int) -> Array:
+    """Sizes: the included features and each step more, up to the budget."""
+    sizes = np.minimum(included + np.array([0, *steps]), budget)
+    return np.unique(sizes[sizes > 0])
+
+
+def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Member]:
+    """The first is the sparse one, which has a rule on the included features alone."""
+    orders, included = by_part(training, ranking.orders), len(training.included)
+    steps = list(constants.WIDE_SIZES)
+    while steps[-1] < budget:
+        steps.append(2 * steps[-1])
+    small = rungs(constants.LEADING_SIZES, included, budget)
+    large = np.setdiff1d(rungs(steps, included, budget), small)
+    members: list[Member] = [Linear(training, "sparse", lambda part: orders(part).sparse, small)]
+    for sizes in filter(len, (small, large)):
+        members.append(Linear(training, "wide", lambda part: orders(part).wide, sizes))
+        members.append(Linear(training, "unsquashed", lambda part: orders(part).plain, sizes))
+    curved_size = min(budget, included + constants.WIDE_SIZES[-1])
+    members.append(Curved(training, lambda part: orders(part).wide, curved_size))
+    members.append(Quadratic(training, rungs(constants.QUADRATIC_SIZES, included, budget)))
+    return members

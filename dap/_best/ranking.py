@@ -1,134 +1,144 @@
-"""Which features a linear member takes first."""
+"""The order in which the rules take features. Every part is ranked by its own training rows."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from dap._best.training import Part, Training
+from dap._best import constants
+from dap._best.training import Part, Training, View, largest
 from dap._inputs import defaults
-from dap._inputs.tables import is_sparse
+from dap._inputs.design import Design
 from dap._kernel import forward_order
-from dap._path.solutions import Settings, Solutions, own_rows, solve
-from dap._rules.coupling import class_pairs
-from dap._rules.linear import Standardized, damped
-from dap._support.progress import Progress
+from dap._path.solutions import Settings, Solutions, solve
+from dap._rules.linear import Standardized, with_ridge
 from dap._support.threads import run_all
 from dap._support.types import Array
 
-LAMBDAS = 10
-TOL = 1e-4  # the paths only rank; no coefficient of theirs is used
-_BLOCK = 2**22  # values
+_GRID = np.geomspace(1, constants.LAST_LAMBDA, constants.LAMBDAS)
 
 
-class Entries:
-    """How early each feature enters DAP's paths, in any pair of classes: (request, part, feature).
+class Orders(NamedTuple):
+    """Columns, best first. The included ones lead each order."""
 
-    A request is a shrinkage, the last lambda's share of the first, and how many features it needs.
-    """
+    sparse: Array  # by forward selection among DAP's first features
+    plain: Array  # DAP's first on the plain scale, then as `wide`
+    wide: Array  # DAP's order, filled up by F statistic
 
-    def __init__(
-        self,
-        training: Training,
-        requests: list[tuple[float, float, int]],
-        workers: int,
-        progress: Progress,
-    ) -> None:
-        self._training, self._requests, self._progress = training, requests, progress
-        self._parts = [training.whole, *training.folds]
-        self.merits = np.zeros((len(requests), len(self._parts), training.design.shape[1]), "f4")
-        self.worst_gap, pairs = 0.0, class_pairs(len(training.whole.sizes))
-        batch = 8 * workers  # bounds the paths held at once
-        for first in range(0, len(pairs), batch):
-            inner = workers if len(pairs) == 1 else 1
-            tasks = [partial(self._solve, pair, inner) for pair in pairs[first : first + batch]]
-            for solved in run_all(tasks, workers):
-                self._record(solved)
 
-    def _solve(self, pair: tuple[int, int], workers: int) -> list[list[Solutions]]:
-        problems = [[part.by_class[code] for code in pair] for part in self._parts]
-        design, own = own_rows(
-            self._training.design, problems, lambda _: self._training.of_pair(pair)
+class Ranking:
+    def __init__(self, training: Training, budget: int) -> None:
+        self._training, self._budget, self.worst_gap = training, budget, 0.0
+        self._pairs = nearest_pairs(training.squashed)
+        self._n_leaders = min(constants.LEADING_SIZES[-1], budget)
+        self._n_wide = max(budget, constants.FORWARD_POOL)
+        self._wide = self._earliness(training.squashed, constants.WIDE_SHRINKAGE, self._n_wide)
+        self._plain = self._earliness(training.plain, constants.LIGHT_SHRINKAGE, self._n_leaders)
+
+    def orders(self, part: Part) -> Orders:
+        squashed, included = self._training.squashed, self._training.included
+        by_dap = largest(self._wide[part.number], self._n_wide)
+        wide = joined(included, by_dap, squashed.ranked_by_f(part, self._n_wide))
+        sparse = self._forward(part, wide[: constants.FORWARD_POOL + len(included)])
+        plain = joined(included, largest(self._plain[part.number], self._n_leaders))
+        plain = plain[: self._n_leaders]
+        # The others' leaders come next, so that a large budget holds the features of every rule.
+        wide = joined(wide[: self._n_leaders], sparse, plain, wide)[: self._budget]
+        return Orders(sparse, joined(plain, wide)[: self._budget], wide)
+
+    def _forward(self, part: Part, pool: Array) -> Array:
+        """Each next feature adds most to the Mahalanobis distances between confused classes."""
+        included = self._training.included
+        if len(pool) == 0:
+            return pool
+        data = Standardized.of(
+            self._training.squashed.values(part, pool, part.rows), part.counts, np.float32
         )
-        share = min(3 / len(self._training.whole.sizes), 1)  # the pairs' features overlap little
-        solved = []
-        for shrinkage, ratio, count in self._requests:
-            lambdas, most = np.geomspace(1, ratio, LAMBDAS), math.ceil(share * count) + 2
-            settings = Settings(lambdas, True, TOL, defaults.MAX_ITER, most)
-            solved.append(solve(design, own, shrinkage, settings, workers, self._progress))
-        return solved
+        covariance = with_ridge(
+            (data.residuals @ data.residuals.T).astype(float), constants.FORWARD_RIDGE
+        )
+        shares, count = part.counts / part.counts.sum(), min(self._n_leaders, len(pool))
+        order = forward_order(covariance, data.means, shares, count)
+        return joined(included, pool[order])[: max(count, len(included))]
 
-    def _record(self, solved: list[list[Solutions]]) -> None:
-        for merits, paths in zip(self.merits, solved, strict=True):
-            for own, path in zip(merits, paths, strict=True):
-                weight = path.entries["importance"]
-                merit = (LAMBDAS - path.steps + weight / (1 + weight)).astype("f4")
-                np.maximum.at(own, path.entries["column"], merit)
-                self.worst_gap = max(self.worst_gap, path.gaps.max())
+    def _earliness(self, view: View, shrinkage: float, count: int) -> Array:
+        """(part, feature): how early each feature enters any pair's path; 0 if it never does."""
+        parts, workers = self._training.parts, self._training.workers
+        # The pairs' features overlap, so each is asked for more than its share.
+        most = math.ceil(count * min(2 / len(self._pairs), 1))
+        settings = Settings(_GRID, True, constants.TOL, defaults.MAX_ITER, most)
+        earliness = np.zeros((len(parts), view.Z.shape[1]), np.float32)
 
+        def record(part: Part, path: Solutions, columns: Array) -> None:
+            importance = path.entries["importance"]  # breaks the ties within a lambda
+            early = constants.LAMBDAS - path.steps + importance / (1 + importance)
+            np.maximum.at(earliness[part.number], columns, early.astype(np.float32))
+            self.worst_gap = max(self.worst_gap, path.gaps.max())
 
-def largest(merits: Array, count: int) -> Array:
-    """The features of positive merit, best first."""
-    some = np.flatnonzero(merits > 0)
-    return some[np.argsort(-merits[some], kind="stable")[:count]]
-
-
-def forward(data: Standardized, sizes: Array, damping: float, count: int) -> Array:
-    """All of the features, with `count` of them moved to the front one by one."""
-    m = len(data.scale)
-    if m == 0:
-        return np.arange(0)
-    covariance = damped(data.residuals @ data.residuals.T, damping)
-    front = forward_order(covariance, data.means, sizes / sizes.sum(), min(count, m))
-    return np.concatenate([front, np.delete(np.arange(m), front)])
-
-
-class Programmes:
-    """The leading principal components of all features, found without labels.
-
-    With few rows, some noise features look like markers and get into any selection. Features that
-    carry a component cannot be noise, and let a panel act like a rule on all features.
-    """
-
-    def __init__(self, training: Training) -> None:
-        X = training.design.X
-        (n, p), products = X.shape, np.zeros((X.shape[0],) * 2)
-        spans = [slice(first, first + _BLOCK // n) for first in range(0, p, _BLOCK // n)]
-        for span in spans:
-            block = _unit_columns(X[:, span])
-            products += block @ block.T
-        count = max(min(n // 5, p // 3), 1)
-        values, vectors = np.linalg.eigh(products)
-        self._variances, vectors = np.maximum(values[-count:], 1e-6), vectors[:, -count:]
-        self._factors = vectors * np.sqrt(n)
-        blocks = [block] if len(spans) == 1 else (_unit_columns(X[:, span]) for span in spans)
-        loadings = np.concatenate([block.T @ vectors for block in blocks])
-        self._noise = np.maximum((1 - np.einsum("jk,jk->j", loadings, loadings)) * 1.25, 0.05)
-        pulls = loadings / self._noise[:, None]
-        self._weights = pulls @ np.linalg.inv(np.eye(count) + loadings.T @ pulls)
-
-    def merits(self, part: Part) -> Array:
-        """Each feature's share in the discriminant functions of the components."""
-        means = np.array([self._factors[rows].mean(axis=0) for rows in part.by_class])
-        within = self._factors[part.rows] - means.repeat(part.sizes, axis=0)
-        covariance = within.T @ within / len(within) + np.diag(2 / self._variances)
-        shares = part.sizes / part.sizes.sum()
-        directions = np.linalg.solve(covariance, (means - shares @ means).T)
-        return (self._weights @ directions) ** 2 @ shares * self._noise
+        if self._training.batches is None:
+            inner = workers if len(self._pairs) == 1 else 1
+            paths_of = partial(_paths, view, parts, shrinkage, settings, inner)
+            for paths in run_all([partial(paths_of, pair) for pair in self._pairs], workers):
+                for part, path in zip(parts, paths, strict=True):
+                    record(part, path, path.entries["column"])
+            return earliness
+        for part in parts:  # each has shifts of its own, which X with its zeros cannot hold
+            pool = view.ranked_by_f(part, max(constants.POOL_WITH_BATCHES, count))
+            if len(pool):
+                design = Design(view.values(part, pool, np.arange(view.Z.shape[0])).T)
+                for pair in self._pairs:
+                    (path,) = solve(design, [[part.by_class[k] for k in pair]], shrinkage, settings)
+                    record(part, path, pool[path.entries["column"]])
+        return earliness
 
 
-def _unit_columns(X: Any) -> Array:
-    block = X.toarray().astype(float) if is_sparse(X) else X
-    block = block - block.mean(axis=0)
-    lengths = np.sqrt(np.einsum("ij,ij->j", block, block))
-    return np.multiply(block, 1 / np.where(lengths > 1e-9, lengths, np.inf), out=block)
+def _paths(
+    view: View,
+    parts: Sequence[Part],
+    shrinkage: float,
+    settings: Settings,
+    workers: int,
+    pair: tuple[int, int],
+) -> list[Solutions]:
+    """One pair's path in every part. Of a large class it reads every k-th row."""
+    problems: list[list[Array]] = [[] for _ in parts]
+    for code in pair:
+        step = math.ceil(parts[0].counts[code] / constants.RANKING_ROWS)
+        for problem, part in zip(problems, parts, strict=True):
+            rows = part.by_class[code]
+            some = rows[rows % step == 0]
+            problem.append(some if len(some) > 1 else rows)
+        problems[0][-1] = np.unique(np.concatenate([problem[-1] for problem in problems]))
+    return solve(view.design, problems, shrinkage, settings, workers)
 
 
-def interleaved(first: Array, second: Array, lead: int, count: int, pace: int = 2) -> Array:
-    """The `lead` best of `first`, then one of it for every `pace` of `second`, without repeats."""
-    turns = np.concatenate([np.arange(len(first)) - lead, np.arange(len(second)) / pace])
-    merged = np.concatenate([first, second])[turns.argsort(kind="stable")]
-    return merged[np.sort(np.unique(merged, return_index=True)[1])][:count]
+def nearest_pairs(view: View) -> list[tuple[int, int]]:
+    """The edges of the classes' minimum spanning tree (Prim): the pairs that need telling apart."""
+    anova = view.anovas[0]
+    means = anova.means / np.where(view.varies, anova.deviation, np.inf)
+    products = means @ means.T
+    lengths = products.diagonal() - view.varies.sum() / anova.counts  # less what noise adds
+    distances = lengths[:, None] + lengths - 2 * products
+    reached, pairs = np.arange(len(means)) == 0, []
+    while not reached.all():
+        candidates = np.where(reached[:, None] & ~reached, distances, np.inf)
+        first, second = divmod(int(candidates.argmin()), len(means))
+        pairs.append((min(first, second), max(first, second)))
+        reached[second] = True
+    return pairs
+
+
+def joined(*orders: Array) -> Array:
+    """One after another, without repeats."""
+    columns = np.concatenate(orders)
+    return columns[np.sort(np.unique(columns, return_index=True)[1])]
+
+
+def in_turn(*orders: Array) -> Array:
+    """The first of each, then the second of each, and so on, without repeats."""
+    turns = np.concatenate([np.arange(len(order)) for order in orders])
+    return joined(np.concatenate(orders)[turns.argsort(kind="stable")])

@@ -1,174 +1,154 @@
-"""The evidence that a feature's mean, spread or correlations differ between classes."""
+"""Tests of whether a feature's mean, spread or correlations differ between the classes."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from dap._best.training import Part, Training
-from dap._inputs.tables import is_sparse
-from dap._kernel import leading_eigenvectors
-from dap._rules.linear import VARIANCE_FLOOR
+from dap._best import constants
+from dap._best.ranking import in_turn, joined
+from dap._best.training import Part, Training, largest
+from dap._kernel import leading_eigenvectors, split_classes
+from dap._rules.anova import VARIANCE_FLOOR, Anova, q_values
+from dap._rules.curved import fixed_normals
 from dap._support.types import Array
 
-MOST_VALUES = 10**7  # beyond this, spreads and correlations are screened on some of the rows
-MOST_FOR_PAIRS = 1000  # features, since comparing all pairs of them takes their square
-LEAST_ROWS = 10  # in a class, to judge its correlations
-_STRIP = 128  # features whose products with all later ones stay in the cache
+_STRIP = 128  # features whose products with all others stay in the cache
 
 
-def mean_p_values(training: Training) -> Array:
-    """Of each feature's F statistic."""
-    from scipy.special import fdtrc
+class Screened(NamedTuple):
+    """The quadratic rule's features, best first, and which are known to differ in each way."""
 
-    part = training.whole
-    sums, squares = np.empty((2, len(part.sizes), training.design.shape[1]))
-    for k in range(len(part.sizes)):
-        block = training.of_class(k).astype(float, copy=False)
-        sums[k] = block.sum(axis=0)
-        squares[k] = (
-            block.power(2).sum(axis=0) if is_sparse(block) else np.einsum("ij,ij->j", block, block)
-        )
-    n, n_classes, explained = len(part.rows), len(part.sizes), (1 / part.sizes) @ sums**2
-    between = np.maximum(explained - sums.sum(axis=0) ** 2 / n, 0) / (n_classes - 1)
-    within = np.maximum(squares.sum(axis=0) - explained, 1e-9) / (n - n_classes)
-    return fdtrc(n_classes - 1, n - n_classes, between / within)
+    columns: Array
+    in_mean: Array
+    in_spread: Array
 
 
-def discoveries(p_values: Array, rate: float) -> int:
-    """How many Benjamini and Hochberg's procedure makes at this false discovery rate."""
-    passed = np.sort(p_values) <= rate * np.arange(1, len(p_values) + 1) / len(p_values)
-    return int(np.flatnonzero(passed).max(initial=-1)) + 1
+class Screen:
+    def __init__(self, training: Training) -> None:
+        self._training, self._view = training, training.squashed
+        self._n_tests = max(int(self._view.varies.sum()), 1)
+
+    def features(self, part: Part) -> Screened:
+        included = self._training.included
+        by_f = self._view.ranked_by_f(part, constants.QUADRATIC_SIZES[-1])
+        by_mean = self._discoveries(by_f, self._view.anovas[part.number].p_values(by_f))
+        pool = self.spread_pool(part, constants.SPREAD_POOL)
+        spread = brown_forsythe(self._view.values(part, pool, part.rows), part.counts)
+        by_spread = self._discoveries(pool, spread.p_values())
+        others = joined(by_spread, self._by_correlation(part))
+        columns = joined(included, in_turn(others, by_mean[: constants.MOST_FOR_MEANS]))
+        flags = np.zeros((2, self._view.Z.shape[1]), bool)
+        flags[0, included] = flags[0, by_mean] = flags[1, by_spread] = True
+        return Screened(columns, *flags[:, columns])
+
+    def _discoveries(self, columns: Array, p_values: Array) -> Array:
+        passed = q_values(p_values, self._n_tests) <= constants.SCREENING_RATE
+        return columns[passed][p_values[passed].argsort(kind="stable")]
+
+    def spread_pool(self, part: Part, count: int) -> Array:
+        """The features of largest Bartlett statistic, which needs no second look at the rows."""
+        anova = self._view.anovas[part.number]
+        variances = anova.variances + (VARIANCE_FLOOR * anova.within + 1e-12)
+        statistics = np.log(anova.shares @ variances) - anova.shares @ np.log(variances)
+        return largest(statistics * self._view.varies, count)
+
+    @cached_property
+    def _correlation_pool(self) -> Array:
+        """All features if they are few; else those that load most on principal components."""
+        varying = np.flatnonzero(self._view.varies)
+        if len(varying) <= constants.CORRELATION_POOL:
+            return varying
+        # No label is used, so one pool serves every fold. Centred scores centre the loadings too.
+        Z = self._view.Z
+        scores = fixed_normals(Z.shape[0], min(constants.COMPONENTS, *Z.shape)).astype(np.float32)
+        for _ in range(2):
+            scores = Z @ (Z.T @ (scores - scores.mean(axis=0)))
+            scores = np.linalg.qr(scores - scores.mean(axis=0))[0]
+        loadings = Z.T @ scores
+        return np.sort(largest(np.einsum("jc,jc->j", loadings, loadings), constants.COMPONENT_POOL))
+
+    def _by_correlation(self, part: Part) -> Array:
+        """Features that are correlated in one class, and differently in the others."""
+        pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
+        by_class = [rows[:: -(-len(rows) // most)] for rows in part.by_class]
+        blocks = [unit_rows(self._view.values(part, pool, rows)) for rows in by_class]
+        z = np.zeros(len(pool))
+        for k, block in enumerate(blocks if len(pool) > 1 else ()):
+            others = np.hstack(blocks[:k] + blocks[k + 1 :])
+            if min(block.shape[1], others.shape[1]) >= least:
+                z = np.maximum(z, _by_components(block, others, self._n_tests))
+                if self._n_tests <= constants.CORRELATION_POOL:
+                    z = np.maximum(z, _by_pairs(block, others))
+        return pool[largest(z, constants.QUADRATIC_SIZES[-1])]
 
 
-class Evidence(NamedTuple):
-    """For each feature, a z statistic, or zero where chance explains it."""
-
-    mean: Array
-    spread: Array
-    correlation: Array
-
-    @classmethod
-    def of(cls, training: Training, part: Part) -> Evidence:
-        from scipy.special import fdtri, ndtr
-
-        p, n_classes = training.design.shape[1], len(part.sizes)
-        most = max(MOST_VALUES // (p * n_classes), 40)
-        blocks = [
-            _single(training.of_class(code, rows[:: -(-len(rows) // most)]))
-            for code, rows in enumerate(part.by_class)
-        ]
-        sizes = np.array([len(block) for block in blocks])
-        means, variances = _standardize(blocks, sizes)
-        chance = np.sqrt(2 * np.log(max(int(training.varies.sum()), 10) * (n_classes - 1)))
-        shares, freedom = sizes / sizes.sum(), (n_classes - 1, sizes.sum() - n_classes)
-        ratios = sizes @ (means - shares @ means) ** 2 / (shares @ variances) / freedom[0]
-        in_mean = ratios > fdtri(*freedom, 1 - 2 * ndtr(-chance))
-        correlation = _by_components(blocks, chance + 0.3)
-        if 1 < p <= MOST_FOR_PAIRS:
-            correlation = np.maximum(correlation, _by_pairs(blocks))
-        spread = _by_variances(blocks, variances, sizes)
-        return cls(np.sqrt(ratios) * in_mean, spread * (spread > chance + 0.3), correlation)
+def brown_forsythe(values: Array, counts: Array) -> Anova:
+    """The F test of distances from the class medians, for values (feature, row) sorted by class."""
+    distances = []
+    for block in np.split(values, np.cumsum(counts)[:-1], axis=1):
+        ordered, n = np.sort(block, axis=1), block.shape[1]
+        distances.append(np.abs(block - (ordered[:, [(n - 1) // 2]] + ordered[:, [n // 2]]) / 2))
+    return Anova.of(np.hstack(distances).T, np.arange(len(counts)).repeat(counts), len(counts))
 
 
-def _single(block: Any) -> Array:
-    return (block.toarray("C") if is_sparse(block) else block).astype(np.float32, copy=False)
+def unit_rows(values: Array) -> Array:
+    """(feature, row) with mean 0 and variance 1, in single precision."""
+    block = np.empty(values.shape, np.float32)
+    split_classes(np.ascontiguousarray(values), np.array(values.shape[1:], np.intp), 0, block)
+    block *= np.float32(np.sqrt(values.shape[1]))
+    return block
 
 
-def _standardize(blocks: list[Array], sizes: Array) -> tuple[Array, Array]:
-    """Within each class, in place. Returns the classes' means and variances."""
-    means = np.array([block.mean(axis=0) for block in blocks])
-    for block, mean in zip(blocks, means, strict=True):
-        block -= mean
-    variances = np.array(
-        [np.einsum("ij,ij->j", block, block) / len(block) for block in blocks], float
+@lru_cache(maxsize=256)
+def bonferroni_z(n_tests: float, rate: float = constants.SCREENING_RATE) -> float:
+    from scipy.special import ndtri
+
+    return float(-ndtri(rate / 2 / max(n_tests, 1)))
+
+
+def fisher(correlations: Array) -> Array:
+    """Fisher's transform, whose variance is 1 / (n - 3)."""
+    return np.arctanh(np.minimum(np.maximum(correlations, -0.999), 0.999))
+
+
+def _by_pairs(block: Array, others: Array) -> Array:
+    """Each feature's z with its closest partner, if beyond chance and unlike the other classes'."""
+    (size, n), n_others = block.shape, others.shape[1]
+    partners, transposed = np.empty(size, np.intp), block.T.copy()
+    for first in range(0, size, _STRIP):
+        products = block[first : first + _STRIP] @ transposed
+        np.fill_diagonal(products[:, first:], 0)
+        partners[first : first + _STRIP] = np.abs(products, out=products).argmax(axis=1)
+    inside = fisher(np.einsum("ji,ji->j", block, block[partners]) / n)
+    outside = fisher(np.einsum("ji,ji->j", others, others[partners]) / n_others)
+    z = np.abs(inside) * np.sqrt(n - 3)
+    correlated = z > bonferroni_z(size * (size - 1) / 2)
+    difference = np.abs(inside - outside) / np.sqrt(1 / (n - 3) + 1 / (n_others - 3))
+    return z * (
+        correlated & (difference > bonferroni_z(int(correlated.sum()), constants.CLAIM_RATE))
     )
-    variances += VARIANCE_FLOOR * (sizes @ variances) / sizes.sum() + 1e-10
-    for block, variance in zip(blocks, variances, strict=True):
-        block *= (variance**-0.5).astype(np.float32)
-    return means, variances
 
 
-def _by_variances(blocks: list[Array], variances: Array, sizes: Array) -> Array:
-    """Each class's log variance against the others', allowing for heavy tails."""
-    squares = (block * block for block in blocks)
-    kurtosis = np.maximum(sum(np.einsum("ij,ij->j", own, own) for own in squares) / sizes.sum(), 3)
-    others = sizes.sum() - sizes
-    rest = (sizes @ variances - sizes[:, None] * variances) / others[:, None]
-    error = np.sqrt(1 / (sizes - 1) + 1 / (others - len(sizes) + 1))[:, None]
-    return (np.abs(np.log(variances / rest)) / error).max(axis=0) / np.sqrt(kurtosis - 1)
-
-
-def _fisher(correlations: Array) -> Array:
-    return np.arctanh(correlations.clip(-0.999, 0.999))
-
-
-def _by_components(blocks: list[Array], threshold: float) -> Array:
-    """Sets of features that share a principal component in one class, and not so in the others."""
-    evidence = np.zeros(blocks[0].shape[1])
-    for k, block in enumerate(blocks):
-        for component in _components(block).T if len(block) >= LEAST_ROWS else ():
-            n, members = len(block), np.arange(0)
-            for leeway in (0, 0.9):  # refitted on its members, it is sure enough to admit more
-                loadings = component @ block / np.sqrt(np.float32(n))
-                z = np.abs(_fisher(loadings)) * np.sqrt(n - 3)
-                if len(members := np.flatnonzero(z > threshold - leeway)) < 3:
-                    break
-                component = block[:, members] @ loadings[members]
-                component /= np.linalg.norm(component)
-            if len(members) >= 3:
-                others = np.concatenate([b[:, members] for b in blocks[:k] + blocks[k + 1 :]])
-                if _differs(block[:, members], others, loadings[members]):
-                    evidence[members] = np.maximum(evidence[members], z[members])
+def _by_components(block: Array, others: Array, n_tests: int) -> Array:
+    """Each feature's z with a principal component that is stronger or weaker in the others."""
+    size, n = block.shape
+    values, vectors = leading_eigenvectors(block.T @ block if n <= size else block @ block.T)
+    noise_edge = n * (1 + np.sqrt(size / n)) ** 2  # Marchenko and Pastur's
+    evidence = np.zeros(size)
+    for vector in vectors.T[values > noise_edge].astype(np.float32):
+        scores = vector if n <= size else vector @ block
+        # Refitted on its surest members, a component admits more: about one of them by chance.
+        for level in (bonferroni_z(n_tests), bonferroni_z(n_tests, 1.0)):
+            loadings = block @ scores / np.float32(np.sqrt(n) * np.linalg.norm(scores) + 1e-30)
+            z = np.abs(fisher(loadings)) * np.sqrt(n - 3)
+            members = z > level
+            scores = loadings[members] @ block[members]
+        if members.sum() > 2:
+            outside = loadings[members] @ others[members]
+            log_ratio = np.log(np.mean(scores**2) / (np.mean(outside**2) + 1e-30))
+            if abs(log_ratio) > bonferroni_z(n_tests) * np.sqrt(2 / n + 2 / len(outside)):
+                evidence = np.maximum(evidence, z * members)
     return evidence
-
-
-def _components(block: Array) -> Array:
-    """The leading ones that stand clear of Marchenko and Pastur's edge, as unit columns."""
-    n, p = block.shape
-    values, vectors = leading_eigenvectors(block @ block.T if n <= p else block.T @ block)
-    vectors = vectors[:, values > 1.05 * n * (1 + np.sqrt(p / n)) ** 2].astype(np.float32)
-    vectors = vectors if n <= p else block @ vectors
-    return vectors / np.linalg.norm(vectors, axis=0)
-
-
-def _differs(own: Array, others: Array, loadings: Array) -> bool:
-    """Whether the other classes differ in the component's strength, or in its loadings."""
-    ours, theirs = own @ loadings, others @ loadings + 1e-9
-    error = np.sqrt(1 / len(own) + 1 / len(others))
-    theirs_loadings = theirs @ others / np.sqrt(len(others)) / np.linalg.norm(theirs)
-    apart = (_fisher(loadings) - _fisher(theirs_loadings)) / error
-    strength = abs(np.log(np.mean(ours**2) / np.mean(theirs**2))) / (error * np.sqrt(2))
-    return bool(strength > 3.5 or apart.var() > 2 + 3 / np.sqrt(len(loadings)))
-
-
-def _by_pairs(blocks: list[Array]) -> Array:
-    """Pairs of features that are correlated in one class, and differently in the others."""
-    p, total_rows = blocks[0].shape[1], sum(map(len, blocks))
-    evidence = np.zeros(p)
-    for n, (first, second, ours, total) in zip(map(len, blocks), _correlated(blocks), strict=True):
-        if min(n, total_rows - n) < LEAST_ROWS:
-            continue
-        apart = _fisher(ours / n) - _fisher((total - ours) / (total_rows - n))
-        z = np.abs(apart) / np.sqrt(1 / (n - 3) + 1 / (total_rows - n - 3))
-        passed = z > np.sqrt(2 * np.log(len(z) + 1)) + 0.7
-        for features in first[passed], second[passed]:
-            np.maximum.at(evidence, features, z[passed].astype(float) + 1)
-    return evidence
-
-
-def _correlated(blocks: list[Array]) -> list[list[Array]]:
-    """Each class's pairs beyond chance: the two features, their product in it and in all."""
-    p, found = blocks[0].shape[1], list[list[tuple[Array, ...]]]([] for _ in blocks)
-    chance = np.sqrt(4 * np.log(max(p, 10))) - 0.3
-    least = [np.float32(n * np.tanh(chance / np.sqrt(max(n - 3, 1)))) for n in map(len, blocks)]
-    for start in range(0, p, _STRIP):
-        strips = [block[:, start : start + _STRIP].T @ block[:, start:] for block in blocks]
-        for own, strip, bar in zip(found, strips, least, strict=True):
-            cells = np.flatnonzero(np.abs(strip) > bar)
-            first, second = np.divmod(cells, p - start)
-            cells = cells[above := first < second]
-            total = sum((other.take(cells) for other in strips[1:]), strips[0].take(cells))
-            own.append((start + first[above], start + second[above], strip.take(cells), total))
-    return [[np.concatenate(field) for field in zip(*own, strict=True)] for own in found]

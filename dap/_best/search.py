@@ -1,39 +1,42 @@
-"""Run the members on the folds, keep those that earn it, and fit them on all rows."""
+"""`fit_best`, step by step: prepare, rank, run the members on the folds, blend, and refit."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded before its threads can be limited)
 
-from dap._best import assembly, ranking
-from dap._best.members import MOST_SPARSE, SPARSE, WIDE, Blend, Candidate, Linear, Quadratic
+from dap._best import all_features, constants
+from dap._best.assembly import assemble
+from dap._best.blending import Blend, Contest, race
+from dap._best.calibration import calibrate
+from dap._best.members import ranked_members
+from dap._best.preparation import confounded_classes, prepare, transform_hint
+from dap._best.ranking import Ranking
+from dap._best.reasons import Tests
 from dap._best.result import BestFit
-from dap._best.screening import discoveries, mean_p_values
 from dap._best.training import Training
-from dap._best.weighing import Judge, behind
 from dap._inputs import defaults
-from dap._inputs.design import Design
+from dap._inputs.design import Features
 from dap._inputs.labels import Labels
-from dap._inputs.parameters import whole_number
+from dap._inputs.matching import columns_named
+from dap._inputs.parameters import one_of, whole_number
+from dap._inputs.preprocessing import TRANSFORMS
 from dap._inputs.tables import is_sparse
 from dap._models.best_model import BestModel
-from dap._path.diagnostics import Diagnostics
-from dap._path.profiling import profiled
-from dap._rules.calibration import log_softmax
-from dap._support.errors import option
+from dap._models.predictor import Predictor
+from dap._models.reference import Reference
+from dap._path.diagnostics import Diagnostics, copies_of_label
+from dap._path.path import repeated_among
+from dap._support.errors import Advice, Spelling, option
 from dap._support.memory import check_memory
 from dap._support.progress import Progress
 from dap._support.types import Array
-from dap._tuning.evidence import CLEARLY, Guessing
+from dap._tuning.evidence import CLEARLY, HeldOutRows
 from dap._tuning.folds import make_folds, reusable
 from dap._tuning.layout import Layout
-
-FALSE_SHARE = 0.5  # the wide member stops near where half of its features would be noise
-FEW_CLASSES = 6
-MOST_ON_BOTH_SIDES = 4000  # rows and features at once, which a factorization must hold
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,9 @@ class BestPlan:
     max_features: int | None
     folds: Any
     priors: Any
+    include: Any
+    impute: bool
+    transform: str | None
 
     @classmethod
     def checked(
@@ -49,137 +55,156 @@ class BestPlan:
         max_features: Any = defaults.MAX_FEATURES,
         folds: Any = defaults.FOLDS,
         priors: Any = None,
+        include: Any = None,
+        impute: Any = False,
+        transform: Any = None,
     ) -> BestPlan:
-        most = None if max_features is None else whole_number("max_features", max_features, 1)
-        return cls(most, reusable(folds), priors)
+        if not isinstance(impute, (bool, np.bool_)):
+            raise ValueError(f"impute must be True or False, not {impute!r}")
+        return cls(
+            None if max_features is None else whole_number("max_features", max_features, 1),
+            reusable(folds),
+            priors,
+            reusable(include),
+            bool(impute),
+            None if transform is None else one_of("transform", transform, TRANSFORMS),
+        )
+
+    def data(self, X: Any, feature_names: Any, workers: int = 1) -> Features:
+        features = Features(X, feature_names).checked(gaps=self.impute)
+        self.included(features)
+        return features
+
+    def included(self, data: Features) -> Array:
+        columns = columns_named("include", self.include, data.names, data.shape[1])
+        if self.max_features is not None and len(columns) > self.max_features:
+            raise ValueError(
+                f"include names {len(columns)} features, which count towards the budget, but "
+                f"max_features is {self.max_features}"
+            )
+        return columns
 
     def fit(
         self,
-        design: Design,
+        data: Features,
         labels: Labels,
         rng: np.random.Generator,
         workers: int = 1,
         groups: Array | None = None,
         watched: bool = False,
+        batches: Array | None = None,
     ) -> tuple[BestFit, Diagnostics]:
-        """On the labelled rows of `design`. No other row has any say."""
-        splits = make_folds(self.folds, labels, rng, groups, design.X)
-        layout = Layout(labels, splits, self.priors)
-        budget, n = (
-            min(self.max_features or design.shape[1], design.shape[1]),
-            labels.counts().sum(),
+        """On the labelled rows of `data`. No other row is read."""
+        layout = Layout(labels, make_folds(self.folds, labels, rng, groups, data.X), self.priors)
+        rows, included = np.concatenate(layout.whole), self.included(data)
+        if batches is not None and len(np.unique(batches[rows])) == 1:
+            batches = None
+        numbered = None if batches is None else np.unique(batches[rows], return_inverse=True)[1]
+        budget = min(self.max_features or data.shape[1], data.shape[1])
+        check_memory(
+            _memory_needed(data.X, layout, budget, workers),
+            "use fewer rows, or lower ",
+            option("max_features"),
         )
-        _check_memory(design, layout, budget)
-        training, shares = Training(design, layout, workers), labels.counts() / n
-        p_values = mean_p_values(training)[training.varies]
-        most = min(budget, max(int(1.3 * discoveries(p_values, FALSE_SHARE)), 6))
-        most = most if n <= MOST_ON_BOTH_SIDES else min(most, MOST_ON_BOTH_SIDES)
-        judge = Judge(training.codes, shares)
-        candidates, gap = _run_members(training, judge, most, budget, workers, watched)
-        kept = _within(budget, _deserving(candidates))
+        prepared = prepare(data, rows, numbered, included, self.transform, self.impute)
+        training = Training(prepared.X, layout, numbered, included, workers)
+        held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups, batches)
+        tests = Tests(training, None if groups is None else groups[rows])
 
-        guessing = Guessing.of(labels.codes, layout.test_rows, None, groups)
-        scores = np.zeros(judge.is_true.shape)
-        scores = sum((blend.scores for blend in kept.values()), scores) / max(len(kept), 1)
-        weight, prior_weight = judge.finish(scores) if kept else (0.0, 1.0)
-        probabilities = np.exp(log_softmax(weight * scores + prior_weight * judge.log_shares))
-        evidence = guessing.beaten_by(probabilities)
-        # A weak model is worth having only if some feature stands out by itself too.
-        if evidence < (1 if p_values.min(initial=1) * len(p_values) < 0.05 else CLEARLY):
-            kept, prior_weight, probabilities = (
-                {},
-                1.0,
-                np.broadcast_to(shares[:, None], scores.shape),
-            )
-        priors = shares if layout.priors is None else layout.priors
-        offsets = prior_weight * np.log(shares) + np.log(priors / shares)
-        ensemble = assembly.assemble(design, training, kept, weight, offsets, priors)
-        error = float(
-            np.mean((probabilities * (priors / shares)[:, None]).argmax(0) != judge.codes)
+        contest, worst_gap = _run_members(training, held_out, budget, watched)
+        blend = contest.blend(contest.weights(budget))
+        evidence = held_out.evidence(blend.probabilities, constants.OPTIMISM)
+        notes = [None if self.transform else transform_hint(prepared.raw)]
+        if budget < training.squashed.varies.sum() and budget <= contest.sizes.max():
+            notes.append(_budget_hint(training, blend, held_out))
+        if not _worth_keeping(evidence, tests):
+            blend = contest.of_included(len(included))
+
+        ensemble, profile = assemble(training, blend, held_out, tests, data.names)
+        support, steps = ensemble.support, prepared.steps
+        if steps is not None and steps.fill is not None:
+            steps = replace(steps, fill=steps.fill[support])
+        repeated = repeated_among(ensemble.names, data.repeated_names)
+        predictor = Predictor(labels.classes, data.shape[1], ensemble, steps, profile, repeated)
+
+        plain = Reference.of(training.plain.scale, training.plain.anovas[0])
+        confounded = (
+            ()
+            if numbered is None
+            else confounded_classes(training.codes, numbered, training.n_classes)
         )
-        predictor = profiled(design, labels.classes, layout.whole, ensemble)[0]
         diagnostics = Diagnostics(
-            gap * (gap > ranking.TOL), ranking.TOL, no_evidence=guessing.doubt(evidence, error)
+            worst_gap,
+            constants.TOL,
+            no_evidence=held_out.doubt(evidence, blend.error),
+            leaks=copies_of_label(
+                plain, training.whole.counts, np.arange(data.shape[1]), data.names
+            ),
+            confounded=tuple(map(labels.name, confounded)),
         )
-        curves = {own.role: (own.sizes, own.curve()) for own in candidates}
-        sizes, errors = _best_within(candidates, curves)
         result = BestFit(
             BestModel(predictor),
-            error,
-            guessing.error,
-            sizes,
-            errors,
-            curves,
+            blend.error,
+            held_out.guessing_error,
+            *contest.size_curve(),
+            contest.curves(),
             diagnostics.problems(),
+            tests.statistics(support, prepared.raw),
+            tuple(filter(None, notes)),
+            layout.priors is not None,
         )
         return result, diagnostics
 
 
-def _check_memory(design: Design, layout: Layout, budget: int) -> None:
-    n, X = layout.labels.counts().sum(), design.X
-    copies = 3 * X.nnz * (X.dtype.itemsize + 4) if is_sparse(X) else 16 * n * design.shape[1]
-    pool = min(Linear.pool(min(budget, MOST_ON_BOTH_SIDES), n), design.shape[1])
-    scores = 4 * 4 * 20 * len(layout.whole) * layout.edges[-1]
-    check_memory(
-        copies + 16 * n * pool + scores, "use fewer rows, or lower ", option("max_features")
-    )
-
-
 def _run_members(
-    training: Training, judge: Judge, most: int, budget: int, workers: int, watched: bool
-) -> tuple[list[Candidate], float]:
-    styles, n = {WIDE: most, SPARSE: min(MOST_SPARSE, budget)}, len(training.whole.rows)
-    requests = [(s.shrinkage, s.last_lambda, Linear.pool(size, n)) for s, size in styles.items()]
-    # With many classes, what a few features can do is limited by their number, not their choice.
-    requests = requests[: 2 if len(training.whole.sizes) <= FEW_CLASSES else 1]
-    paths = len(requests) * math.comb(len(training.whole.sizes), 2) * (len(training.folds) + 1)
-    steps = paths * ranking.LAMBDAS  # the rules take about as long again
-    with Progress(2 * steps, "step", None if watched else False) as progress:
-        entries = ranking.Entries(training, requests, workers, progress)
-        candidates: list[Candidate] = []
-        for (style, size), merits in zip(styles.items(), entries.merits[[0, -1]], strict=True):
-            candidates.append(linear := Linear(training, style, size, merits))
-            linear.run(workers, progress, steps // (3 * len(training.folds)))
-            linear.judge(judge)
-        wide = candidates[0]
-        favourite = np.unravel_index(wide.losses.mean(axis=-1).argmin(), wide.factors.shape)
-        quadratic = Quadratic(training, budget, entries.merits[0])
-        if quadratic.run(wide.scores[favourite].argmax(axis=0) == judge.codes):
-            quadratic.judge(judge)
-            candidates.append(quadratic)
-    return candidates, entries.worst_gap
+    training: Training, held_out: HeldOutRows, budget: int, watched: bool
+) -> tuple[Contest, float]:
+    """With no limit, the rules on all features take the place of the largest ranked ones."""
+    varying = int(training.squashed.varies.sum())
+    unlimited = budget >= varying > constants.WIDE_SIZES[-1]
+    ranked = constants.WIDE_SIZES[-1] + len(training.included) if unlimited else budget
+    ranked = max(min(ranked, varying + len(training.included)), 1)
+    with Progress(len(training.folds) + 2, "step", None if watched else False) as progress:
+        ranking = Ranking(training, ranked)
+        progress.advance(2)
+        members = ranked_members(training, ranking, ranked)
+        members += all_features.members_on_all_features(training) if unlimited else []
+        scores = race(training, members, held_out, progress)
+    return Contest(scores, held_out), ranking.worst_gap
 
 
-def _deserving(candidates: list[Candidate]) -> dict[Candidate, Blend]:
-    """Best first. The sparse member must be ahead of the wide one, which it much resembles."""
-    blends = {own: own.blend(len(own.sizes)) for own in candidates}
-    wide, sparse, *_ = candidates
-    if behind(blends[wide].losses, blends[sparse].losses) < 1:
-        del blends[sparse]
-    return dict(sorted(blends.items(), key=lambda item: item[1].losses.mean()))
+def _worth_keeping(evidence: float, tests: Tests) -> bool:
+    """A model that is only probably better than guessing needs a feature that stands out too."""
+    stands_out = tests.q_values.min() <= constants.CLAIM_RATE
+    return evidence >= (0 if stands_out else CLEARLY)
 
 
-def _within(budget: int, blends: dict[Candidate, Blend]) -> dict[Candidate, Blend]:
-    """Those level with the best, each cut to what the ones before leave of the budget."""
-    kept: dict[Candidate, Blend] = {}
-    best, taken = next(iter(blends.values())).losses, np.arange(0)
-    for own, blend in blends.items():
-        if behind(blend.losses, best) >= CLEARLY:
-            continue
-        fitting = sum(len(np.union1d(taken, own.features(size))) <= budget for size in own.sizes)
-        if fitting == 0:
-            continue
-        cut = blend if own.sizes[fitting - 1] >= blend.size else own.blend(fitting)
-        # A cut must cost little: a weakened member would only dilute the others.
-        if len(own.features(cut.size)) and (cut is blend or behind(cut.losses, best) < 1):
-            kept[own], taken = cut, np.union1d(taken, own.features(cut.size))
-    return kept
+def _budget_hint(training: Training, blend: Blend, held_out: HeldOutRows) -> Advice | None:
+    if blend.error * held_out.weights.sum() < CLEARLY**2:  # too few mistakes to clearly improve on
+        return None
+    trial = all_features.trial_of_all_features(training)
+    scores = np.concatenate(trial.held_out_in(training.folds), axis=2)
+    scores -= scores.max(axis=1, keepdims=True)
+    _, _, (losses,), (error,) = calibrate(scores, held_out)
+    if held_out.paired_z(blend.losses - losses) < CLEARLY or error >= blend.error:
+        return None
+    problem = f"all features would clearly do better than the budget (error {error:.1%})"
+    no_limit = f"--max-features {training.X.shape[1]}"
+    return Advice(problem, "try ", Spelling("max_features=None", no_limit))
 
 
-def _best_within(candidates: list[Candidate], curves: Any) -> tuple[Array, Array]:
-    """For each size, the error of the rule no larger that has the best Brier score."""
-    sizes = np.concatenate([own.sizes for own in candidates])
-    errors = np.concatenate([curves[own.role][1] for own in candidates])
-    losses = np.concatenate([own.losses.mean(axis=-1).min(axis=0) for own in candidates])
-    budgets = np.unique(sizes)
-    return budgets, errors[np.where(sizes <= budgets[:, None], losses, np.inf).argmin(axis=1)]
+def _memory_needed(X: Any, layout: Layout, budget: int, workers: int) -> float:
+    """Bytes: X on two scales, each thread's dense block and square matrices, and the scores."""
+    n_rows, n_classes = int(layout.labels.counts().sum()), len(layout.whole)
+    if is_sparse(X):
+        copies = X.nnz * (X.dtype.itemsize + 4 + 2 * (4 + 8) + 4)
+    else:
+        copies = n_rows * X.shape[1] * (X.dtype.itemsize + 2 * (4 + 2) + 4)
+    dense = budget
+    if budget == X.shape[1] and not all_features.solved_exactly(n_rows, budget):
+        dense = min(budget, constants.WIDE_SIZES[-1])
+    blocks = 8 * (4 * n_rows * dense + 3 * min(n_rows, dense) ** 2)
+    n_rules = 3 * (2 * len(constants.LEADING_SIZES) + 2 * len(constants.WIDE_SIZES))
+    scores = 2 * 4 * n_rules * n_classes * layout.edges[-1]
+    moments = 2 * 16 * (len(layout.tests) + 1) * n_classes * X.shape[1]
+    return copies + min(workers, len(layout.tests)) * blocks + scores + moments

@@ -1,105 +1,181 @@
-"""The labelled rows as the members see them: sorted by class, and with wild cells pulled in."""
+"""The labelled rows as the rules see them: on two scales, in folds, and without batch shifts."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dap._best import constants
 from dap._inputs.design import Design
 from dap._inputs.tables import is_sparse
-from dap._kernel import trimmed_ranges
+from dap._models.adaptation import evening_gains
+from dap._rules.anova import Anova
+from dap._rules.scale import Scale, value_range
 from dap._support.types import Array
 from dap._tuning.layout import Layout
 
-MOST_TRIMMED = 10
+_BLOCK = 2**16  # values that are scaled at once, so that they stay in the cache
 
 
 class Part(NamedTuple):
-    """The training rows of a fold, or all of them."""
+    """The training rows of one fold, sorted by class, and its test rows. Part 0 is all rows."""
 
+    number: int
     by_class: Sequence[Array]
     rows: Array
-    sizes: Array
+    counts: Array
+    test: Array
 
     @classmethod
-    def of(cls, by_class: Sequence[Array]) -> Part:
-        return cls(by_class, np.concatenate(by_class), np.array([len(own) for own in by_class]))
+    def of(cls, number: int, by_class: Sequence[Array], test: Array) -> Part:
+        counts = np.array([len(rows) for rows in by_class])
+        return cls(number, by_class, np.concatenate(by_class), counts, test)
 
 
 class Training:
-    """`design` has each column clipped to `low` and `high`, and divided by that range.
+    """X has only the labelled rows, sorted by class; `rows` says where they were."""
 
-    Its origin is the clipped zero if X is sparse, and else `low`; `origin` is where `low` falls.
-    """
+    def __init__(
+        self, X: Any, layout: Layout, batches: Array | None, included: Array, workers: int = 1
+    ) -> None:
+        self.X, self.included, self.workers = X, included, workers
+        self.rows = np.concatenate(layout.whole)
+        self.codes = layout.labels.codes[self.rows]
+        self.n_classes, self.batches = len(layout.whole), batches
+        place = np.empty(len(layout.labels.codes), np.intp)
+        place[self.rows] = np.arange(len(self.rows))
+        splits = zip([layout.whole, *layout.training], [self.rows[:0], *layout.tests], strict=True)
+        self.parts = [
+            Part.of(number, [place[rows] for rows in by_class], place[test])
+            for number, (by_class, test) in enumerate(splits)
+        ]
+        self.whole, self.folds = self.parts[0], self.parts[1:]
+        plain = Scale.plain(*value_range(X))
+        self.plain, self.squashed = View(self, plain), View(self, self._squashing(plain))
 
-    def __init__(self, design: Design, layout: Layout, workers: int) -> None:
-        original = Part.of(layout.whole)
-        place = np.empty(design.shape[0], np.intp)
-        place[original.rows] = np.arange(len(original.rows))
-        self.whole, *self.folds = (
-            Part.of([place[rows] for rows in by_class])
-            for by_class in (layout.whole, *layout.training)
-        )
-        self.tests, self.codes = [place[rows] for rows in layout.tests], layout.test_codes
-        self.low, self.high = _fences(design, original)
-        self.varies = self.low < self.high
-        X, self.origin = self._scaled(design.rows(original.rows))
-        self._blocks = [X[rows[0] : rows[-1] + 1] for rows in self.whole.by_class]
-        if is_sparse(X):  # by column, so that two classes are joined without a transposition
-            del X  # or three copies would be held at once
-            for code, block in enumerate(self._blocks):
-                self._blocks[code] = block.tocsc()
-            X = _stacked(self._blocks)
-        self.design = Design(X, workers=workers, check=False)
+    def _squashing(self, plain: Scale) -> Scale:
+        """With batches, skews are judged in the largest: a mixture has a shape of its own."""
+        if self.batches is None:
+            return plain.squashed(self.X)
+        rows = np.flatnonzero(self.batches == np.bincount(self.batches).argmax())
+        enough = len(rows) >= constants.LEAST_TO_SQUASH
+        return plain.squashed(self.X, plain.squashed(self.X[rows]).skews if enough else None)
 
-    def _scaled(self, X: Any) -> tuple[Any, Array]:
-        """X is a copy, and is overwritten."""
-        gain = 1 / np.where(self.varies, self.high - self.low, np.inf)
-        if not is_sparse(X):
-            X = np.asarray(X, float)
-            np.clip(X, self.low, self.high, out=X)
-            X -= self.low
-            return np.multiply(X, gain, out=X), np.zeros(len(gain))
-        X.sum_duplicates()
-        zero = np.clip(0, self.low, self.high)
-        for first in range(0, X.nnz, 2**20):
-            data, j = X.data[first : first + 2**20], X.indices[first : first + 2**20]
-            data[:] = (data.clip(self.low[j], self.high[j]) - zero[j]) * gain[j]
-        return X, (self.low - zero) * gain
+    def view(self, name: str) -> View:
+        return self.plain if name == "plain" else self.squashed
 
-    def values(self, columns: Array, rows: Array) -> Array:
-        """(feature, row), from 0 at `low` to 1 at `high`."""
+
+class View:
+    """X on one scale, with unit variance, in single precision. A sparse X keeps its zeros."""
+
+    def __init__(self, training: Training, scale: Scale) -> None:
+        self._batches, self._workers = training.batches, training.workers
+        X, codes, n_classes = training.X, training.codes, training.n_classes
+        if training.batches is None:
+            self.scale, self.Z = _standardized(X, scale)
+        else:
+            self.scale, self.Z = _by_batch(X, scale, codes, n_classes, training.batches)
+        in_parts = np.full((len(training.parts), len(codes)), -1)
+        for part in training.parts:
+            in_parts[part.number, part.rows] = codes[part.rows]
+        self.anovas = Anova.of_subsets(self.Z, in_parts, n_classes, self._batches)
+        self.varies = self.anovas[0].deviation > 1e-4
+
+    @cached_property
+    def design(self) -> Design:
+        return Design(self.Z, workers=self._workers, check=False)
+
+    def values(self, part: Part, columns: Array, rows: Array) -> Array:
+        """(feature, row), less the batch shifts that the part's training rows show."""
         values = self.design.columns(columns, rows)
-        values -= self.origin[columns, None]
+        if (shifts := self.anovas[part.number].shifts) is not None and self._batches is not None:
+            values -= shifts[:, columns].T[:, self._batches[rows]]
         return values
 
-    def of_class(self, code: int, rows: Array | None = None) -> Any:
-        """A copy of these rows of one class, sparse if X is; or all of them, not to be changed."""
-        block = self._blocks[code]
-        return block if rows is None else block[rows - self.whole.by_class[code][0]]
-
-    def of_pair(self, pair: tuple[int, int]) -> Design:
-        """All rows of the first class, then of the second."""
-        return Design(_stacked([self._blocks[code] for code in pair]), check=False)
+    def ranked_by_f(self, part: Part, count: int) -> Array:
+        return largest(np.where(self.varies, self.anovas[part.number].f_statistics, -1), count, -1)
 
 
-def _stacked(blocks: list[Any]) -> Any:
-    if not is_sparse(blocks[0]):
-        return np.concatenate(blocks)
+def largest(scores: Array, count: int, above: float = 0) -> Array:
+    """The places of the `count` largest scores that are `above` a level, largest first."""
+    places = np.flatnonzero(scores > above)
+    if len(places) > count:
+        least = np.partition(scores[places], -count)[-count]
+        places = places[scores[places] >= least]
+    return places[np.argsort(-scores[places], kind="stable")[:count]]
+
+
+def _standardized(X: Any, scale: Scale) -> tuple[Scale, Any]:
+    """The scale with its gain and shift set, and X on it."""
+    if is_sparse(X):
+        scale = scale.then(1, -scale.apply(np.zeros(X.shape[1])))
+        blocks = (slice(first, first + _BLOCK) for first in range(0, X.nnz, _BLOCK))
+        values = [scale.apply(X.data[block], X.indices[block]).astype("f4") for block in blocks]
+        Z = _with_values(X, np.concatenate([np.empty(0, "f4"), *values]))
+        mean = np.bincount(Z.indices, Z.data, X.shape[1]) / X.shape[0]
+        squares = np.bincount(Z.indices, Z.data**2, X.shape[1]) / X.shape[0]
+        gain = _gains(squares - mean**2, 1e-6 * squares)
+        Z.data *= gain.astype("f4")[Z.indices]
+        return scale.then(gain, 0), Z
+    Z = np.empty(X.shape, np.float32, order="F")  # the rules read whole columns
+    mean, gain = np.empty((2, X.shape[1]))
+    width = max(_BLOCK // len(X), 64)
+    for columns in (slice(first, first + width) for first in range(0, X.shape[1], width)):
+        block = scale.apply(X[:, columns], columns, np.float32)
+        mean[columns] = centre = np.full(len(X), 1 / len(X), np.float32) @ block
+        block -= centre
+        gain[columns] = _gains(
+            np.einsum("ij,ij->j", block, block) / len(X), 1e-8 * centre**2 + 1e-30
+        )
+        block *= gain[columns].astype(np.float32)
+        Z[:, columns] = block
+    return scale.then(gain, -gain * mean), Z
+
+
+def _gains(variances: Array, rounding: Array | float) -> Array:
+    return np.where(variances > rounding, variances, np.inf) ** -0.5
+
+
+def _with_values(X: Any, values: Array) -> Any:
+    return type(X)((values, X.indices, X.indptr), shape=X.shape)
+
+
+def _by_batch(
+    X: Any, scale: Scale, codes: Array, n_classes: int, batches: Array
+) -> tuple[Scale, Any]:
+    """Each batch on a scale of its own, with the same variance within its classes.
+
+    The scale returned has the batches' mean gains; that of new rows is refitted from it.
+    """
+    members = [np.flatnonzero(batches == batch) for batch in range(batches.max() + 1)]
+    if min(map(len, members)) >= constants.LEAST_TO_SQUASH:
+        scaled = [_standardized(X[rows], scale.refitted(X[rows])) for rows in members]
+        blocks = [Z for _, Z in scaled]
+        gains = np.array([each.gain for each, _ in scaled])
+        # A feature that is constant in one batch still needs a gain.
+        typical = gains.sum(axis=0) / np.maximum(np.count_nonzero(gains, axis=0), 1)
+        scale = scale.then(typical, 0)
+    else:
+        scale, Z = _standardized(X, scale)
+        blocks = [Z[rows] for rows in members]
+    anovas = [
+        Anova.of(block, codes[rows], n_classes) for block, rows in zip(blocks, members, strict=True)
+    ]
+    freedoms = [len(rows) - len(np.unique(codes[rows])) for rows in members]
+    scatters = [len(rows) * anova.within for rows, anova in zip(members, anovas, strict=True)]
+    pooled = sum(scatters) / max(sum(freedoms), 1)
+    for block, scatter, freedom in zip(blocks, scatters, freedoms, strict=True):
+        gain = evening_gains(scatter / max(freedom, 1), pooled, freedom).astype(np.float32)
+        if is_sparse(block):
+            block.data *= gain[block.indices]
+        else:
+            block *= gain
+    back = np.concatenate(members).argsort()
+    if not is_sparse(X):
+        return scale, np.concatenate(blocks)[back]
     from scipy import sparse
 
-    return sparse.vstack(blocks, format="csc")
-
-
-def _fences(design: Design, part: Part) -> tuple[Array, Array]:
-    """Each column's range without its few extreme values, widened by half on each side.
-
-    Fewer are left out than a third of the smallest class, so that its markers keep their range.
-    """
-    trim = int(np.clip(min(0.05 * len(part.rows), part.sizes.min() / 3), 1, MOST_TRIMMED))
-    low, high = trimmed_ranges(design.matrix, part.rows, trim)
-    margin = high / 2 - low / 2
-    margin[margin <= 4 * np.finfo(float).eps * np.abs(low)] = 0  # constant but for rounding
-    return low - margin, np.where(margin > 0, high + margin, low)
+    return scale, sparse.vstack(blocks, "csr")[back]

@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from dap._inputs.tables import as_numbers, column_names, is_sparse, not_finite, place, plain_name
+from dap._inputs.tables import (
+    Named,
+    as_numbers,
+    column_names,
+    is_sparse,
+    not_finite,
+    place,
+    plain_name,
+    row_names,
+)
 from dap._kernel import DenseMatrix, Matrix, SparseMatrix, gather_columns
 from dap._support.threads import poll, run_all
 from dap._support.types import Array, Name
@@ -18,21 +27,66 @@ _BLOCK = 512  # columns that the kernel sketches together
 _VALUES_PER_TASK = 2**19  # enough to be worth a thread, few enough to answer Ctrl-C
 
 
-class Design:
-    """X with its feature names and the kernel's view of it. X is never changed."""
+class Features:
+    """X with the names of its columns and rows. X is never changed."""
+
+    def __init__(self, X: Any, feature_names: Any = None, check: bool = True) -> None:
+        self.X = as_numbers(X)
+        self.shape: tuple[int, int] = self.X.shape
+        if 0 in self.shape:
+            raise ValueError(f"X is empty: it has shape {self.shape}")
+        self.names, self.samples = _check_names(X, feature_names, self.shape[1]), row_names(X)
+        if check and is_sparse(self.X) and self.X.format in ("csr", "csc"):
+            arrays = self.X.data, self.X.indices, self.X.indptr  # a twin's: the check may recast
+            type(self.X)(arrays, shape=self.shape).check_format(full_check=True)
+
+    @cached_property
+    def by_rows(self) -> Any:
+        return self.X.tocsr() if is_sparse(self.X) else self.X
+
+    @cached_property
+    def repeated_names(self) -> frozenset[Name]:
+        if self.names is None or getattr(self.names, "is_unique", False):
+            return frozenset()
+        if len(set(self.names)) == len(self.names):
+            return frozenset()
+        return frozenset(plain_name(name) for name, n in Counter(self.names).items() if n > 1)
+
+    def rows(self, rows: Array) -> Any:
+        """X[rows], sparse if X is."""
+        return self.by_rows[rows]
+
+    def place(self, row: int, column: int) -> str:
+        return place(row, column, self.names, self.samples)
+
+    def checked(self, gaps: bool) -> Features:
+        """Itself, if its values are finite or, with `gaps`, missing."""
+        values = self.by_rows.data if is_sparse(self.X) else self.X
+        if (faulty := np.isinf(values) if gaps else ~np.isfinite(values)).any():
+            if is_sparse(self.X):
+                at = int(faulty.argmax())
+                row, column = (
+                    self.by_rows.indptr.searchsorted(at, "right") - 1,
+                    self.by_rows.indices[at],
+                )
+                raise not_finite(values[at], self.place(int(row), int(column)))
+            column, row = np.argwhere(faulty.T)[0].tolist()
+            raise not_finite(values[row, column], self.place(row, column))
+        return self
+
+
+class Design(Features):
+    """With the kernel's view of X, which the solver needs."""
 
     def __init__(
         self, X: Any, feature_names: Any = None, workers: int = 1, check: bool = True
     ) -> None:
-        values = as_numbers(X)
-        self.shape: tuple[int, int] = values.shape
-        if 0 in self.shape:
-            raise ValueError(f"X is empty: it has shape {self.shape}")
-        self.names = _check_names(X, feature_names, self.shape[1])
+        super().__init__(X, feature_names, check)
+        values = self.X
         self.matrix: Matrix
         if is_sparse(values):
             if values.format == "csr":
-                self._by_rows = values
+                self.by_rows = values
             self.X = _canonical_csc(values) if check else values.tocsc()
             self.matrix = SparseMatrix(
                 np.ascontiguousarray(self.X.data),
@@ -47,28 +101,14 @@ class Design:
         edges = [*range(0, self.shape[1], width), self.shape[1]]
         run_all([partial(self._prepare, *edge) for edge in pairwise(edges)], workers)
 
-    @cached_property
-    def _by_rows(self) -> Any:
-        return self.X.tocsr() if is_sparse(self.X) else self.X
-
-    @cached_property
-    def repeated_names(self) -> frozenset[Name]:
-        if self.names is None or getattr(self.names, "is_unique", False):
-            return frozenset()
-        if len(set(self.names)) == len(self.names):
-            return frozenset()
-        return frozenset(plain_name(name) for name, n in Counter(self.names).items() if n > 1)
-
-    def rows(self, rows: Array) -> Any:
-        """X[rows], sparse if X is."""
-        return self._by_rows[rows]
-
     def of_rows(self, rows: Array) -> Design:
-        return Design(self.rows(rows), check=not getattr(self._by_rows, "has_canonical_format", 1))
+        return Design(self.rows(rows), check=not getattr(self.by_rows, "has_canonical_format", 1))
 
     def columns(self, columns: Array, rows: Array) -> Array:
         """X[rows][:, columns].T, dense and in float64."""
-        return gather_columns(self.matrix, columns, rows)
+        return gather_columns(
+            self.matrix, np.ascontiguousarray(columns), np.ascontiguousarray(rows)
+        )
 
     def _prepare(self, first: int, last: int) -> None:
         poll()
@@ -80,10 +120,10 @@ class Design:
             values = (values.toarray() if is_sparse(values) else values)[:, 0]
             if not (finite := np.isfinite(values)).all():
                 row = int(finite.argmin())
-                raise not_finite(values[row], place(row, column, self.names))
+                raise not_finite(values[row], self.place(row, column))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Design, (self.X, self.names)
+        return Design, (Named(self.X, self.samples, self.names),)
 
 
 def _check_names(X: Any, feature_names: Any, count: int) -> Any:
@@ -100,8 +140,6 @@ def _check_names(X: Any, feature_names: Any, count: int) -> Any:
 
 
 def _canonical_csc(X: Any) -> Any:
-    if X.format in ("csr", "csc"):  # on a twin, since the check may recast the index arrays
-        type(X)((X.data, X.indices, X.indptr), shape=X.shape).check_format(full_check=True)
     csc = X.tocsc()
     if not csc.has_canonical_format:
         csc = csc.copy() if csc is X else csc

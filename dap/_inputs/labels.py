@@ -92,7 +92,7 @@ def check_row_order(X: Any, **vectors: Any) -> None:
         return
     for name, vector in vectors.items():
         own = row_names(vector)
-        if own is None or len(own) != len(rows) or own.equals(rows):
+        if own is None or len(own) != len(rows) or list(own) == list(rows):
             continue
         ours, theirs = list(map(str, rows)), list(map(str, own))
         if ours != theirs and sorted(ours) == sorted(theirs):
@@ -127,13 +127,13 @@ def check_labels(y: Any, shape: tuple[int, ...], allow_missing: bool = False) ->
     return labels
 
 
-def check_groups(groups: Any, shape: tuple[int, ...]) -> Array | None:
-    """Each row's group, as a number."""
+def check_groups(groups: Any, shape: tuple[int, ...], name: str = "groups") -> Array | None:
+    """Each row's group or batch, as a number."""
     if groups is None:
         return None
-    values = as_vector(groups, "groups")
-    check_length(values, shape, "groups")
+    values = as_vector(groups, name)
+    check_length(values, shape, name)
     codes = encode(values).codes
     if (codes == MISSING).any():
-        raise ValueError(f"groups has a missing value at row {codes.argmin()}")
+        raise ValueError(f"{name} has a missing value at row {codes.argmin()}")
     return codes

@@ -19,19 +19,19 @@ class Found(NamedTuple):
     positions: Array  # of the same columns in the caller's
     names: Any
 
-    def place(self, row: int, column: int) -> str:
-        return place(row, int(self.positions[column]), self.names)
+    def place(self, row: int, column: int, samples: Any) -> str:
+        return place(row, int(self.positions[column]), self.names, samples)
 
 
 def needed_columns(
     X: Any,
-    names: Any,
     wanted: Sequence[Name] | None,
     needed: Array,
     width: int,
     ambiguous: Sequence[Name],
 ) -> Found:
     """By name if both sides have names; else by position, in an X as wide as in training."""
+    names = None
     if is_annotated(X):
         X, names = unannotated(X), column_names(X)
     if hasattr(X, "to_frame") and getattr(X, "ndim", 2) == 1 and width > 1:
@@ -56,6 +56,25 @@ def needed_columns(
     else:
         X = as_numbers(X.select([names[position] for position in positions]))
     return Found(X, np.arange(len(needed)), positions, names)
+
+
+def columns_named(argument: str, wanted: Any, names: Any, width: int) -> Array:
+    """The columns that a name or number, or a list of them, stands for. A name goes first."""
+    items = [] if wanted is None else [wanted] if np.ndim(wanted) == 0 else list(wanted)
+    known = [] if not items else [f"x{j}" for j in range(width)] if names is None else list(names)
+    columns = []
+    for item in items:
+        is_number = isinstance(item, (int, np.integer)) and not isinstance(item, bool)
+        if isinstance(item, (bool, np.bool_)) or not (
+            item in known or (is_number and 0 <= item < width)
+        ):
+            raise ValueError(
+                f"{argument} has {item!r}, which is no name or number of a column of X"
+            )
+        if known.count(item) > 1:
+            raise ValueError(f"{argument} has {item!r}, and X has several columns of that name")
+        columns.append(known.index(item) if item in known else int(item))
+    return np.array(list(dict.fromkeys(columns)), np.intp)
 
 
 def _as_matrix(X: Any, width: int) -> Any:

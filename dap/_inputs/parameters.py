@@ -88,7 +88,7 @@ def is_balanced(priors: Any) -> bool:
     return isinstance(priors, str) and priors == "balanced"
 
 
-def class_priors(priors: Any, classes: Array) -> Array | None:
+def class_priors(priors: Any, classes: Array, zeros: bool = False) -> Array | None:
     """Priors in the order of `classes`, from a sequence in that order or a mapping."""
     if priors is None:
         return None
@@ -104,6 +104,7 @@ def class_priors(priors: Any, classes: Array) -> Array | None:
             values = np.array(priors, dtype=float)
     except (KeyError, TypeError, ValueError):
         values = np.empty(0)
-    if values.shape != classes.shape or not (values > 0).all() or abs(values.sum() - 1) > 1e-6:
+    allowed = values >= 0 if zeros else values > 0
+    if values.shape != classes.shape or not allowed.all() or abs(values.sum() - 1) > 1e-6:
         raise ValueError(f"priors must be {expected}, not {priors!r}")
     return values / values.sum()

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from dap._inputs.tables import is_sparse
+from dap._inputs import fields as read
+from dap._inputs.gaps import FILLS
+from dap._inputs.parameters import one_of
+from dap._inputs.tables import is_sparse, plain_name
 from dap._support.errors import listing
 from dap._support.types import Array, Frozen, Name
 
@@ -26,6 +28,25 @@ class Preprocessing(Frozen):
     fill: Array | None = None  # for each selected feature, what replaces a missing value
     shares: Array | None = None  # each library feature's, of the training counts
     copies: dict[str, int] | None = None  # of each selected name that was blank or repeated
+    exempt: tuple[int, ...] = ()  # columns that the transform leaves as they are
+    fill_by: str = "mean"  # what `fill` is, of the values that were there
+
+    def encode(self) -> dict[str, Any]:
+        fields = {key: getattr(self, key) for key in self.__dataclass_fields__}
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in fields.items()}
+
+    @classmethod
+    def decode(cls, fields: Any, size: int, n_features: int) -> Preprocessing:
+        transform, copies = fields["transform"], fields["copies"]
+        return cls(
+            None if transform is None else one_of("transform", transform, TRANSFORMS),
+            read.names(fields, "library", n_features),
+            None if fields["fill"] is None else read.numbers(fields, "fill", size),
+            None if fields["shares"] is None else read.numbers(fields, "shares", n_features),
+            copies and {name: read.count("copies", n, 1) for name, n in dict(copies).items()},
+            tuple(read.positions(fields, "exempt", n_features).tolist()),
+            one_of("fill_by", fields["fill_by"], FILLS),
+        )
 
     def present(self, names: Any, support: Array) -> Array:
         """The library's positions, less the unselected ones that `names` lacks and can spare."""
@@ -47,10 +68,36 @@ class Preprocessing(Frozen):
         return needed[~absent]
 
 
+def with_library(steps: Preprocessing, X: Any, names: Any) -> Preprocessing:
+    """With what a transform to totals must know of the raw training data."""
+    if steps.transform not in LIBRARY_SIZES or names is None:
+        return steps
+    totals = _row_totals(X.T.tocsr() if is_sparse(X) else X.T).astype(float)
+    totals[list(steps.exempt)] = 0
+    library = tuple(map(plain_name, names))
+    return replace(steps, library=library, shares=totals / totals.sum())
+
+
+def looks_like_counts(X: Any) -> bool:
+    """Whole numbers, none negative, with a long upper tail."""
+    some = X[:: X.shape[0] // 50 + 1]
+    values = some.data if is_sparse(X) else some[:, :: X.shape[1] // 1000 + 1]
+    values = values[values == values]
+    if values.size == 0 or values.min() < 0 or (values != np.floor(values)).any():
+        return False
+    return bool(values.max() > 20 and values.max() > 10 * np.median(values))
+
+
+def spread_of_totals(X: Any) -> float:
+    """The rows' ninth decile of totals over their first."""
+    low, high = np.quantile(_row_totals(X), [0.1, 0.9])
+    return float(high / max(low, 1))
+
+
 def transformed(
     X: Any,
     transform: str | None,
-    samples: Sequence[str] | None = None,
+    samples: Any = None,
     first_row: int = 0,
     exempt: Array | None = None,
 ) -> Any:
@@ -80,7 +127,8 @@ def transformed(
         totals = _row_totals(X)
         if (totals == 0).any():
             row = first_row + int(totals.argmin())
-            name = f"row {row}" if samples is None else f"sample {samples[row]!r}"
+            name = row if samples is None else samples[row]
+            name = f"sample {name!r}" if isinstance(name, str) else f"row {name}"
             raise ValueError(f"{name} has no counts, so it cannot be scaled to a total")
         values *= (
             np.repeat(size / totals, np.diff(X.indptr)) if is_sparse(X) else size / totals[:, None]
@@ -96,10 +144,3 @@ def _row_totals(X: Any) -> Array:
         return np.nansum(X, axis=1)
     known = type(X)((np.nan_to_num(X.data, posinf=np.inf), X.indices, X.indptr), shape=X.shape)
     return np.asarray(known.sum(axis=1)).ravel()
-
-
-def imputed(X: Array, rows: Array | slice) -> tuple[Array, Array]:
-    """X with each missing value replaced by its column's mean over `rows`; and those means."""
-    known = ~np.isnan(X)
-    means = np.nansum(X[rows], axis=0, dtype=float) / np.maximum(known[rows].sum(axis=0), 1)
-    return np.where(known, X, means), means

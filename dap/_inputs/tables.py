@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from dap._support.types import Array, Name
 
 def is_sparse(X: Any) -> bool:
     return hasattr(type(X), "tocsc")  # without importing scipy.sparse, which is slow
+
+
+class Named(NamedTuple):
+    """A matrix with the names of its rows and columns, spelled as an AnnData has them."""
+
+    X: Any
+    obs_names: Any
+    var_names: Any
 
 
 def is_annotated(X: Any) -> bool:
@@ -42,7 +50,7 @@ def column_names(X: Any) -> Any:
 
 
 def row_names(X: Any) -> Any:
-    """The pandas index that names the rows of a table or vector, if one does."""
+    """What names the rows of a table or vector, if one does."""
     if is_annotated(X):
         return X.obs_names if hasattr(type(X), "var_names") else X.indexes.get(X.dims[0])
     return X.index if hasattr(type(X), "iloc") else None
@@ -107,7 +115,10 @@ def _parse_objects(values: Array, names: Any) -> Array:
     return numbers
 
 
-def place(row: int, column: int, names: Any) -> str:
+def place(row: int, column: int, names: Any, samples: Any = None) -> str:
+    """A cell by its names, where its row has one that is more than a number."""
+    if samples is not None and names is not None and isinstance(samples[row], str):
+        return f"sample {str(samples[row])!r}, feature {plain_name(names[column])!r}"
     name = "" if names is None else f" ({plain_name(names[column])!r})"
     return f"row {row}, column {column}{name}"
 

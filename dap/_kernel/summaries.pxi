@@ -1,26 +1,20 @@
 # Summaries of columns: their ranges, and the cells that lie far outside them.
 
-def column_profiles(
-    Matrix matrix,
-    const Py_ssize_t[::1] columns,
-    const Py_ssize_t[::1] rows,
-    const Py_ssize_t[::1] sizes,
-):
-    """For `rows` in classes of `sizes`, each column's statistics, and its farthest cell.
+def column_profiles(Matrix matrix, const Py_ssize_t[::1] columns, const Py_ssize_t[::1] rows):
+    """In `rows`, each column's mean, deviation, least and greatest value; and its farthest cell.
 
-    The statistics are the mean, deviation, least, greatest, and least and greatest class mean.
     The cell is a place in `rows`, with its distance from the others over their range.
     """
     cdef Gatherer gatherer = Gatherer(matrix, rows)
     check_columns(matrix, columns)
-    result = np.empty((8, columns.shape[0]))
+    result = np.empty((6, columns.shape[0]))
     cdef double[:, ::1] out = result
     cdef Py_ssize_t k
     for k in range(columns.shape[0]):
         gatherer.read(columns[k], gatherer.values)
         find_extremes(gatherer.values, gatherer.count, out[:, k])
-        find_moments(gatherer.values, gatherer.count, sizes, out[:, k])
-    return result[:6], result[6], result[7]
+        find_moments(gatherer.values, gatherer.count, out[:, k])
+    return result[:4], result[4], result[5]
 
 
 cdef void find_extremes(const double* x, Py_ssize_t n, double[:] out) noexcept:
@@ -33,20 +27,14 @@ cdef void find_extremes(const double* x, Py_ssize_t n, double[:] out) noexcept:
     cdef double width = nearest / 2 - (lows[0] if upward else -highs[0]) / 2
     while x[i] != (cell if upward else -cell):
         i += 1
-    out[2], out[3], out[6] = lows[0], highs[0], i
-    out[7] = (cell / 2 - nearest / 2) / width if width > 0 else 0
+    out[2], out[3], out[4] = lows[0], highs[0], i
+    out[5] = (cell / 2 - nearest / 2) / width if width > 0 else 0
 
 
-cdef void find_moments(
-    double* x, Py_ssize_t n, const Py_ssize_t[::1] sizes, double[:] out
-) noexcept:
-    cdef double unit = max(fabs(out[2]), fabs(out[3]), DBL_MIN), own  # keeps squares in range
+cdef void find_moments(double* x, Py_ssize_t n, double[:] out) noexcept:
+    cdef double unit = max(fabs(out[2]), fabs(out[3]), DBL_MIN)  # keeps squares in range
     cdef double mean = simd.affine(x, x, n, 1 / unit, 0) / n
-    cdef Py_ssize_t g, first = 0
-    out[4], out[5] = INFINITY, -INFINITY
-    for g in range(sizes.shape[0]):
-        own = unit * (mean + simd.affine(x + first, x + first, sizes[g], 1, -mean) / sizes[g])
-        out[4], out[5], first = min(out[4], own), max(out[5], own), first + sizes[g]
+    simd.affine(x, x, n, 1, -mean)
     out[0], out[1] = unit * mean, unit * sqrt(simd.dot(x, x, padded(n)) / n)
 
 
@@ -64,17 +52,3 @@ cdef void keep_extremes(
             for k in range(count):
                 lows[k], low = min(lows[k], low), max(lows[k], low)
                 highs[k], high = max(highs[k], high), min(highs[k], high)
-
-
-def trimmed_ranges(Matrix matrix, const Py_ssize_t[::1] rows, Py_ssize_t trim):
-    """Every column's least and greatest value in `rows`, without the `trim` most extreme."""
-    cdef Gatherer gatherer = Gatherer(matrix, rows)
-    result = np.empty((2, matrix.n_columns))
-    cdef double[:, ::1] out = result, kept = np.empty((2, trim + 1))
-    cdef Py_ssize_t j
-    with nogil:
-        for j in range(matrix.n_columns):
-            gatherer.read(j, gatherer.values)
-            keep_extremes(gatherer.values, gatherer.count, trim + 1, &kept[0, 0], &kept[1, 0])
-            out[0, j], out[1, j] = kept[0, trim], kept[1, trim]
-    return result

@@ -26,12 +26,19 @@ class BestModel(Classifier[Ensemble]):
 
     @property
     def members(self) -> dict[str, str]:
-        """The rules that were kept, "wide", "sparse" or "quadratic", each in plain words."""
-        return {member.role: _explain(member) for member in self._predictor.decision.members}
+        """The members that were kept, each in plain words.
+
+        They are among "wide", "sparse", "unsquashed", "curved" and "quadratic".
+        """
+        by_size = sorted(self._predictor.decision.members, key=lambda member: len(member.places))
+        return {member.role: _explain(member) for member in by_size}
 
     @property
     def reasons(self) -> list[str]:
-        """Why each feature of `support` is there: its mean, its spread, or what it moves with."""
+        """What the data show of each feature of `support`, at a false-discovery rate of 5%.
+
+        The tests allow for all the features that were searched.
+        """
         names = self.selected_names
         return [_in_words(reason, names) for reason in self._predictor.decision.reasons]
 
@@ -41,6 +48,7 @@ class BestModel(Classifier[Ensemble]):
             "their mean": sum(reason.mean for reason in reasons),
             "their spread": sum(reason.spread for reason in reasons),
             "what they move with": sum(bool(reason.partners) for reason in reasons),
+            "prediction alone": sum(not any(reason) for reason in reasons),
         }
         lines = [
             f"Model of {len(self.classes)} classes: {listing(self.classes.tolist(), 10)}",
@@ -53,7 +61,7 @@ class BestModel(Classifier[Ensemble]):
 
 
 def _explain(member: Member) -> str:
-    kind = "a quadratic" if member.role == "quadratic" else "a linear"
+    kind = f"a {member.role}" if member.role in ("quadratic", "curved") else "a linear"
     return f"{kind} rule on {len(member.places):,} feature(s), for {ROLES[member.role]}"
 
 
@@ -61,4 +69,4 @@ def _in_words(reason: Reason, names: Sequence[Name]) -> str:
     parts = ["its mean differs"] * reason.mean + ["its spread differs"] * reason.spread
     if reason.partners:
         parts.append(f"it moves with {listing(names[k] for k in reason.partners)}")
-    return "; ".join(parts)
+    return "; ".join(parts) or "it is there for prediction, and shows nothing alone"

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 from dap._inputs.preprocessing import Preprocessing
+from dap._models.adaptation import adapted
 from dap._models.predictor import Decision, Predictor
 from dap._support.errors import listing
 from dap._support.types import Array, FilePath, Name, read_only
 
 D = TypeVar("D", bound=Decision, covariant=True)
+C = TypeVar("C", bound="Classifier[Any]")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,8 +56,26 @@ class Classifier(Generic[D]):
 
     @property
     def preprocessing(self) -> Preprocessing | None:
-        """The transform and the filling that `dap fit` stored, if any."""
+        """The transform and the filling that the model applies to new data, if any."""
         return self._predictor.preprocessing
+
+    @property
+    def reading(self) -> dict[str, Any] | None:
+        """How `dap fit` read the training file; `dap.io.read` takes it as `like`."""
+        return copy.deepcopy(self._predictor.reading)
+
+    def adapt(self: C, X: Any, y: Any = None, priors: Any = None) -> C:
+        """A new model for the cohort that X comes from, with each feature centred and scaled anew.
+
+        It can be saved, and classifies single samples. **The cohort is taken to have about the
+        training mix of classes, so a cohort of cases alone would be ruined**, unless you give:
+
+        Args:
+            y: Some known labels, such as those of ten controls, with None or NaN for the rest.
+            priors: The cohort's mix of classes, as in `fit_path`; shares of 0 are allowed. It
+                guides the alignment only: the model's own priors stay.
+        """
+        return type(self)(adapted(self._predictor, X, y, priors))
 
     def predict(self, X: Any) -> Array:
         """The most probable label for each row."""

@@ -40,14 +40,6 @@ class Coupled:
         return largest
 
     @property
-    def centre(self) -> Array:
-        """Each selected feature's training mean in the pairs that use it."""
-        places = np.concatenate([places for _, places in self._places()])
-        return np.bincount(places, np.concatenate([p.centre for p in self.pairs])) / np.bincount(
-            places
-        )
-
-    @property
     def rule(self) -> PairRule:
         """Rule (4), unless any pair has another."""
         return next(

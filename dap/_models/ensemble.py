@@ -9,16 +9,25 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._inputs.parameters import non_negative, one_of
+from dap._models import legacy
 from dap._rules import CLASS_RULES
 from dap._rules.calibration import log_softmax
 from dap._rules.rule import ClassRule
+from dap._rules.scale import Scale
 from dap._support.types import Array, Frozen, Name
 
 ROLES = {
     "wide": "many features that each say a little",
     "sparse": "a few features, each judged against the others",
+    "unsquashed": "extreme values, and differences that only the original scale shows",
+    "curved": "classes that have sub-groups",
     "quadratic": "differences in spread and in what moves together",
 }
+
+
+def view_of(role: str) -> str:
+    """The scale on which a member sees the features."""
+    return "plain" if role == "unsquashed" else "squashed"
 
 
 class Member(NamedTuple):
@@ -36,25 +45,31 @@ class Reason(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ensemble(Frozen):
-    """The rules see each feature clipped to `low` and `high`, and that range mapped to 0 and 1."""
+    """The log-odds are `offsets` plus each member's, times its weight."""
 
     support: Array
     names: tuple[Name, ...] | None
-    centre: Array
     importances: Array
-    low: Array
-    high: Array
+    scales: dict[str, Scale]  # by `view_of`
     reasons: tuple[Reason, ...]
     members: tuple[Member, ...]
     offsets: Array  # for each class
     priors: Array
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state if "scales" in state else legacy.ensemble_state(state))
+
+    def log_odds(self, values: Array) -> Array:
+        """(class, row), without the offsets."""
+        views = {view_of(member.role) for member in self.members}
+        scaled = {view: self.scales[view].apply(values) for view in views}
+        total = np.zeros((len(self.offsets), len(values)))
+        for role, places, weight, rule in self.members:
+            total += weight * rule.log_odds(scaled[view_of(role)][:, places])
+        return total
+
     def _log_probabilities(self, values: Array) -> Array:
-        scaled = (values.clip(self.low, self.high) - self.low) / (self.high - self.low)
-        total = np.repeat(self.offsets[:, None], len(values), axis=1)
-        for member in self.members:
-            total += member.weight * member.rule.log_odds(scaled[:, member.places])
-        return log_softmax(total).T
+        return log_softmax(self.log_odds(values) + self.offsets[:, None]).T
 
     def probabilities(self, values: Array, calibrated: bool = True) -> Array:
         return np.exp(self._log_probabilities(values))
@@ -67,7 +82,7 @@ class Ensemble(Frozen):
         return self.probabilities(values).argmax(axis=1)
 
     def encode(self) -> dict[str, Any]:
-        arrays = ("support", "centre", "importances", "low", "high", "offsets", "priors")
+        arrays = ("support", "importances", "offsets", "priors")
         members = [
             {"role": role, "places": places.tolist(), "weight": weight, "rule": rule.name}
             | rule.encode()
@@ -76,6 +91,7 @@ class Ensemble(Frozen):
         return {
             **{key: getattr(self, key).tolist() for key in arrays},
             "names": self.names,
+            "scales": {view: scale.encode() for view, scale in sorted(self.scales.items())},
             "reasons": [reason._asdict() for reason in self.reasons],
             "members": members,
         }
@@ -84,16 +100,14 @@ class Ensemble(Frozen):
     def decode(cls, fields: Any, n_features: int, n_classes: int) -> Ensemble:
         support = read.positions(fields, "support", n_features)
         size = len(support)
-        low, high = read.numbers(fields, "low", size), read.numbers(fields, "high", size)
-        if (low >= high).any() or len(fields["reasons"]) != size:
-            raise ValueError("each feature needs a reason, and a 'low' below its 'high'")
+        if len(fields["reasons"]) != size:
+            raise ValueError("each feature needs a reason")
+        views = {"squashed", *fields["scales"], *(view_of(m["role"]) for m in fields["members"])}
         return cls(
             support,
             read.names(fields, "names", size),
-            read.numbers(fields, "centre", size),
             read.numbers(fields, "importances", size),
-            low,
-            high,
+            {view: Scale.decode(fields["scales"][view], size) for view in sorted(views)},
             tuple(_decode_reason(reason, size) for reason in fields["reasons"]),
             tuple(_decode_member(member, size, n_classes) for member in fields["members"]),
             read.numbers(fields, "offsets", n_classes),

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from dap._models import legacy
 from dap._models.classifier import Classifier
 from dap._models.pair import Pair
 from dap._models.predictor import Predictor
-from dap._rules.calibration import Calibration
-from dap._rules.projected import ProjectedRule
 from dap._support.types import Array
 
 
@@ -62,20 +61,8 @@ class Model(Classifier[Pair]):
         return self._predictor.apply(lambda values: values @ self.directions, X)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_predictor" not in state:  # a pickle from release a723ae6
-            same = {k: state[k] for k in ("support", "lam", "gap", "shrinkage", "priors")}
-            pair = Pair(
-                **same,
-                names=state["_names"],
-                importances=state["importances"],
-                plane=ProjectedRule(state["_centre"], state["directions"], state["_moments"]),
-                other_rule=state["_feature_rule"],
-                calibration=state["_slope"] and Calibration(state["_slope"]),
-            )
-            predictor = Predictor(
-                state["classes"], state["n_features"], pair, state["preprocessing"]
-            )
-            state = {"_predictor": predictor}
+        if "_predictor" not in state:
+            state = {"_predictor": Predictor(**legacy.model_state(state))}
         self.__dict__.update(state)
 
     def __repr__(self) -> str:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from dap._models.classifier import Classifier, predictor_of
+from dap._models import legacy
+from dap._models.classifier import Classifier
 from dap._models.coupled import Coupled
 from dap._models.model import Model
 from dap._models.predictor import Predictor
@@ -24,11 +25,13 @@ class PairwiseModel(Classifier[Coupled]):
     @property
     def pairs(self) -> dict[tuple[Any, Any], Model]:
         """The two-class model of each pair of labels, with its own selected features."""
-        labels = (self.classes[list(codes)] for codes in class_pairs(len(self.classes)))
-        return {
-            tuple(own.tolist()): Model(Predictor(own, self.n_features, pair))
-            for own, pair in zip(labels, self._predictor.decision.pairs, strict=True)
-        }
+        models, whole = {}, self._predictor
+        for codes, pair in zip(class_pairs(len(self.classes)), whole.decision.pairs, strict=True):
+            labels, places = self.classes[list(codes)], self.support.searchsorted(pair.support)
+            alignment = whole.alignment and whole.alignment.take(places)
+            predictor = Predictor(labels, self.n_features, pair, alignment=alignment)
+            models[tuple(labels.tolist())] = Model(predictor)
+        return models
 
     @property
     def lam(self) -> float:
@@ -55,11 +58,8 @@ class PairwiseModel(Classifier[Coupled]):
         return self._predictor.apply(self._predictor.decision.projections, X)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_predictor" not in state:  # a pickle from release a723ae6
-            pairs = tuple(predictor_of(model).decision for model in state["_models"])
-            coupled = Coupled(len(state["classes"]), state["lam"], pairs, state["_power"])
-            shared = state["classes"], state["n_features"]
-            state = {"_predictor": Predictor(*shared, coupled, state["preprocessing"])}
+        if "_predictor" not in state:
+            state = {"_predictor": Predictor(**legacy.pairwise_state(state))}
         self.__dict__.update(state)
 
     def __repr__(self) -> str:

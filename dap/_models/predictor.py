@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
@@ -10,9 +10,10 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from dap._inputs.matching import Found, needed_columns
-from dap._inputs.preprocessing import Preprocessing, transformed
-from dap._inputs.tables import column_names, dense_columns, is_sparse, not_finite
+from dap._inputs.preprocessing import LIBRARY_SIZES, Preprocessing, transformed
+from dap._inputs.tables import Named, column_names, dense_columns, is_sparse, not_finite, row_names
 from dap._models.profile import Profile
+from dap._rules.scale import Scale
 from dap._support.errors import DataWarning, warn
 from dap._support.types import Array, Frozen, Name
 
@@ -27,8 +28,6 @@ class Decision(Protocol):
     def support(self) -> Array: ...
     @property
     def names(self) -> tuple[Name, ...] | None: ...
-    @property
-    def centre(self) -> Array: ...
     @property
     def importances(self) -> Array: ...
     def probabilities(self, values: Array, calibrated: bool = True) -> Array: ...
@@ -47,6 +46,10 @@ class Predictor(Frozen, Generic[D]):
     preprocessing: Preprocessing | None = None
     stored_profile: Profile | None = None
     repeated_names: tuple[Name, ...] = ()  # selected, and shared with another column in training
+    alignment: Scale | None = (
+        None  # from a cohort's values to those that the decision was fitted on
+    )
+    reading: dict[str, Any] | None = None  # how the training file was read
 
     @cached_property
     def profile(self) -> Profile:
@@ -66,59 +69,58 @@ class Predictor(Frozen, Generic[D]):
     def imputing(self) -> Predictor[D]:
         """Filling missing values: as in training, or else with the training means."""
         steps = self.preprocessing or Preprocessing()
-        fill = self.decision.centre if steps.fill is None else steps.fill
+        fill = self.profile.mean if steps.fill is None else steps.fill
         return replace(self, preprocessing=replace(steps, fill=fill))
 
-    def apply(
-        self,
-        function: Callable[[Array], Array],
-        X: Any,
-        names: Sequence[Name] | None = None,
-        samples: Sequence[str] | None = None,
-    ) -> Array:
-        """`function` of the selected features. `names` and `samples` label a bare matrix.
-
-        Warns if the rows are unlike those of training.
-        """
+    def apply(self, function: Callable[[Array], Array], X: Any, check: bool = True) -> Array:
+        """`function` of the selected features. Warns if the rows are unlike those of training."""
         results, seen = [], []
-        n_rows = X.shape[0] if len(getattr(X, "shape", ())) == 2 else 0
+        shape = getattr(X.X if isinstance(X, Named) else X, "shape", ())
+        n_rows = shape[0] if len(shape) == 2 else 0
         every = n_rows // _ROWS_COMPARED + 1
-        for values in self._blocks(X, names, samples):
-            results.append(function(values))
-            seen.append(values[::every].copy() if every > 1 else values)
-        if (advice := self.profile.mismatch(_joined(seen))) is not None:
+        for values in self.blocks(X):
+            aligned = values if self.alignment is None else self.alignment.unclipped(values)
+            results.append(function(aligned))
+            compared = values if self.stored_profile else aligned
+            seen.append(compared[::every].copy() if every > 1 else compared)
+        if check and (advice := self.profile.mismatch(_joined(seen))) is not None:
             warn(DataWarning(advice))
         return _joined(results)
 
-    def _blocks(self, X: Any, names: Any, samples: Sequence[str] | None) -> Iterator[Array]:
+    def blocks(self, X: Any, fill: bool = True) -> Iterator[Array]:
+        """The selected features' values, transformed and filled, some rows at a time."""
         steps, support = self.preprocessing or Preprocessing(), self.decision.support
-        needed, wanted = support, self.decision.names
+        needed, wanted, samples = support, self.decision.names, row_names(X)
         if steps.library:
-            needed = steps.present(column_names(X) if names is None else names, support)
+            needed = steps.present(column_names(X), support)
             wanted = tuple(steps.library[j] for j in needed.tolist())
-        found = needed_columns(X, names, wanted, needed, self.n_features, self.repeated_names)
+        elif steps.transform in LIBRARY_SIZES:
+            needed, wanted = np.arange(self.n_features), None
+        found = needed_columns(X, wanted, needed, self.n_features, self.repeated_names)
         selected, n_rows = needed.searchsorted(support), found.X.shape[0]
+        exempt = np.flatnonzero(np.isin(needed, steps.exempt)) if steps.exempt else None
         width = len(support) + found.X.nnz // max(n_rows, 1) if is_sparse(found.X) else len(needed)
         height = max(_VALUES_PER_BLOCK // max(width, 1), 1)
         for first in range(0, max(n_rows, 1), height):
             block = found.X if n_rows <= height else found.X[first : first + height]
             if not is_sparse(block):  # a sparse one has only the needed columns, and stays sparse
                 block = dense_columns(block, found.columns)
-            block = transformed(block, steps.transform, samples, first)
-            if steps.library and steps.fill is None:  # a gap anywhere would spoil the total
-                _check_finite(block, first, np.arange(len(needed)), found)
-            values = dense_columns(block, selected) if steps.library or is_sparse(block) else block
-            if steps.fill is not None:
-                values = np.where(np.isnan(values), steps.fill, values)
-            _check_finite(values, first, selected, found)
-            yield values
+            block = transformed(block, steps.transform, samples, first, exempt)
+            if needed is not support and steps.fill is None:  # a gap would spoil the total
+                _check_finite(block, first, np.arange(len(needed)), found, samples)
+            if needed is not support or is_sparse(block):
+                block = dense_columns(block, selected)
+            filled = block if steps.fill is None else np.where(np.isnan(block), steps.fill, block)
+            _check_finite(filled, first, selected, found, samples)
+            yield filled if fill else block
 
 
-def _check_finite(values: Any, first_row: int, columns: Array, found: Found) -> None:
+def _check_finite(values: Any, first_row: int, columns: Array, found: Found, samples: Any) -> None:
     if not np.isfinite(values.data if is_sparse(values) else values).all():
         values = values.toarray() if is_sparse(values) else values
         row, column = np.argwhere(~np.isfinite(values))[0]
-        raise not_finite(values[row, column], found.place(first_row + row, columns[column]))
+        where = found.place(first_row + row, columns[column], samples)
+        raise not_finite(values[row, column], where)
 
 
 def _joined(blocks: list[Array]) -> Array:

@@ -10,44 +10,51 @@ from typing import Any
 import numpy as np
 
 from dap._inputs import fields as read
+from dap._models import legacy
 from dap._models.pair import Pair
-from dap._support.errors import Advice
+from dap._models.reference import Classes
+from dap._rules.scale import Scale
+from dap._support.errors import Advice, Spelling
 from dap._support.types import Array, Frozen
 
-MANY_ROWS = 8  # from which the new rows' own spread says something
+# Standard errors of shift that held-out rows of real data reach, as their features are not normal.
+SHIFTED = 2.0
+LEAST_SHIFT = 0.15  # deviations; a smaller one is harmless, however many rows show it
+_RARELY = 3.09  # the normal quantile of one in a thousand
 WILD = 20  # training ranges, by which a single value makes its row an outlier
+_RANGES = ("mean", "deviation", "low", "high")
+_ROWS_OF_A_GUESS = 10  # a profile without classes is trusted as if from this few
 
 
 @dataclass(frozen=True, eq=False)
 class Profile(Frozen):
+    """The first four fields are in the units of X. One of the last two is there."""
+
     mean: Array
     deviation: Array
     low: Array
     high: Array
-    least_class_mean: Array
-    greatest_class_mean: Array
+    classes: Classes | None = None
+    class_range: Array | None = None  # the least and greatest class mean
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(legacy.profile_state(state) if "least_class_mean" in state else state)
 
     @classmethod
     def guessed(cls, support: Array, pairs: Sequence[Pair]) -> Profile:
         """A generous one from DAP's own standardization, for a model that stored none."""
-        least, greatest, scale = np.full((3, len(support)), [[np.inf], [-np.inf], [0]])
+        totals, counts, deviation = np.zeros((3, len(support)))
+        least, greatest = np.full((2, len(support)), [[np.inf], [-np.inf]])
         for pair in pairs:
             j = support.searchsorted(pair.support)
-            own = pair.importances / np.maximum(np.hypot(*pair.plane.directions.T), 1e-300)
-            least[j], greatest[j] = (
-                np.minimum(least[j], pair.centre),
-                np.maximum(greatest[j], pair.centre),
-            )
-            scale[j] = np.maximum(scale[j], own)
-        near, far = 2 * scale, 4 * scale
-        return cls(
-            (least + greatest) / 2,
-            scale,
-            least - far,
-            greatest + far,
-            least - near,
-            greatest + near,
-        )
+            scale = pair.importances / np.maximum(np.hypot(*pair.plane.directions.T), 1e-300)
+            totals[j], counts[j] = totals[j] + pair.centre, counts[j] + 1
+            least[j] = np.minimum(least[j], pair.centre)
+            greatest[j] = np.maximum(greatest[j], pair.centre)
+            deviation[j] = np.maximum(deviation[j], scale)
+        low, high = least - 4 * deviation, greatest + 4 * deviation
+        class_range = np.array([least - deviation, greatest + deviation])
+        return cls(totals / counts, deviation, low, high, None, class_range)
 
     def outlying(self, values: Array) -> Array:
         """Whether each row has most features well outside the training range, or one wildly so."""
@@ -56,74 +63,101 @@ class Profile(Frozen):
         outside = beyond > max(1.5 / max(len(span), 1), 0.15) * span
         return (2 * outside.sum(axis=1) > len(span)) | (beyond > WILD * span).any(axis=1)
 
+    def shift(self, values: Array) -> float:
+        """How far the rows' mean is from that of any mix of the classes; beyond 1 is a shift.
+
+        It is the root mean square over the features, in deviations within the classes, over the
+        most that chance gives: a quantile of chi-square, times sqrt(1 / n_new + 1 / n_training).
+        """
+        n, classes = len(values), self.classes
+        if classes is None:
+            assert self.class_range is not None
+            scale = Scale.plain(self.low, self.high)
+            mean = np.minimum(np.maximum(values, scale.low), scale.high).mean(axis=0)
+            off = (mean - mean.clip(*self.class_range)) / (self.deviation + 1e-300)
+            return _root_mean_square(off) / _limit(n, _ROWS_OF_A_GUESS, 2)
+        view, mix = classes.squashed, classes.mix
+        mean, unit = view.scale.apply(values).mean(axis=0), view.floored(mix)
+        limit = _limit(n, int(classes.counts.sum()), classes.freedom)
+        if (shift := _root_mean_square((mean - mix @ view.means) / unit) / limit) <= 1:
+            return shift
+        mix = view.nearest_mix(mean, mix)
+        # A rare class's mean is known only from its own few rows.
+        limit = _limit(n, 1 / (mix**2 @ (1 / classes.counts)), classes.freedom)
+        return _root_mean_square((mean - mix @ view.means) / unit) / limit
+
+    @np.errstate(all="ignore")
     def mismatch(self, values: Array) -> Advice | None:
         """What to warn of, if these rows as a whole are unlike the training rows."""
-        n, size = values.shape
-        if n == 0 or size == 0:
+        if values.size == 0 or not (shift := self.shift(values)) > 1:
             return None
-        with np.errstate(all="ignore"):
-            span = self.high - self.low  # clipped, so that one outlier does not shift them all
-            means = np.ones(n) @ values.clip(self.low - span, self.high + span) / n
-            off = np.maximum(means - self.greatest_class_mean, self.least_class_mean - means)
-            far = off > (0.6 + 3.5 / n**0.5) * self.deviation
-            outside = np.ones(n) @ ((values < self.low) | (values > self.high))
-            shifted = n >= MANY_ROWS and _most(far | (outside > 0.5 * n + n**0.5 / 2))
-            shifted = shifted or (2 * outside.sum() > n and _most(self.outlying(values)))
-            if not (shifted or self._is_standardized(values) or self._is_squeezed(values)):
-                return None
-            problem = "the new data lie far outside the training data" + self._resemblance(values)
+        problem = "the new data lie far outside the training data"
+        if slip := self._likely_slip(values, shift):
+            remedy = "prepare them as the training data were, or align the model to them with "
+            return Advice(f"{problem}, and look {slip}", remedy, _ADAPT, _CAVEAT)
+        problem += ", as if in other units or from another cohort"
         return Advice(
-            problem, "prepare them as the training data were, or distrust the predictions"
+            problem, "distrust the predictions, or align the model with ", _ADAPT, _CAVEAT
         )
 
-    def _is_standardized(self, values: Array) -> bool:
-        """While the training data clearly were not."""
-        return (
-            len(values) >= MANY_ROWS
-            and _most(stood_off := np.abs(self.mean) > 1 + self.deviation)
-            and _most(stood_off & (np.abs(values.mean(axis=0)) < 0.3))
-            and _most(np.abs(values.std(axis=0) - 1) < 0.3)
-        )
-
-    def _is_squeezed(self, values: Array) -> bool:
-        """As logarithms are: within the range of skewed training data, but below every class."""
-        return (
-            len(values) >= MANY_ROWS
-            and _most(self.high > 100)
-            and values.max() < 25
-            and _most(values.max(axis=0) < self.least_class_mean)
-        )
-
-    def _resemblance(self, values: Array) -> str:
-        def distance(undone: Array) -> float:
-            apart = np.abs(np.median(undone, axis=0) - self.mean) / self.deviation
-            return float(np.median(np.nan_to_num(apart, nan=np.inf)))
-
+    def _likely_slip(self, values: Array, shift: float) -> str | None:
+        """The slip in preparing the data whose undoing removes most of the shift, if one does."""
         bases, were_logged = np.log([2, math.e, 10]), np.median(self.high) < 30
-        logged = min(distance(np.log1p(values) / base) for base in bases)
-        unlogged = min(distance(np.expm1(values * base)) for base in bases)
-        about_zero = np.mean(values < 0) > 0.2 and np.mean(np.abs(values) < 4) > 0.95
-        if about_zero and _most(np.abs(self.mean) > 0.3):
-            return ", and look standardized"
-        if _most((np.abs(self.mean) < 0.3) & (np.abs(self.deviation - 1) < 0.3)):
-            return ", and look not standardized, as those were"
-        if self._is_squeezed(values):
-            return ", and look logged, as those were not"
-        if min(logged, unlogged) < min(distance(values) / 1.5, 2.5):
-            if logged < unlogged:
-                return ", and look not logged"
-            return (
-                ", and look logged twice" if were_logged else ", and look logged, as those were not"
-            )
-        return ", as if in other units or from another platform"
+        again = "logged twice" if were_logged else "logged, as those were not"
+        undone = [("not logged", np.log1p(values) / base) for base in bases]
+        undone += [(again, np.expm1(values * base)) for base in bases]
+        undone.append(("standardized", self.mean + self.deviation * values))
+        if len(values) > 1 and np.median(np.hypot(self.mean, self.deviation - 1)) < 0.3:
+            standardized = (values - values.mean(axis=0)) / values.std(axis=0)
+            undone.append(("not standardized, as those were", standardized))
+        shifts = np.nan_to_num([self.shift(each) for _, each in undone], nan=np.inf)
+        return undone[shifts.argmin()][0] if shifts.min() < max(1, shift / 3) else None
 
-    def encode(self) -> dict[str, Any]:
-        return {key: value.tolist() for key, value in vars(self).items()}
+    def encode(self, shared: dict[str, Scale]) -> dict[str, Any]:
+        fields = {key: getattr(self, key).tolist() for key in _RANGES}
+        if self.class_range is not None:
+            return fields | {"class_range": self.class_range.tolist()}
+        assert self.classes is not None
+        identity = identity_scale(self.low, self.high)
+        if self.classes.plain.scale.encode() == identity.encode():
+            shared = {"plain": identity} | shared
+        return fields | {"classes": self.classes.encode(shared)}
 
     @classmethod
-    def decode(cls, fields: Any, size: int) -> Profile:
-        return cls(*(read.numbers(fields, key, size) for key in cls.__dataclass_fields__))
+    def decode(cls, fields: Any, size: int, n_classes: int, shared: dict[str, Scale]) -> Profile:
+        mean, deviation, low, high = (read.numbers(fields, key, size) for key in _RANGES)
+        if "class_range" in fields:
+            class_range = read.numbers(fields, "class_range", 2, size)
+            return cls(mean, deviation, low, high, None, class_range)
+        shared = {"plain": identity_scale(low, high)} | shared
+        classes = Classes.decode(fields["classes"], size, n_classes, shared)
+        return cls(mean, deviation, low, high, classes)
 
 
-def _most(flags: Array) -> bool:
-    return bool(2 * np.count_nonzero(flags) > len(flags))
+_ADAPT = Spelling("model.adapt(X)", "--adapt")
+_CAVEAT = ", which assumes about the training mix of classes"
+
+
+def identity_scale(low: Array, high: Array) -> Scale:
+    """The paper's rule takes values in the units of X, so that is where adapting brings them."""
+    plain = Scale.plain(low, high)
+    return plain.then(plain.unit, plain.origin)
+
+
+def _root_mean_square(values: Array) -> float:
+    return math.sqrt(float(values @ values) / len(values))
+
+
+def _limit(n_new: int, n_training: float, freedom: float) -> float:
+    """The quantile is Wilson and Hilferty's (1931) approximation."""
+    variance = 2 / (9 * freedom)
+    by_chance = max((1 - variance + _RARELY * math.sqrt(variance)) ** 1.5, SHIFTED)
+    return max(by_chance * math.sqrt(1 / n_new + 1 / n_training), LEAST_SHIFT)
+
+
+def ranges(values: Array) -> tuple[Array, Array, Array, Array]:
+    """The first four fields of a profile of values (row, feature)."""
+    low, high = values.min(axis=0), values.max(axis=0)
+    scale = Scale.plain(low, high)  # keeps the squares in range
+    z = scale.unclipped(values)
+    return scale.origin + scale.unit * z.mean(axis=0), scale.unit * z.std(axis=0), low, high

@@ -8,32 +8,35 @@ from typing import Any
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._inputs.parameters import non_negative, one_of, positive
-from dap._inputs.preprocessing import TRANSFORMS, Preprocessing
+from dap._inputs.parameters import non_negative, positive
+from dap._inputs.preprocessing import Preprocessing
 from dap._models.coupled import Coupled
 from dap._models.ensemble import Ensemble
 from dap._models.pair import Pair
 from dap._models.predictor import Decision, Predictor
 from dap._models.profile import Profile
+from dap._rules.scale import Scale
 from dap._support.types import Array
+
+_READING = {
+    **dict.fromkeys(("samples_in", "layer", "feature_type", "sample_prefix"), str),
+    **dict.fromkeys(("long", "not_samples", "covariates"), list),
+    "read_as": dict,
+}
 
 
 def encode_model(model: Predictor[Any]) -> dict[str, Any]:
     steps, dated = model.preprocessing, model.classes.dtype.kind in "mM"
+    profile = model.stored_profile
     labels = (model.classes.astype(np.int64) if dated else model.classes).tolist()
     return {
         "classes": [_encode_label(label) for label in labels],
         "class_type": model.classes.dtype.str,
         "n_features": model.n_features,
-        "preprocessing": steps
-        and {
-            "transform": steps.transform,
-            "library": steps.library,
-            "fill": None if steps.fill is None else steps.fill.tolist(),
-            "shares": None if steps.shares is None else steps.shares.tolist(),
-            "copies": steps.copies,
-        },
-        "profile": model.stored_profile and model.stored_profile.encode(),
+        "preprocessing": steps and steps.encode(),
+        "profile": profile and profile.encode(getattr(model.decision, "scales", {})),
+        "alignment": model.alignment and model.alignment.encode(),
+        "reading": model.reading,
         "repeated_names": model.repeated_names,
         **_encode_decision(model.decision),
     }
@@ -80,41 +83,27 @@ def decode_model(content: Any) -> Predictor[Any]:
     classes = _decode_classes(content)
     n_features = read.count("n_features", content["n_features"], 1)
     decision = _decode_decision(content, len(classes), n_features)
-    if (steps := content["preprocessing"]) is not None:
-        transform, size = steps["transform"], len(decision.support)
-        steps = Preprocessing(
-            None if transform is None else one_of("transform", transform, TRANSFORMS),
-            read.names(steps, "library", n_features),
-            None if steps["fill"] is None else read.numbers(steps, "fill", size),
-            None if steps["shares"] is None else read.numbers(steps, "shares", n_features),
-            steps["copies"]
-            and {name: read.count("copies", n, 1) for name, n in dict(steps["copies"]).items()},
-        )
-    if (profile := content["profile"]) is not None:
-        profile = Profile.decode(profile, len(decision.support))
-    repeated = read.names(content, "repeated_names", len(content["repeated_names"])) or ()
-    return Predictor(classes, n_features, decision, steps, profile, repeated)
+    size, scales = len(decision.support), getattr(decision, "scales", {})
+    steps, profile, alignment = (content[key] for key in ("preprocessing", "profile", "alignment"))
+    return Predictor(
+        classes,
+        n_features,
+        decision,
+        None if steps is None else Preprocessing.decode(steps, size, n_features),
+        None if profile is None else Profile.decode(profile, size, len(classes), scales),
+        read.names(content, "repeated_names", len(content["repeated_names"])) or (),
+        None if alignment is None else Scale.decode(alignment, size),
+        _decode_reading(content["reading"]),
+    )
 
 
-def from_version_1(content: Any) -> Any:
-    """Version 1 had no profile, shares, copies or repeated names, and calibrated by a slope."""
-    pairs = []
-    for pair in content["pairs"]:
-        slope = pair["calibration_slope"]
-        calibration = None if slope is None else {"slope": slope, "below": 0, "above": 0}
-        pairs.append({**pair, "calibration": calibration})
-    steps = content["preprocessing"] and {
-        **content["preprocessing"],
-        "shares": None,
-        "copies": None,
-    }
-    return {
-        **content,
-        "pairs": pairs,
-        "preprocessing": steps,
-        "profile": None,
-        "repeated_names": [],
-    }
+def _decode_reading(fields: Any) -> dict[str, Any] | None:
+    if fields is None:
+        return None
+    for key, value in dict(fields).items():
+        if not isinstance(value, _READING.get(key, ())):
+            raise ValueError(f"'reading' cannot have {key!r} as {value!r}")
+    return dict(fields)
 
 
 def _decode_decision(content: Any, n_classes: int, n_features: int) -> Decision:

@@ -8,14 +8,15 @@ import os
 import unicodedata
 from typing import Any
 
+from dap._models import legacy
 from dap._models.predictor import Predictor
-from dap._models.schema import decode_model, encode_model, from_version_1
+from dap._models.schema import decode_model, encode_model
 from dap._support.atomic import write_atomically
 from dap._support.errors import ModelFileError
 from dap._support.types import FilePath
 
 FORMAT = "sparse-dap model"
-VERSION = 2
+VERSION = 3
 
 
 def checksum(content: Any) -> str:
@@ -29,7 +30,15 @@ def checksum(content: Any) -> str:
 def save(model: Predictor[Any], file: FilePath) -> None:
     content = encode_model(model)
     document = {"format": FORMAT, "version": VERSION, "sha256": checksum(content), "model": content}
-    write_atomically(file, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    write_atomically(file, _as_text(document) + "\n")
+
+
+def _as_text(value: Any) -> str:
+    """JSON with a line for each field. A line for each number would double the size."""
+    if not isinstance(value, dict):
+        return json.dumps(value, separators=(",", ":"), allow_nan=False)
+    fields = (f"{json.dumps(key)}: {_as_text(item)}" for key, item in value.items())
+    return "{\n" + ",\n".join(fields) + "\n}"
 
 
 def read(file: FilePath) -> Predictor[Any]:
@@ -54,7 +63,7 @@ def read(file: FilePath) -> Predictor[Any]:
         )
     try:
         content = document["model"]
-        model = decode_model(from_version_1(content) if version < 2 else content)
+        model = decode_model(legacy.migrated(content, version))
         if checksum(content) != document["sha256"]:
             raise ValueError("its content does not match its checksum")
     except KeyError as error:

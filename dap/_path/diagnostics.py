@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dap._inputs.tables import names_at
+from dap._models.reference import Reference
 from dap._path.solutions import Solutions
 from dap._support.errors import (
     Advice,
@@ -20,6 +22,9 @@ from dap._support.errors import (
     listing,
     warn,
 )
+from dap._support.types import Array
+
+_LEAST_FOR_A_LEAK = 10  # rows; one yes-or-no feature in 500 matches so many labels by chance
 
 
 class Diagnostics(NamedTuple):
@@ -28,6 +33,8 @@ class Diagnostics(NamedTuple):
     flat_features: tuple[str, ...] = ()
     wild_cells: tuple[str, ...] = ()
     no_evidence: str | None = None
+    leaks: tuple[str, ...] = ()
+    confounded: tuple[str, ...] = ()  # classes that batches cannot be told from
 
     @classmethod
     def of(
@@ -38,14 +45,16 @@ class Diagnostics(NamedTuple):
         entries, flat = solved.entries[span], tuple[str, ...]()
         if shrinkage == 0 and np.count_nonzero(entries["flat"]):
             columns = np.unique(entries["column"][entries["flat"] != 0])
-            flat = tuple(map(str, names_at(names, columns) or (f"column {j}" for j in columns)))
+            flat = _spelled(columns, names)
         return cls(max(solved.gaps.tolist()), tol, flat)
 
     @classmethod
     def merged(cls, several: Iterable[Diagnostics]) -> Diagnostics:
         """One fit's lack of evidence says nothing of a run, so that is left out."""
-        gaps, tols, flat, wild, _ = zip(cls(), *several, strict=True)
-        return cls(max(gaps), max(tols), _distinct(flat), _distinct(wild))
+        gaps, tols, flat, wild, _, leaks, confounded = zip(cls(), *several, strict=True)
+        lists = map(_distinct, (flat, wild, leaks, confounded))
+        fields = ("flat_features", "wild_cells", "leaks", "confounded")
+        return cls(max(gaps), max(tols), **dict(zip(fields, lists, strict=True)))
 
     def warnings(self) -> list[Warning]:
         found: list[Warning] = []
@@ -55,9 +64,25 @@ class Diagnostics(NamedTuple):
                 f"above tol={self.tol:g}"
             )
             found.append(ConvergenceWarning(Advice(problem, Spelling("raise max_iter or tol", ""))))
-        if self.flat_features:
+        if self.leaks:
             problem = (
-                f"selected features are constant within a class ({listing(self.flat_features)}), "
+                f"a feature has one value in each class, so it looks like the label in numbers: "
+                f"{listing(self.leaks)}"
+            )
+            remedy = Spelling(
+                "leave it out of X", f"leave it out with --exclude {shlex.quote(self.leaks[0])}"
+            )
+            found.append(DataWarning(Advice(problem, "unless it is a measurement, ", remedy)))
+        if self.confounded:
+            problem = (
+                f"batches and classes cannot be told apart: class {listing(self.confounded)} "
+                "shares no batch, or too few rows of one, with the other classes, so what sets it "
+                "apart may be the batch, and is taken out with it"
+            )
+            found.append(DataWarning(problem))
+        if flat := [name for name in self.flat_features if name not in self.leaks]:
+            problem = (
+                f"selected features are constant within a class ({listing(flat)}), "
                 "as rare genes in counts are, and the paper's method overrates those"
             )
             remedy = Spelling("set shrinkage (0.5, say) or use fit_auto", "try --auto or --best")
@@ -76,6 +101,19 @@ class Diagnostics(NamedTuple):
     def report(self) -> None:
         for warning in self.warnings():
             warn(warning)
+
+
+def copies_of_label(view: Reference, counts: Array, support: Array, names: Any) -> tuple[str, ...]:
+    """The features that have one value in each class, where chance would hardly give that."""
+    spread = np.ptp(view.means, axis=0)
+    copies = (view.within <= 1e-3 * spread) & (spread > 0)
+    if counts.sum() < _LEAST_FOR_A_LEAK or not copies.any():
+        return ()
+    return _spelled(support[copies], names)
+
+
+def _spelled(columns: Array, names: Any) -> tuple[str, ...]:
+    return tuple(map(str, names_at(names, columns) or (f"column {j}" for j in columns)))
 
 
 def _distinct(lists: Iterable[tuple[str, ...]]) -> tuple[str, ...]:

@@ -109,10 +109,10 @@ def fit_at(
     )
     path, diagnostics, design, labels = _path(X, y, settings, shrinkage, priors, feature_names)
     by_class = [labels.rows_of(code) for code in range(len(labels.classes))]
-    predictor, wild_cells = profiled(
+    predictor, of_values = profiled(
         design, labels.classes, by_class, predictor_of(path[0]).decision
     )
-    diagnostics._replace(wild_cells=wild_cells).report()
+    Diagnostics.merged([diagnostics, of_values]).report()
     return as_model(predictor), path
 
 

@@ -1,51 +1,74 @@
-"""Looking at the selected features' training values: their ranges, and wild cells."""
+"""The selected features' training values: their profile, wild cells and leaked labels."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dap._inputs.design import Design
-from dap._inputs.tables import place
 from dap._kernel import column_profiles
 from dap._models.predictor import Decision, Predictor
-from dap._models.profile import Profile
+from dap._models.profile import Profile, identity_scale
+from dap._models.reference import Classes, Reference
+from dap._path.diagnostics import Diagnostics, copies_of_label
 from dap._path.path import repeated_among
+from dap._rules.anova import Anova
+from dap._rules.scale import Scale
 from dap._support.types import Array
 
 WILD = 8  # ranges of the other values, by which a cell lies beyond them
 _CLEAR = 2.5  # a t statistic
+_MOST_VALUES = 10**6  # for the classes' means; every k-th row of a larger class stands for it
 
 
 def profiled(
     design: Design, classes: Array, by_class: Sequence[Array], decision: Decision
-) -> tuple[Predictor[Any], tuple[str, ...]]:
-    """The predictor with its profile, and the cells that a selected feature rests on."""
-    rows, sizes = np.concatenate(by_class), np.array([len(own) for own in by_class], np.intp)
-    statistics, cells, distances = column_profiles(design.matrix, decision.support, rows, sizes)
+) -> tuple[Predictor[Any], Diagnostics]:
+    """The predictor with its profile, and what its features' values give cause to warn of."""
+    rows, counts = np.concatenate(by_class), np.array([len(rows) for rows in by_class], np.intp)
+    support = decision.support
+    (mean, deviation, low, high), cells, distances = column_profiles(design.matrix, support, rows)
     wild = []
     for k in (distances > WILD).nonzero()[0]:
-        cell, (values,) = int(cells[k]), design.columns(decision.support[k : k + 1], rows)
-        if not _differs_without(cell, values, sizes):
-            wild.append(
-                f"{values[cell]:g} at {place(rows[cell], decision.support[k], design.names)}"
-            )
+        cell, (values,) = int(cells[k]), design.columns(support[k : k + 1], rows)
+        if not _differs_without(cell, values, counts):
+            wild.append(f"{values[cell]:g} at {design.place(rows[cell], support[k])}")
+    known = _classes(design, support, by_class, identity_scale(low, high))
     repeated = repeated_among(decision.names, design.repeated_names)
-    return Predictor(
-        classes, design.shape[1], decision, None, Profile(*statistics), repeated
-    ), tuple(wild)
+    profile = Profile(mean, deviation, low, high, known)
+    leaks = copies_of_label(known.plain, counts, support, design.names)
+    predictor = Predictor(classes, design.shape[1], decision, None, profile, repeated)
+    return predictor, Diagnostics(wild_cells=tuple(wild), leaks=leaks)
 
 
-def _differs_without(cell: int, values: Array, sizes: Array) -> bool:
-    """Whether some class's mean rank still stands apart."""
-    codes, others = (
-        np.delete(np.repeat(np.arange(len(sizes)), sizes), cell),
-        np.delete(values, cell),
+def _classes(design: Design, support: Array, by_class: Sequence[Array], identity: Scale) -> Classes:
+    most = max(_MOST_VALUES // (len(by_class) * max(len(support), 1)), 100)
+    by_class = [rows[:: -(-len(rows) // most)] for rows in by_class]
+    counts = np.array([len(rows) for rows in by_class])
+    values = design.columns(support, np.concatenate(by_class)).T
+    plain = replace(identity, gain=np.ones(len(support)), shift=np.zeros(len(support)))
+    squashed = plain.squashed(values)
+    both = np.hstack([plain.unclipped(values), squashed.apply(values)])
+    anova, size = Anova.of(both, np.arange(len(counts)).repeat(counts), len(counts)), len(support)
+    within = np.sqrt(anova.within)
+    means = plain.origin + plain.unit * anova.means[:, :size]
+    return Classes.of(
+        counts,
+        Reference(identity, means, plain.unit * within[:size]),
+        Reference(squashed, anova.means[:, size:], within[size:]),
+        lambda features: both.T[size + features],
     )
+
+
+def _differs_without(cell: int, values: Array, counts: Array) -> bool:
+    """Whether some class's mean rank still stands apart."""
+    codes = np.delete(np.repeat(np.arange(len(counts)), counts), cell)
+    others = np.delete(values, cell)
     ordered, n = np.sort(others), len(others)
     ranks = (ordered.searchsorted(others) + ordered.searchsorted(others, "right") - n) / 2
-    counts = np.maximum(np.bincount(codes, minlength=len(sizes)), 1)
-    errors = ranks.std() * np.sqrt(counts * (1 - counts / n))
-    return bool((np.abs(np.bincount(codes, ranks, len(sizes))) > _CLEAR * errors).any())
+    left = np.maximum(np.bincount(codes, minlength=len(counts)), 1)
+    errors = ranks.std() * np.sqrt(left * (1 - left / n))
+    return bool((np.abs(np.bincount(codes, ranks, len(counts))) > _CLEAR * errors).any())

@@ -2,88 +2,33 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dap._best.search import BestPlan
 from dap._inputs import defaults
+from dap._inputs.design import Features
+from dap._inputs.labels import as_vector, encode
 from dap._inputs.parameters import class_priors, fraction, whole_number
+from dap._models import adaptation
 from dap._path.diagnostics import Diagnostics
-from dap._resampling.features import FeatureFrequencies, frequencies_of
-from dap._resampling.interval import error_interval
-from dap._resampling.method import fit_of
+from dap._resampling.diagnosis import Tests, positive_code
+from dap._resampling.features import frequencies_of
+from dap._resampling.interval import Sample, auc_interval, rate_interval
+from dap._resampling.method import method_name, method_of
+from dap._resampling.result import Evaluation
 from dap._resampling.runner import Runner
-from dap._resampling.study import Study, balanced_error
-from dap._support.errors import with_cautions
-from dap._support.extras import data_frame
+from dap._resampling.study import HeldOut, MeanFilling, Study, class_errors
+from dap._support.errors import DataWarning, listing, warn
 from dap._support.types import Array
-from dap._tuning.evidence import Guessing
-from dap._tuning.fitting import Fit
+from dap._tuning.evidence import HeldOutRows
+from dap._tuning.folds import Split
 from dap._tuning.scoring import auc
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Evaluation(FeatureFrequencies):
-    """Test results, one for each split. Immutable.
-
-    The splits overlap, so their spread over the root of their number is no standard error.
-
-    Attributes:
-        errors: The share of test rows misclassified.
-        balanced_errors: The mean of the classes' error rates.
-        aucs: The area under the ROC curve; for more classes, the mean of each against the rest.
-        n_selected: The number of features in the model.
-        frequencies: For each column of X, the share of the splits that selected it.
-        test_rows: The rows held out.
-        interval: A 95% interval for the error, on new rows, of the model fitted on all of these.
-        guessing_error: The error of always naming the largest class.
-        classes: The labels, sorted.
-        confusion: Test rows over all splits, counted by true class (rows) and predicted class.
-        probabilities: Rows of X by `classes`: the mean over the splits that held the row out, and
-            NaN if none did.
-        error_rates: For each row of X, the share of those splits that misclassified it.
-    """
-
-    errors: Array
-    balanced_errors: Array
-    aucs: Array
-    n_selected: Array
-    test_rows: tuple[Array, ...]
-    # With defaults, since a pickle from release a723ae6 has none of these.
-    interval: tuple[float, float] = (0.0, 1.0)
-    guessing_error: float = math.nan
-    classes: Any = None
-    confusion: Any = None
-    probabilities: Any = None
-    error_rates: Any = None
-    _cautions: tuple[str, ...] = ()
-
-    def to_frame(self) -> Any:
-        """A data frame with a row for each split. `feature_frame` has the features."""
-        columns = {**measures_of(self), "n_selected": self.n_selected}
-        return data_frame({"split": range(len(self.errors)), **columns}, "split")
-
-    def __repr__(self) -> str:
-        lines = [f"{len(self.errors)} test splits, tuned inside each (mean, sd over splits)"]
-        for name, values in measures_of(self).items():
-            if len(known := values[~np.isnan(values)]):
-                lines.append(f"  {name.replace('_', ' '):15}{known.mean():.3f}  {known.std():.3f}")
-        low, middle, high = np.percentile(self.n_selected, [0, 50, 100])
-        lines.append(f"  features       median {middle:g}, from {low:g} to {high:g}")
-        lines.append(f"  most selected  {self._describe_top()}")
-        if self.classes is not None:
-            lines.append(
-                f"Error {self.errors.mean():.1%} (95% interval {self.interval[0]:.1%} to "
-                f"{self.interval[1]:.1%}); guessing has {self.guessing_error:.1%}"
-            )
-        return with_cautions("\n".join(lines), self._cautions)
-
-
-def measures_of(result: Evaluation) -> dict[str, Array]:
-    return {"error": result.errors, "balanced_error": result.balanced_errors, "auc": result.aucs}
+__all__ = ["Evaluation", "evaluate"]  # pickles look for `Evaluation` here
 
 
 def evaluate(
@@ -101,6 +46,8 @@ def evaluate(
     client: Any = None,
     progress: bool | None = None,
     feature_names: Any = None,
+    batches: Any = None,
+    positive: Any = None,
     **options: Any,
 ) -> Evaluation:
     """Estimate test performance over repeated stratified splits, with all tuning inside each.
@@ -111,75 +58,185 @@ def evaluate(
         groups: A value for each row. Rows that share one stay together, in the tuning folds too.
         method: "best", "auto" or "paper": fit as `fit_best`, `fit_auto` or, by default, `fit_cv`.
         auto: The same as `method="auto"`.
-        impute: Replace NaN in a dense X by the column's mean over each split's training rows.
+        impute: Fill NaN from each split's training rows: as `fit_best` does, or for the other
+            methods with the column's mean.
         seed: The same seed gives the same result on any back end and number of workers.
-        n_jobs: Threads; -1 is one for each processor. By default, as `joblib.parallel_config`
-            says, which is otherwise 1.
+        n_jobs: Workers; -1 is one for each processor. By default, as `joblib.parallel_config`
+            says, which is otherwise 1. In long runs they are processes, if joblib is installed.
         client: A `distributed.Client`, to run on its cluster instead.
         progress: Whether to show a bar. By default, in long runs on a terminal or in a notebook.
+        batches: Each row's cohort, site or plate. In place of random splits, each batch is then
+            held out whole, and the model adapts to it without its labels. That assumes about the
+            training mix of classes in each batch, so the errors without adapting are given too.
+        positive: The class for sensitivity and specificity. Of two, it is by default the second,
+            unless that is named like a control ("normal", "healthy" and so on).
         **options: Keywords of that function.
     """
     splits, test_size = whole_number("splits", splits, 1), fraction("test_size", test_size)
-    fit = fit_of(method, auto, options)
-    study = Study.checked(X, y, groups, seed, feature_names, impute)
-    job = partial(_one_split, study, fit, test_size)
+    name = method_name(method, auto)
+    tuned = method_of(name, {**options, "impute": impute} if name == "best" else options)
+    tuned = MeanFilling(tuned) if impute and name != "best" else tuned
+    study = Study.checked(X, y, groups, batches, seed, feature_names, tuned)
+    code = positive_code(positive, study.labels.classes)
+    names = None if batches is None else encode(as_vector(batches, "batches")).classes
+    if names is not None:
+        splits = _check_batches(study, names)
+    job = partial(_one_split, study, _included_alone(study), test_size, names)
     outcomes, diagnostics = Runner(n_jobs, client, progress).run(job, splits, "split")
-    result, diagnostics = _summarize(study, outcomes, options.get("priors"), diagnostics)
+    result, diagnostics = _summarize(study, outcomes, diagnostics, code, names)
     diagnostics.report()
     return result
 
 
+def _check_batches(study: Study, names: Array) -> int:
+    assert study.batches is not None
+    if len(names) < 2:
+        raise ValueError("batches has only one value, so none can be held out")
+    if len(small := names[np.bincount(study.batches) < adaptation.LEAST_ROWS]):
+        problem = (
+            f"batch {listing(small)} has under {adaptation.LEAST_ROWS} rows, too few to adapt to"
+        )
+        warn(DataWarning(f"{problem}, so it is classified as it came"))
+    return len(names)
+
+
+def _included_alone(study: Study) -> Study | None:
+    """The same study on the included features, with all of them in the model."""
+    plan = study.method
+    if not isinstance(plan, BestPlan) or len(columns := plan.included(study.data)) == 0:
+        return None
+    alone = replace(plan, include=list(range(len(columns))), transform=None)
+    return replace(study, data=Features(study.data.by_rows[:, columns]), method=alone)
+
+
 class _Outcome(NamedTuple):
     rows: Array
-    predicted: Array
-    probabilities: Array  # class, row
+    held_out: HeldOut
     support: Array
-    measures: tuple[float, float, float]
+    auc: float
+    predicted: dict[str, Array]  # for each kind of error in an `Evaluation`
 
 
 def _one_split(
-    study: Study, fit: Fit[Any], test_size: float, index: int
+    study: Study, included: Study | None, test_size: float, batch_names: Array | None, index: int
 ) -> tuple[_Outcome, Diagnostics]:
     rng = study.stream(index)
-    split = study.random_split(test_size, rng)
-    held, diagnostics = study.hold_out(study.labels, split, fit, rng, f"split {index}")
-    predicted, truth = held.scores.argmax(axis=0), study.labels.codes[split.test]
-    error = np.count_nonzero(predicted != truth) / len(truth)
-    measures = error, balanced_error(predicted, truth), float(auc(held.scores, truth))
-    return _Outcome(split.test, predicted, held.probabilities, held.support, measures), diagnostics
+    if batch_names is None:
+        split, place = study.random_split(test_size, rng), f"split {index}"
+    else:
+        split, place = _batch_split(study, index), f"the split without batch {batch_names[index]}"
+    held_out, unadapted, support, diagnostics = _test(study, split, rng, place)
+    predicted = {"errors": held_out.predicted}
+    if batch_names is not None:
+        predicted["unadapted_errors"] = unadapted.predicted
+    if included is not None:
+        predicted["included_errors"] = _test(included, split, rng, place)[0].predicted
+    area = float(auc(held_out.scores, study.labels.codes[split.test]))
+    return _Outcome(split.test, held_out, support, area, predicted), diagnostics
+
+
+def _batch_split(study: Study, batch: int) -> Split:
+    """A group with rows in the batch stays out of training too."""
+    held = study.batches == batch
+    seen = held if study.groups is None else np.isin(study.groups, study.groups[held])
+    if seen.all():
+        raise ValueError(
+            "every group has rows in one batch, so that batch cannot be tested on new groups; "
+            "give groups or batches, not both"
+        )
+    return Split(np.flatnonzero(~seen), np.flatnonzero(held))
+
+
+def _test(
+    study: Study, split: Split, rng: np.random.Generator, place: str
+) -> tuple[HeldOut, HeldOut, Array, Diagnostics]:
+    """The test rows' results after any adapting, and before; the support; and what to warn of."""
+    model, diagnostics = study.fit(study.labels, split.train, rng, place)
+    held_out = unadapted = study.score(model, split.test)
+    if study.batches is not None and len(split.test) >= adaptation.LEAST_ROWS:
+        adapted = adaptation.adapted(model, study.data.rows(split.test), check=False)
+        held_out = study.score(adapted, split.test)
+    return held_out, unadapted, model.decision.support, diagnostics
 
 
 def _summarize(
-    study: Study, outcomes: list[_Outcome], priors: Any, diagnostics: Diagnostics
+    study: Study,
+    outcomes: list[_Outcome],
+    diagnostics: Diagnostics,
+    positive: int | None,
+    batch_names: Array | None,
 ) -> tuple[Evaluation, Diagnostics]:
-    (classes, codes), (n, p) = study.labels, study.design.shape
-    confusion, totals = np.zeros((len(classes),) * 2, int), np.zeros((len(classes), n))
-    times, mistakes = np.zeros((2, n))
-    for rows, predicted, probabilities, *_ in outcomes:
-        np.add.at(confusion, (codes[rows], predicted), 1)
-        totals[:, rows] += probabilities
-        times[rows] += 1
-        mistakes[rows] += predicted != codes[rows]
-    tested, times = times > 0, np.where(times > 0, times, np.nan)
-    errors, balanced_errors, aucs = np.array([outcome.measures for outcome in outcomes]).T.copy()
-    groups, error = None if study.groups is None else study.groups[tested], float(errors.mean())
-    guessing = Guessing.of(codes, tested, class_priors(priors, classes), study.groups)
-    evidence = guessing.beaten_by((totals / times)[:, tested])
-    diagnostics = diagnostics._replace(no_evidence=guessing.doubt(evidence, error))
+    (classes, codes), (n_rows, n_features) = study.labels, study.data.shape
+    rows = np.concatenate([outcome.rows for outcome in outcomes])
+    predicted = {
+        kind: np.concatenate([outcome.predicted[kind] for outcome in outcomes])
+        for kind in outcomes[0].predicted
+    }
+    tests = Tests(
+        rows,
+        codes[rows],
+        predicted["errors"],
+        np.hstack([outcome.held_out.probabilities for outcome in outcomes]),
+        study.groups if study.batches is None else study.batches,  # the next cohort is one more
+    )
+    times = np.bincount(rows, minlength=n_rows)
+    tested, divisors = np.flatnonzero(times), np.where(times > 0, times, np.nan)
+    probabilities = np.array([np.bincount(rows, p, n_rows) for p in tests.probabilities]) / divisors
+    error_rates = np.bincount(rows, tests.predicted != tests.truth, n_rows) / divisors
+    confusion = np.zeros((len(classes), len(classes)), int)
+    np.add.at(confusion, (tests.truth, tests.predicted), 1)
+
+    splits = np.repeat(np.arange(len(outcomes)), [len(outcome.rows) for outcome in outcomes])
+    errors = {
+        kind: np.bincount(splits, calls != tests.truth) / np.bincount(splits)
+        for kind, calls in predicted.items()
+    }
+    by_class = [class_errors(o.predicted["errors"], codes[o.rows], len(classes)) for o in outcomes]
+    priors, weighted = class_priors(study.method.priors, classes), None
+    if priors is not None:
+        each_time = HeldOutRows.of(codes, rows, priors, None)
+        weighted = {
+            k: float(each_time.mean(calls != tests.truth)) for k, calls in predicted.items()
+        }
+    error = weighted["errors"] if weighted else float(errors["errors"].mean())
+
+    each_row = HeldOutRows.of(codes, tested, priors, study.groups)
+    evidence = each_row.evidence(probabilities[:, tested])
+    diagnostics = diagnostics._replace(no_evidence=each_row.doubt(evidence, error))
+    units = None if tests.groups is None else tests.groups[tested]
+    sample = Sample.of(error_rates[tested], units, each_row.weights)
+    aucs = np.array([outcome.auc for outcome in outcomes])
     result = Evaluation(
-        frequencies=frequencies_of([outcome.support for outcome in outcomes], p),
-        _names=study.design.names,
-        errors=errors,
-        balanced_errors=balanced_errors,
+        frequencies=frequencies_of([outcome.support for outcome in outcomes], n_features),
+        _names=study.data.names,
+        errors=errors["errors"],
+        balanced_errors=np.nanmean(by_class, axis=1),
         aucs=aucs,
         n_selected=np.array([len(outcome.support) for outcome in outcomes]),
         test_rows=tuple(outcome.rows for outcome in outcomes),
-        interval=error_interval(error, (mistakes / times)[tested], groups),
-        guessing_error=guessing.error,
+        interval=rate_interval(error, sample),
+        guessing_error=each_row.guessing_error,
         classes=classes,
         confusion=confusion,
-        probabilities=(totals / times).T.copy(),
-        error_rates=mistakes / times,
+        probabilities=probabilities.T.copy(),
+        error_rates=error_rates,
         _cautions=diagnostics.problems(),
+        auc_interval=_auc_interval(aucs, tests, sample.quantile),
+        positive=None if positive is None else classes.tolist()[positive],
+        batches=batch_names,
+        unadapted_errors=errors.get("unadapted_errors"),
+        included_errors=errors.get("included_errors"),
+        _tests=tests,
+        _weighted_errors=weighted,
     )
     return result, diagnostics
+
+
+def _auc_interval(aucs: Array, tests: Tests, quantile: float) -> tuple[float, float]:
+    """With more classes it is that of one typical class against the rest, which is cautious."""
+    right, codes = tests.predicted == tests.truth, np.unique(tests.truth)
+    worths = np.array([tests.rate(right, tests.truth == code)[2].worth for code in codes])
+    if np.isnan(aucs).all():
+        return 0.0, 1.0
+    cases = worths[0] if len(worths) == 2 else 1 / np.mean(1 / worths)
+    return auc_interval(float(np.nanmean(aucs)), cases, worths.sum() - cases, quantile)

@@ -1,6 +1,8 @@
-"""How far the true error may be from what resampling found."""
+"""95% intervals for what resampling found. More splits never narrow them past the rows' worth."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,23 +11,49 @@ from dap._support.types import Array
 # Rows share their training sets, so their mistakes are correlated, and the model of all rows is
 # not quite the splits'. Together that is worth about this factor on the variance.
 INFLATION = 1.6
-Z = 1.96
+_GROUPS_OF_DOUBT = 10  # with so many groups, their design effect is half trusted
+_AUCS = np.linspace(0, 1, 2001)
 
 
-def error_interval(error: float, rates: Array, groups: Array | None) -> tuple[float, float]:
-    """Wilson's 95% interval, on as many rows as the tested ones are worth.
+class Sample(NamedTuple):
+    """Tested rows: how many independent ones they are worth, and the quantile for their units."""
 
-    `rates` is each tested row's share of mistakes. More splits never narrow it past that.
-    """
-    worth = float(len(rates))
-    if groups is not None:
-        sizes = np.bincount(groups)
-        totals = (np.bincount(groups, rates) - sizes * rates.mean())[sizes > 0]
-        variance = totals @ totals / len(rates) ** 2 * len(totals) / max(len(totals) - 1, 1)
-        # Without mistakes, nothing shows that a group's rows are worth more than one.
-        clustered = error * (1 - error) / variance if variance > 0 else 0
-        worth = min(worth, max(clustered, len(totals)))
-    spread = Z * Z * INFLATION / worth
-    middle = (error + spread / 2) / (1 + spread)
-    half = np.sqrt(spread * (error * (1 - error) + spread / 4)) / (1 + spread)
-    return max(float(min(middle - half, error)), 0.0), min(float(max(middle + half, error)), 1.0)
+    worth: float
+    quantile: float
+
+    @classmethod
+    def of(cls, values: Array, groups: Array | None, weights: Array | None = None) -> Sample:
+        """`values` are the rows' shares of mistakes. Groups count by their design effect (Kish)."""
+        from scipy.special import stdtrit
+
+        weights = np.ones(len(values)) if weights is None else weights
+        weights = weights / weights.sum()
+        worth = 1 / (weights @ weights)
+        if groups is None:
+            return cls(worth, 1.96)
+        shares = np.bincount(groups, weights)
+        count, mean = np.count_nonzero(shares), weights @ values
+        totals = np.bincount(groups, weights * (values - mean))
+        variance = totals @ totals * count / max(count - 1, 1)
+        # Few groups show little of how groups differ, so the design effect is drawn to its worst.
+        least = 1 / (shares @ shares)
+        estimated = min(mean * (1 - mean) / variance, worth) if variance > 0 else least
+        trust = count / (count + _GROUPS_OF_DOUBT)
+        worth = 1 / (trust / max(estimated, least) + (1 - trust) / least)
+        return cls(worth, float(stdtrit(max(count - 1, 1), 0.975)))
+
+
+def rate_interval(rate: float, sample: Sample) -> tuple[float, float]:
+    """Wilson's (1927)."""
+    spread = sample.quantile**2 * INFLATION / sample.worth
+    middle = (rate + spread / 2) / (1 + spread)
+    half = np.sqrt(spread * (rate * (1 - rate) + spread / 4)) / (1 + spread)
+    return max(float(min(middle - half, rate)), 0.0), min(float(max(middle + half, rate)), 1.0)
+
+
+def auc_interval(auc: float, cases: float, controls: float, quantile: float) -> tuple[float, float]:
+    """Newcombe's (2006) score interval: values within `quantile` of their standard errors."""
+    shape = (1 - _AUCS) / (2 - _AUCS) + _AUCS / (1 + _AUCS)
+    variance = _AUCS * (1 - _AUCS) * (1 + ((cases + controls) / 2 - 1) * shape) / (cases * controls)
+    inside = _AUCS[(auc - _AUCS) ** 2 <= quantile**2 * INFLATION * variance]
+    return float(inside.min(initial=auc)), float(inside.max(initial=auc))

@@ -12,16 +12,16 @@ import numpy as np
 
 from dap._best.result import BestFit
 from dap._inputs import defaults
-from dap._inputs.design import Design
+from dap._inputs.design import Features
 from dap._inputs.labels import check_groups, check_labels, check_row_order
 from dap._inputs.tables import column_names
 from dap._path.diagnostics import Diagnostics
-from dap._resampling.method import fit_of
+from dap._resampling.method import method_name, method_of
 from dap._resampling.runner import Runner, root_seed
 from dap._support.errors import listing, warn, with_cautions
 from dap._support.extras import data_frame
 from dap._support.types import Array
-from dap._tuning.fitting import Fit
+from dap._tuning.fitting import Method
 from dap._tuning.result import CrossValidation
 
 
@@ -95,6 +95,7 @@ def fit_many(
     client: Any = None,
     progress: bool | None = None,
     feature_names: Any = None,
+    batches: Any = None,
     **options: Any,
 ) -> ManyFits:
     """Tune and fit a model for each outcome, checking and sketching X only once.
@@ -106,14 +107,16 @@ def fit_many(
     Args:
         Y: Samples by outcomes, as an array or data frame; or a mapping from name to labels.
             None and NaN are missing labels.
+        batches: As in `fit_best`, and only with `method="best"`.
     """
-    fit, design = fit_of(method, auto, options), Design(X, feature_names)
-    names, outcomes = _columns(Y, design.shape[0])
-    codes = check_groups(groups, design.shape)
-    check_row_order(
-        X, groups=groups, **{f"outcome {n!r}": own for n, own in zip(names, outcomes, strict=True)}
-    )
-    job = partial(_one_outcome, design, outcomes, fit, codes, root_seed(seed))
+    tuned = method_of(method_name(method, auto), options, batches)
+    data = tuned.data(X, feature_names)
+    names, outcomes = _columns(Y, data.shape[0])
+    group_codes = check_groups(groups, data.shape)
+    batch_codes = check_groups(batches, data.shape, "batches")
+    vectors = {f"outcome {name!r}": y for name, y in zip(names, outcomes, strict=True)}
+    check_row_order(X, groups=groups, batches=batches, **vectors)
+    job = partial(_one_outcome, data, outcomes, tuned, group_codes, batch_codes, root_seed(seed))
     results, diagnostics = Runner(n_jobs, client, progress).run(job, len(names), "outcome")
     named = [(name, result) for name, (result, _) in zip(names, results, strict=True)]
     if weak := [name for name, (_, doubted) in zip(names, results, strict=True) if doubted]:
@@ -154,12 +157,19 @@ def _columns(Y: Any, n_rows: int) -> tuple[list[Any], list[Any]]:
 
 
 def _one_outcome(
-    design: Design, outcomes: list[Any], fit: Fit[Any], groups: Array | None, seed: int, index: int
+    data: Features,
+    outcomes: list[Any],
+    method: Method[Any],
+    groups: Array | None,
+    batches: Array | None,
+    seed: int,
+    index: int,
 ) -> tuple[tuple[Any, bool], Diagnostics]:
     """The result or why it failed, and whether it lacks evidence."""
     try:
-        labels = check_labels(outcomes[index], design.shape, allow_missing=True)
-        result, diagnostics = fit(design, labels, np.random.default_rng(seed), 1, groups)
+        labels = check_labels(outcomes[index], data.shape, allow_missing=True)
+        rng = np.random.default_rng(seed)
+        result, diagnostics = method.fit(data, labels, rng, groups=groups, batches=batches)
     except (ValueError, TypeError) as error:
         return (str(error), False), Diagnostics()
     return (result, diagnostics.no_evidence is not None), diagnostics

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 from dap._best.search import BestPlan
 from dap._inputs.parameters import known_options, one_of
-from dap._tuning.fitting import Fit
+from dap._tuning.fitting import Method
 from dap._tuning.plan import Plan
-from dap._tuning.search import cross_validate
+from dap._tuning.search import CrossValidator
 
 METHODS = ("paper", "auto", "best")
 
 
-def fit_of(method: Any, auto: bool, options: dict[str, Any]) -> Fit[Any]:
+def method_name(method: Any, auto: bool) -> str:
     name = ("auto" if auto else "paper") if method is None else one_of("method", method, METHODS)
     if auto and name != "auto":
         raise ValueError(f"auto=True contradicts method={name!r}; give one of them")
+    return name
+
+
+def method_of(name: str, options: dict[str, Any], batches: Any = None) -> Method[Any]:
     if name == "best":
-        return BestPlan.checked(**known_options(options, BestPlan.checked)).fit
-    return partial(cross_validate, Plan.of(name == "auto", options))
+        return BestPlan.checked(**known_options(options, BestPlan.checked))
+    if batches is not None:
+        raise ValueError("only method='best' takes batches out of the data")
+    return CrossValidator(Plan.of(name == "auto", options))

@@ -13,12 +13,11 @@ from dap._inputs import defaults
 from dap._inputs.labels import Labels
 from dap._inputs.parameters import whole_number
 from dap._path.diagnostics import Diagnostics
-from dap._resampling.method import fit_of
+from dap._resampling.method import method_name, method_of
 from dap._resampling.runner import Runner
-from dap._resampling.study import Study, balanced_error
+from dap._resampling.study import Study, class_errors
 from dap._support.extras import data_frame
 from dap._support.types import Array, Frozen
-from dap._tuning.fitting import Fit
 from dap._tuning.folds import group_profiles, make_folds
 from dap._tuning.selection import TIE
 
@@ -72,20 +71,22 @@ def permutation_test(
     client: Any = None,
     progress: bool | None = None,
     feature_names: Any = None,
+    batches: Any = None,
     **options: Any,
 ) -> PermutationTest:
     """Test whether X says anything about y, repeating all tuning for each shuffle of the labels.
 
     The statistic is the balanced error of a 5-fold cross-validation around the tuning, which aims
     at it too: `priors` is "balanced" unless given. With `groups`, those of one class swap labels
-    whole and mixed ones are shuffled within; where they are few, one is left out at a time. The
-    other arguments are those of `evaluate`.
+    whole and mixed ones are shuffled within; where they are few, one is left out at a time. With
+    `batches`, labels are shuffled within each, and `fit_best` takes their shifts out. The other
+    arguments are those of `evaluate`.
     """
     count = whole_number("permutations", permutations, 1) + 1
     priors = "balanced" if options.get("priors") is None else options["priors"]
-    fit = fit_of(method, auto, {**options, "priors": priors})
-    study = Study.checked(X, y, groups, seed, feature_names)
-    job = partial(_one_labelling, study, fit, _outer_folds(study.groups, options.get("folds")))
+    tuned = method_of(method_name(method, auto), {**options, "priors": priors}, batches)
+    study = Study.checked(X, y, groups, batches, seed, feature_names, tuned)
+    job = partial(_one_labelling, study, _outer_folds(study.groups, options.get("folds")))
     errors, diagnostics = Runner(n_jobs, client, progress).run(job, count, "permutation")
     diagnostics.report()
     return PermutationTest(errors[0], np.array(errors[1:]))
@@ -113,17 +114,31 @@ def shuffled(codes: Array, groups: Array | None, rng: np.random.Generator) -> Ar
     return np.where(pure[member], label[member], result)
 
 
-def _one_labelling(
-    study: Study, fit: Fit[Any], folds: int, index: int
-) -> tuple[float, Diagnostics]:
-    rng, labels = study.stream(index), study.labels
-    if index:
-        labels = Labels(labels.classes, shuffled(labels.codes, study.groups, rng))
+def _shuffled_labels(study: Study, rng: np.random.Generator) -> Labels:
+    classes, codes = study.labels
+    if study.batches is None:
+        return Labels(classes, shuffled(codes, study.groups, rng))
+    strata = study.batches
+    if study.groups is not None:  # a group that spans batches goes with that of its first row
+        strata = strata[np.unique(study.groups, return_index=True)[1]][study.groups]
+    codes = codes.copy()
+    for rows in (strata == stratum for stratum in np.unique(strata)):
+        codes[rows] = shuffled(
+            codes[rows], None if study.groups is None else study.groups[rows], rng
+        )
+    return Labels(classes, codes)
+
+
+def _one_labelling(study: Study, folds: int, index: int) -> tuple[float, Diagnostics]:
+    """Labelling 0 is the true one. What a shuffled one warns of says nothing of the data."""
+    rng = study.stream(index)
+    labels = _shuffled_labels(study, rng) if index else study.labels
     predicted, reports = np.empty_like(labels.codes), []
     for k, split in enumerate(make_folds(folds, labels, rng, study.groups)):
-        held, diagnostics = study.hold_out(labels, split, fit, rng, f"outer fold {k}")
-        predicted[split.test] = held.scores.argmax(axis=0)
+        model, diagnostics = study.fit(labels, split.train, rng, f"outer fold {k}")
+        predicted[split.test] = study.score(model, split.test).predicted
         reports.append(
             Diagnostics(diagnostics.worst_gap, diagnostics.tol) if index else diagnostics
         )
-    return balanced_error(predicted, labels.codes), Diagnostics.merged(reports)
+    errors = class_errors(predicted, labels.codes, len(labels.classes))
+    return float(errors.mean()), Diagnostics.merged(reports)

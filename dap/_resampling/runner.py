@@ -1,4 +1,4 @@
-"""The one runner under all resampling: threads, joblib's other back ends, or a Dask cluster."""
+"""The one runner under all resampling: local workers, joblib's back ends, or a Dask cluster."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ import numpy as np
 
 from dap._inputs.parameters import generator, worker_count
 from dap._path.diagnostics import Diagnostics
+from dap._resampling.processes import run_on_processes
+from dap._support.blas import one_blas_thread
 from dap._support.extras import needs_extra
 from dap._support.progress import Progress
 from dap._support.threads import run_all
@@ -26,6 +28,19 @@ def root_seed(seed: Any) -> int:
     return int(seed) if isinstance(seed, (int, np.integer)) else int(rng.integers(2**63))
 
 
+def _on_one_thread(job: Callable[[int], T], index: int) -> T:
+    """Again for each task, since it may run in another process."""
+    with one_blas_thread():
+        return job(index)
+
+
+def _threads_were_asked_for() -> bool:
+    joblib = sys.modules.get("joblib")
+    return joblib is not None and isinstance(
+        joblib.parallel.get_active_backend()[0], joblib.parallel.ThreadingBackend
+    )
+
+
 @dataclass(frozen=True)
 class Runner:
     n_jobs: int | None
@@ -36,8 +51,9 @@ class Runner:
         self, job: Callable[[int], tuple[T, Diagnostics]], count: int, unit: str
     ) -> tuple[list[T], Diagnostics]:
         """`job(0)`, `job(1)`, ... in order, and what to warn of once for all. The job holds X."""
-        with Progress(count, unit, self.progress) as progress:
-            results, diagnostics = zip(*self._outcomes(job, count, progress), strict=True)
+        with Progress(count, unit, self.progress) as progress, one_blas_thread():
+            outcomes = self._outcomes(partial(_on_one_thread, job), count, progress)
+            results, diagnostics = zip(*outcomes, strict=True)
         return list(results), Diagnostics.merged(diagnostics)
 
     def _outcomes(self, job: Callable[[int], T], count: int, progress: Progress) -> list[T]:
@@ -46,6 +62,8 @@ class Runner:
             return outcome
 
         workers = self._own_threads()
+        if workers is not None and workers > 1 and not _threads_were_asked_for():
+            return run_on_processes(job, count, workers, progress)
         if workers is not None:
             return run_all([partial(lambda k: counted(job(k)), k) for k in range(count)], workers)
         with closing(self._elsewhere(job, count)) as outcomes:

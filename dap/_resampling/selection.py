@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from dap._best.search import BestPlan
 from dap._inputs import defaults
-from dap._inputs.parameters import fraction, non_negative, whole_number
-from dap._kernel import trimmed_ranges
+from dap._inputs.design import Design
+from dap._inputs.parameters import fraction, non_negative, one_of, whole_number
 from dap._path.diagnostics import Diagnostics
 from dap._path.solutions import Settings, Solutions, solve
 from dap._resampling.features import FeatureFrequencies, frequencies_of
+from dap._resampling.method import method_of
 from dap._resampling.runner import Runner
 from dap._resampling.study import Study
+from dap._rules.scale import value_range
 from dap._support.types import Array, Name
 from dap._tuning.folds import rows_by_class
 
@@ -95,6 +98,9 @@ def stability(
     client: Any = None,
     progress: bool | None = None,
     feature_names: Any = None,
+    method: str = "paper",
+    batches: Any = None,
+    **options: Any,
 ) -> Stability:
     """Count how often each feature is among the first to enter the path on half of the rows.
 
@@ -106,6 +112,10 @@ def stability(
         threshold: Above 0.5: the frequency from which a feature counts as stable.
         max_features: Each path is followed while no more than these have entered; classes
             share them equally. By default, as many as keep the bound on false selections at 1.
+        method: "best" counts the features of `fit_best` instead, with `max_features` as its budget.
+            It also finds those that differ only in spread or correlation.
+        batches: As in `fit_best`, and only with that method.
+        **options: With that method, its `folds`, `priors`, `include`, `impute` and `transform`.
     """
     subsamples, threshold = (
         whole_number("subsamples", subsamples, 2),
@@ -114,39 +124,65 @@ def stability(
     if threshold <= 0.5:
         raise ValueError(f"threshold must be above 0.5 for the bound to hold, not {threshold}")
     settings = Settings.checked(lambdas, lambda_min_ratio, tol, max_iter)
-    study = Study.checked(X, y, groups, seed, feature_names)
-    n_classes, (n, p) = len(study.labels.classes), study.design.shape
-    low, high = trimmed_ranges(study.design.matrix, np.arange(n, dtype=np.intp), 0)
-    n_paths, varying = n_classes if n_classes > 2 else 1, max(int(np.count_nonzero(low < high)), 1)
+    best = one_of("method", method, ("paper", "best")) == "best"
+    if options and not best:
+        raise TypeError(f"unknown option {next(iter(options))!r}; only method='best' takes more")
+    study = Study.checked(
+        X, y, groups, batches, seed, feature_names, method_of(method, options, batches)
+    )
+    n_classes, p = len(study.labels.classes), study.data.shape[1]
+    low, high = value_range(study.data.X)
+    varying = max(p - int(np.count_nonzero(low == high)), 1)
+    n_paths = n_classes if n_classes > 2 and not best else 1
     if max_features is None:
         max_features = n_paths * max(math.isqrt(int((2 * threshold - 1) * varying / n_paths)), 1)
+        if isinstance(study.method, BestPlan):
+            max_features += len(study.method.included(study.data))
     most = max(whole_number("max_features", max_features, 1) // n_paths, 1)
-    settings = replace(settings, most_features=most + 1)
-    job = partial(_one_half, study, settings, non_negative("shrinkage", shrinkage), n_paths)
+    if isinstance(study.method, BestPlan):
+        job = partial(
+            _best_on_half, replace(study, method=replace(study.method, max_features=most))
+        )
+    else:
+        settings = replace(settings, most_features=most + 1)
+        job = partial(
+            _paths_on_half, study, settings, non_negative("shrinkage", shrinkage), n_paths
+        )
     halves, diagnostics = Runner(n_jobs, client, progress).run(job, subsamples, "fit")
     diagnostics.report()
     by_path = list(zip(*halves, strict=True))
     return Stability(
         np.max([frequencies_of(supports, p) for supports in by_path], axis=0),
-        study.design.names,
+        study.data.names,
         threshold,
         np.array([len(np.unique(np.concatenate(supports))) for supports in halves]),
-        sum(np.mean([len(own) for own in supports]) ** 2 for supports in by_path) / varying,
+        sum(np.mean(list(map(len, supports))) ** 2 for supports in by_path) / varying,
     )
 
 
-def _one_half(
+def _half(study: Study, index: int) -> Array:
+    return study.random_split(0.5, study.stream(index // 2))[index % 2]
+
+
+def _best_on_half(study: Study, index: int) -> tuple[list[Array], Diagnostics]:
+    place = f"half-sample {index}"
+    model, diagnostics = study.fit(study.labels, _half(study, index), study.stream(index), place)
+    return [model.decision.support], diagnostics
+
+
+def _paths_on_half(
     study: Study, settings: Settings, shrinkage: float, n_paths: int, index: int
 ) -> tuple[list[Array], Diagnostics]:
-    rows = study.random_split(0.5, study.stream(index // 2))[index % 2]
-    by_class, paths = rows_by_class(rows, study.labels, f"half-sample {index}"), []
+    design = study.data
+    assert isinstance(design, Design)
+    by_class = rows_by_class(_half(study, index), study.labels, f"half-sample {index}")
+    supports, reports = [], []
     for k in range(n_paths):
         rest = np.concatenate(by_class[:k] + by_class[k + 1 :])
-        paths += solve(study.design, [(by_class[k], rest)], shrinkage, settings)
-    found = (Diagnostics.of(own, settings.tol, shrinkage, study.design.names) for own in paths)
-    return [_first_to_enter(own, settings.most_features - 1) for own in paths], Diagnostics.merged(
-        found
-    )
+        (path,) = solve(design, [(by_class[k], rest)], shrinkage, settings)
+        supports.append(_first_to_enter(path, settings.most_features - 1))
+        reports.append(Diagnostics.of(path, settings.tol, shrinkage, design.names))
+    return supports, Diagnostics.merged(reports)
 
 
 def _first_to_enter(path: Solutions, most: int) -> Array:

@@ -2,53 +2,56 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dap._inputs.design import Design
+from dap._inputs.design import Design, Features
+from dap._inputs.gaps import fill_values, filled, has_gaps
 from dap._inputs.labels import Labels, check_groups, check_labels, check_row_order
-from dap._inputs.preprocessing import imputed
-from dap._inputs.tables import as_numbers, column_names, is_sparse
+from dap._inputs.preprocessing import Preprocessing
+from dap._inputs.tables import Named, is_sparse
 from dap._models.classifier import predictor_of
+from dap._models.predictor import Predictor
 from dap._path.diagnostics import Diagnostics
 from dap._resampling.runner import root_seed
 from dap._rules.calibration import sigmoid
 from dap._support.types import Array
-from dap._tuning.fitting import Fit
-from dap._tuning.folds import Split, random_split, rows_by_class
+from dap._tuning.fitting import Method
+from dap._tuning.folds import Split, check_classes_span_groups, random_split, rows_by_class
 
 
 class HeldOut(NamedTuple):
     scores: Array  # class by test row; the highest is the prediction
     probabilities: Array  # likewise
-    support: Array
+
+    @property
+    def predicted(self) -> Array:
+        return self.scores.argmax(axis=0)
 
 
 @dataclass(frozen=True)
 class Study:
-    design: Design
+    data: Features
     labels: Labels
     groups: Array | None
+    batches: Array | None
     seed: int
-    incomplete: Array | None = None  # X with its missing values, where each split must impute
+    method: Method[Any]
 
     @classmethod
     def checked(
-        cls, X: Any, y: Any, groups: Any, seed: Any, feature_names: Any, impute: bool = False
+        cls, X: Any, y: Any, groups: Any, batches: Any, seed: Any, names: Any, method: Method[Any]
     ) -> Study:
-        check_row_order(X, y=y, groups=groups)
-        incomplete = None
-        if impute:
-            feature_names = column_names(X) if feature_names is None else feature_names
-            X = as_numbers(X)
-            if not is_sparse(X) and np.isnan(X).any():
-                incomplete, X = X, np.where(np.isnan(X), 0, X)
-        design = Design(X, feature_names)
-        labels = check_labels(y, design.shape)
-        groups = check_groups(groups, design.shape)
-        return cls(design, labels, groups, root_seed(seed), incomplete)
+        check_row_order(X, y=y, groups=groups, batches=batches)
+        data = method.data(X, names)
+        labels = check_labels(y, data.shape)
+        group_codes = check_groups(groups, data.shape)
+        batch_codes = check_groups(batches, data.shape, "batches")
+        if group_codes is not None:
+            check_classes_span_groups(labels, group_codes)
+        return cls(data, labels, group_codes, batch_codes, root_seed(seed), method)
 
     def stream(self, index: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index,)))
@@ -56,25 +59,57 @@ class Study:
     def random_split(self, test_share: float, rng: np.random.Generator) -> Split:
         return random_split(self.labels.codes, self.groups, test_share, rng)
 
-    def hold_out(
-        self, labels: Labels, split: Split, fit: Fit[Any], rng: np.random.Generator, place: str
-    ) -> tuple[HeldOut, Diagnostics]:
-        """Tune and fit with the test rows' labels removed; then score those rows."""
-        rows_by_class(split.train, labels, place, least=3)
-        design = self.design
-        if self.incomplete is not None:
-            design = Design(imputed(self.incomplete, split.train)[0], design.names)
-        training = labels.restricted_to(split.train)
-        result, diagnostics = fit(design, training, rng, 1, self.groups)
-        decision = predictor_of(result.model).decision
-        values = design.columns(decision.support, split.test).T
-        scores = decision.scores(values).T
-        two = scores.ndim == 1
-        scores = np.array([-scores, scores]) if two else scores
-        return HeldOut(
-            scores, sigmoid(scores) if two else np.exp(scores), decision.support
-        ), diagnostics
+    def fit(
+        self, labels: Labels, rows: Array, rng: np.random.Generator, place: str
+    ) -> tuple[Predictor[Any], Diagnostics]:
+        """Tune and fit with the labels of all other rows removed."""
+        rows_by_class(rows, labels, place, least=3)
+        training = labels.restricted_to(rows)
+        if self.groups is not None:
+            check_classes_span_groups(training, self.groups, f" in the training part of {place}")
+        result, diagnostics = self.method.fit(
+            self.data, training, rng, groups=self.groups, batches=self.batches
+        )
+        return predictor_of(result.model), diagnostics
+
+    def score(self, model: Predictor[Any], rows: Array) -> HeldOut:
+        if isinstance(self.data, Design) and model.alignment is None:  # no step comes first
+            scores = model.decision.scores(self.data.columns(model.decision.support, rows).T).T
+        else:
+            scores = model.apply(model.decision.scores, self.data.rows(rows), check=False).T
+        if scores.ndim == 2:
+            return HeldOut(scores, np.exp(scores))
+        both = np.array([-scores, scores])
+        return HeldOut(both, sigmoid(both))
 
 
-def balanced_error(predicted: Array, truth: Array) -> float:
-    return float(np.mean([np.mean(predicted[truth == code] != code) for code in np.unique(truth)]))
+class MeanFilling(NamedTuple):
+    """The paper's fits cannot impute, so this fills X with the training rows' means for them."""
+
+    method: Method[Any]
+
+    @property
+    def priors(self) -> Any:
+        return self.method.priors
+
+    def data(self, X: Any, feature_names: Any, workers: int = 1) -> Features:
+        features = Features(X, feature_names)
+        if is_sparse(features.X) or not has_gaps(features.X):
+            return self.method.data(X, feature_names, workers)
+        return features.checked(gaps=True)
+
+    def fit(self, data: Features, labels: Labels, *arguments: Any, **options: Any) -> Any:
+        if isinstance(data, Design):
+            return self.method.fit(data, labels, *arguments, **options)
+        means = fill_values(data.X[labels.codes >= 0], "mean")
+        design = Design(Named(filled(data.X, means), data.samples, data.names))
+        result, diagnostics = self.method.fit(design, labels, *arguments, **options)
+        steps = Preprocessing(fill=means[result.model.support])
+        model = type(result.model)(replace(predictor_of(result.model), preprocessing=steps))
+        return replace(result, model=model), diagnostics
+
+
+def class_errors(predicted: Array, truth: Array, n_classes: int) -> Array:
+    """NaN for a class that is not there."""
+    counts = np.bincount(truth, minlength=n_classes)
+    return np.bincount(truth, predicted != truth, n_classes) / np.where(counts, counts, np.nan)

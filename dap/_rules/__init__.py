@@ -1,5 +1,6 @@
 """From projections or selected features to log-odds. A new rule is a file and a line here."""
 
+from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.features import FeatureRule
 from dap._rules.linear import LinearRule
@@ -8,4 +9,6 @@ from dap._rules.rule import ClassRule, PairRule
 
 # Rule (4) comes first: every pair has it, and the others fall back on it.
 PAIR_RULES: dict[str, type[PairRule]] = {rule.name: rule for rule in (ProjectedRule, FeatureRule)}
-CLASS_RULES: dict[str, type[ClassRule]] = {rule.name: rule for rule in (LinearRule, FactorRule)}
+CLASS_RULES: dict[str, type[ClassRule]] = {
+    rule.name: rule for rule in (LinearRule, CurvedRule, FactorRule)
+}

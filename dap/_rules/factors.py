@@ -13,8 +13,8 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._kernel import class_structure
+from dap._rules.anova import VARIANCE_FLOOR
 from dap._rules.calibration import compress
-from dap._rules.linear import VARIANCE_FLOOR
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
@@ -38,15 +38,14 @@ class FactorRule(ClassRule):
     def fit(cls, values: Array, sizes: Array, in_mean: Array, in_spread: Array) -> FactorRule:
         """From values (feature, row) in classes of `sizes`, and which are known to differ."""
         blocks, shares = np.split(values, np.cumsum(sizes)[:-1], axis=1), sizes / sizes.sum()
-        means = np.array([block.mean(axis=1) for block in blocks])
-        variances = np.array([block.var(axis=1) for block in blocks])
+        means = np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=1).T / sizes[:, None]
+        blocks = [block - mean[:, None] for block, mean in zip(blocks, means, strict=True)]
+        variances = np.array([np.einsum("ji,ji->j", b, b) for b in blocks]) / sizes[:, None]
         centre = shares @ means
         pooled = shares @ (variances + 1e-3 * (means - centre) ** 2) + 1e-24
         variances += VARIANCE_FLOOR * pooled
-        structures = [
-            class_structure((block - mean[:, None]) / np.sqrt(variance)[:, None])
-            for block, mean, variance in zip(blocks, means, variances, strict=True)
-        ]
+        gains = variances[:, :, None] ** -0.5
+        structures = [class_structure(b * gain) for b, gain in zip(blocks, gains, strict=True)]
         logs, unit = np.log(variances), np.sqrt(pooled)
         logs = shares @ logs + _shrunk(logs - shares @ logs, 2 / sizes, in_spread)
         means = centre + unit * _shrunk((means - centre) / unit, 1 / sizes, in_mean)
@@ -54,15 +53,18 @@ class FactorRule(ClassRule):
         return cls(means, np.exp(logs / 2), parents, slopes, noise + VARIANCE_FLOOR, loadings)
 
     def log_odds(self, values: Array) -> Array:
-        deviances = np.empty((len(self.means), len(values)))
+        unit = np.sqrt(self.noise)
+        loadings = self.loadings / unit[:, :, None]
+        # By Woodbury's identity, the factors explain |shared|^2 of the squared distance.
+        factors = np.linalg.cholesky(np.eye(MOST_FACTORS) + loadings.swapaxes(1, 2) @ loadings)
+        projections = np.linalg.solve(factors, loadings.swapaxes(1, 2))
+        diagonals = np.hstack([factors.diagonal(axis1=1, axis2=2), unit * self.scales])
+        deviances = np.repeat(2 * np.log(diagonals).sum(axis=1)[:, None], len(values), axis=1)
         for k, deviance in enumerate(deviances):
-            z, unit = (values - self.means[k]) / self.scales[k], np.sqrt(self.noise[k])
-            z = (z - self.slopes[k] * z[:, self.parents[k]]) / unit
-            loadings = self.loadings[k] / unit[:, None]
-            factor = np.linalg.cholesky(np.eye(MOST_FACTORS) + loadings.T @ loadings)
-            shared = z @ (loadings @ np.linalg.inv(factor).T)
-            deviance[:] = np.einsum("ij,ij->i", z, z) - np.einsum("ij,ij->i", shared, shared)
-            deviance += 2 * (np.log(factor.diagonal()).sum() + np.log(unit * self.scales[k]).sum())
+            z = (values.T - self.means[k, :, None]) / self.scales[k, :, None]
+            z = (z - self.slopes[k, :, None] * z[self.parents[k]]) / unit[k, :, None]
+            shared = projections[k] @ z
+            deviance += np.einsum("ji,ji->i", z, z) - np.einsum("ji,ji->i", shared, shared)
         return compress((deviances.min(axis=0) - deviances) / 2)  # squares have heavy tails
 
     def importances(self, deviations: Array) -> Array:

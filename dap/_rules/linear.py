@@ -1,97 +1,85 @@
-"""Linear discriminant analysis for all classes at once, with the correlations damped."""
+"""Linear discriminant analysis for all classes at once, with a ridge."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from dap._inputs import fields as read
+from dap._kernel import split_classes
+from dap._rules.anova import VARIANCE_FLOOR
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
-VARIANCE_FLOOR = 0.02  # of the total, added within classes: a few rows can agree by chance
-
 
 class Standardized(NamedTuple):
-    """Features in units of their deviation within the classes."""
+    """Features as gain * (x - centre), split into class means and residuals."""
 
     centre: Array
-    scale: Array
+    gain: Array
     means: Array  # class, feature
-    residuals: Array  # feature, row; times their transpose, the pooled correlations
+    residuals: Array  # feature, row; times their transpose, the pooled covariance
 
     @classmethod
-    def of(cls, values: Array, sizes: Array) -> Standardized:
-        """From values (feature, row) with the rows in classes of `sizes`. Overwrites them."""
-        n, edges = values.shape[1], np.cumsum(sizes)
-        centre = values.mean(axis=1)
-        values -= centre[:, None]
-        means = np.add.reduceat(values, edges - sizes, axis=1) / sizes
-        for k, block in enumerate(np.split(values, edges[:-1], axis=1)):
-            block -= means[:, k, None]
-        within = np.einsum("ji,ji->j", values, values) / n
-        scale = np.sqrt(within + VARIANCE_FLOOR * (within + means**2 @ sizes / n))
-        scale[scale < 1e-12] = np.inf  # constant in these rows
-        values /= scale[:, None] * np.sqrt(n)
-        return cls(centre, scale, (means / scale[:, None]).T, values)
+    def of(cls, values: Array, counts: Array, dtype: Any = float) -> Standardized:
+        """In deviations within the classes, from values (feature, row) sorted by class.
 
-    def first(self, count: int) -> Standardized:
-        return Standardized(
-            self.centre[:count], self.scale[:count], self.means[:, :count], self.residuals[:count]
-        )
+        Single precision is twice as fast, and enough for a ridge of 0.01 or more.
+        """
+        residuals = np.empty(values.shape, dtype)
+        counts = counts.astype(np.intp, copy=False)
+        return cls(*split_classes(values, counts, VARIANCE_FLOOR, residuals), residuals)
+
+    def weighted(self, weights: Array) -> Standardized:
+        residuals = self.residuals * weights.astype(self.residuals.dtype)[:, None]
+        return Standardized(self.centre, self.gain * weights, self.means * weights, residuals)
 
 
-def damped(products: Array, damping: float) -> Array:
-    """(1 - damping) * products + damping * I"""
-    result = (1 - damping) * products
-    result.flat[:: len(result) + 1] += damping
+def with_ridge(matrix: Array, ridge: float) -> Array:
+    result = matrix.copy()
+    result.flat[:: len(result) + 1] += ridge
     return result
 
 
 @dataclass(frozen=True, eq=False)
 class LinearRule(ClassRule):
+    """Class k scores m_k' (S + r I)^-1 (x - m_k / 2), for class means m and pooled covariance S."""
+
     name: ClassVar[str] = "linear"
 
     weights: Array  # ..., class, feature
     intercepts: Array  # ..., class
 
     @classmethod
-    def ladder(cls, data: Standardized, dampings: Sequence[float], sizes: Array) -> LinearRule:
-        """The rules on the first `sizes` features, stacked as (damping, size)."""
-        from scipy.linalg import lapack
+    def ladder(cls, data: Standardized, ridges: Sequence[float], sizes: Array) -> LinearRule:
+        """The rules on the first `sizes` features, for every ridge; the sizes vary fastest.
 
-        (m, n), means = data.residuals.shape, data.means
-        sizes, weights = np.minimum(sizes, m), np.zeros((len(dampings), len(sizes), *means.shape))
-        # Up to n features, one factorization serves every size; beyond, Woodbury's identity.
-        few = int(np.count_nonzero(sizes <= n))
-        if few and (most := sizes[few - 1]):
-            products = data.residuals[:most] @ data.residuals[:most].T
-            used = (np.arange(most) < sizes[:few, None])[:, None]
-            for own, damping in zip(weights, dampings, strict=True):
-                factor = lapack.dpotrf(damped(products, damping).T, overwrite_a=True)[0]
-                whitened = lapack.dtrtrs(factor, means[:, :most].T, trans=1)[0].T
-                solved = lapack.dtrtrs(factor, (used * whitened).reshape(-1, most).T)[0]
-                own[:few, :, :most] = solved.T.reshape(few, -1, most)
-        products, done = np.zeros((n, n) if few < len(sizes) else 0), 0
-        for k, size in list(enumerate(sizes))[few:]:
-            first = data.residuals[:size]
-            products += first[done:].T @ first[done:]
-            pulls, done = first.T @ means[:, :size].T, size
-            for own, damping in zip(weights, dampings, strict=True):
-                solved = lapack.dposv(damped(products, damping).T, pulls, overwrite_a=True)[1]
-                own[k, :, :size] = (means[:, :size] - (1 - damping) * (first @ solved).T) / damping
-        intercepts = -np.einsum("...kj,kj->...k", weights, means) / 2
-        weights /= data.scale
+        With n rows, r is the ridge times the larger of 1 and size / n, which is about the mean of
+        the eigenvalues of S that are not zero.
+        """
+        n_features, n_rows = data.residuals.shape
+        sizes = np.minimum(sizes, n_features)
+        weights = np.zeros((len(ridges), len(sizes), *data.means.shape))
+        few = int(np.count_nonzero(sizes <= n_rows))
+        if few and sizes[few - 1]:
+            _by_features(data, ridges, sizes[:few], weights[:, :few])
+        if few < len(sizes):
+            _by_rows(data, ridges, sizes[few:], weights[:, few:])
+        return cls.of(weights.reshape(len(ridges) * len(sizes), *data.means.shape), data)
+
+    @classmethod
+    def of(cls, weights: Array, data: Any) -> LinearRule:
+        """From (S + r I)^-1 m, in the units of `data`. Overwrites the weights."""
+        intercepts = -np.einsum("...kj,kj->...k", weights, data.means) / 2
+        weights *= data.gain
         return cls(weights, intercepts - weights @ data.centre)
 
-    def blended(self, shares: Array) -> LinearRule:
-        """The sum of a stack of rules, each times its share."""
-        return LinearRule(
-            *(np.tensordot(shares, a, shares.ndim) for a in (self.weights, self.intercepts))
-        )
+    def summed(self, multipliers: Array) -> LinearRule:
+        """One rule from a stack: the sum of their log-odds, each times its multiplier."""
+        return LinearRule(np.tensordot(multipliers, self.weights, 1), multipliers @ self.intercepts)
 
     def take(self, features: Array) -> LinearRule:
         return LinearRule(self.weights[..., features], self.intercepts)
@@ -100,8 +88,8 @@ class LinearRule(ClassRule):
         return np.ptp(self.weights, axis=0) * deviations
 
     def log_odds(self, values: Array) -> Array:
-        flat = self.weights.reshape(self.intercepts.size, -1) @ values.T
-        return flat.reshape(*self.intercepts.shape, len(values)) + self.intercepts[..., None]
+        flat = self.weights.reshape(self.intercepts.size, self.weights.shape[-1]) @ values.T
+        return flat.reshape(*self.intercepts.shape, values.shape[0]) + self.intercepts[..., None]
 
     def describe(self) -> str:
         return "shrinkage LDA"
@@ -116,3 +104,41 @@ class LinearRule(ClassRule):
     def decode(cls, fields: Any, size: int, n_classes: int) -> LinearRule:
         weights = read.numbers(fields, "weights", n_classes, size)
         return cls(weights, read.numbers(fields, "intercepts", n_classes))
+
+
+def _solver(matrix: Array, ridge: float) -> Callable[..., Array]:
+    """For the Cholesky factor L of matrix + ridge I: b -> L^-1 b, or L'^-1 b with `trans`."""
+    from scipy.linalg import lapack
+
+    single = matrix.dtype == np.float32
+    factorize, solve = (lapack.spotrf, lapack.strtrs) if single else (lapack.dpotrf, lapack.dtrtrs)
+    factor, failed = factorize(with_ridge(matrix, ridge).T, lower=1, clean=0, overwrite_a=1)
+    if failed:  # rounding outweighed the ridge, as it can among thousands of copies of a feature
+        return _solver(matrix, 10 * ridge)
+    return lambda b, trans=0: solve(factor, b, lower=1, trans=trans)[0]
+
+
+def _by_features(data: Standardized, ridges: Sequence[float], sizes: Array, out: Array) -> None:
+    """One Cholesky factor serves every size, since its leading blocks are the smaller ones'."""
+    most = sizes[-1]
+    covariance = data.residuals[:most] @ data.residuals[:most].T
+    used = (np.arange(most) < sizes[:, None])[:, None]
+    for weights, ridge in zip(out, ridges, strict=True):
+        solve = _solver(covariance, ridge)
+        whitened = used * solve(data.means[:, :most].T).T
+        solved = solve(whitened.reshape(-1, most).T, trans=1)
+        weights[:, :, :most] = solved.T.reshape(len(sizes), -1, most)
+
+
+def _by_rows(data: Standardized, ridges: Sequence[float], sizes: Array, out: Array) -> None:
+    """Woodbury's identity: (R R' + r I)^-1 m = (m - R (R' R + r I)^-1 R' m) / r."""
+    n_rows, dtype = data.residuals.shape[1], data.residuals.dtype
+    gram, done = np.zeros((n_rows, n_rows), dtype), 0
+    for k, size in enumerate(sizes):
+        residuals, means = data.residuals[:size], data.means[:, :size]
+        gram += residuals[done:].T @ residuals[done:]
+        projected, done = (means.astype(dtype) @ residuals).T, size
+        for weights, ridge in zip(out, ridges, strict=True):
+            solve = _solver(gram, ridge * size / n_rows)
+            explained = solve(solve(projected), trans=1).T @ residuals.T
+            weights[k, :, :size] = (means - explained) / (ridge * size / n_rows)

@@ -10,7 +10,27 @@ from pathlib import Path
 from dap._support.errors import Advice, Spelling
 
 _TRIFLE = 2**28  # bytes that are not worth asking the system about
-_CONTROL_GROUPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ROOT = Path("/sys/fs/cgroup")
+_MEMBERSHIPS = Path("/proc/self/cgroup")
+
+
+def _control_group_limits() -> list[int]:
+    """Of this process's own group, as under SLURM, and of each group above it."""
+    files = [_ROOT / "memory.max", _ROOT / "memory/memory.limit_in_bytes"]
+    with contextlib.suppress(OSError, ValueError):
+        for line in _MEMBERSHIPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            group = Path(path.lstrip("/"))
+            for folder in (group, *group.parents):
+                if not controllers:  # version 2
+                    files.append(_ROOT / folder / "memory.max")
+                elif "memory" in controllers.split(","):
+                    files.append(_ROOT / "memory" / folder / "memory.limit_in_bytes")
+    limits = []
+    for file in files:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(file.read_text()))
+    return limits
 
 
 def available() -> float:
@@ -21,9 +41,7 @@ def available() -> float:
     with contextlib.suppress(OSError):
         free = re.findall(r"(?:MemAvailable|SwapFree):\s*(\d+)", Path("/proc/meminfo").read_text())
         limits += [1024 * sum(map(int, free))] if len(free) == 2 else []
-    for file in _CONTROL_GROUPS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
+    limits += _control_group_limits()
     with contextlib.suppress(ImportError):
         import resource
 

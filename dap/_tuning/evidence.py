@@ -10,6 +10,7 @@ import numpy as np
 from dap._support.types import Array
 
 CLEARLY = 2.0  # standard errors
+_LEAST_ERROR = 1e-4  # of a Brier score: rules that are both nearly perfect are level
 
 
 def chosen_among(curves: int) -> float:
@@ -17,37 +18,82 @@ def chosen_among(curves: int) -> float:
     return 0.25 + 0.2 * math.log(curves)
 
 
-class Guessing(NamedTuple):
-    """Giving every row the `priors`."""
+class HeldOutRows(NamedTuple):
+    """Rows that were tested, as often as they were. Guessing gives each of them the `priors`."""
 
     codes: Array
     priors: Array
-    groups: Array | None
-    weights: Array | None  # that give the rows those priors
-    error: float  # of always naming the largest class
+    weights: Array  # that give the classes those priors; they sum to the number of distinct rows
+    units: Array | None  # each one's independent unit, unless that is itself: its group, or its row
 
     @classmethod
-    def of(cls, codes: Array, rows: Array, priors: Array | None, groups: Array | None) -> Guessing:
-        """On the held-out `rows`. Without `priors`, they are the classes' shares of `codes`."""
-        counts, own = np.bincount(codes + 1)[1:], codes[rows]
-        shares, groups = counts / counts.sum(), None if groups is None else groups[rows]
-        error = 1 - max(shares.tolist())
-        if priors is None:
-            return cls(own, shares, groups, None, error)
-        return cls(own, priors, groups, (priors / shares)[own], error)
+    def of(
+        cls,
+        codes: Array,
+        rows: Array,
+        priors: Array | None,
+        groups: Array | None,
+        batches: Array | None = None,
+    ) -> HeldOutRows:
+        """Without `priors`, they are the classes' shares of `codes`, where -1 is no label."""
+        counts, tested = np.bincount(codes + 1)[1:], codes[rows]
+        times = np.bincount(rows)[rows]
+        weights, shares = 1 / times, counts / counts.sum()
+        if batches is not None:
+            weights = weights * _overlap_weights(tested, batches[rows], len(counts))
+        if priors is not None or batches is not None:
+            priors = shares if priors is None else priors
+            weights = weights * priors[tested] / np.bincount(tested, weights)[tested]
+            weights *= np.sum(1 / times) / weights.sum()
+        units = groups[rows] if groups is not None else rows if times.max() > 1 else None
+        return cls(tested, shares if priors is None else priors, weights, units)
 
-    def beaten_by(self, probabilities: Array) -> float:
-        """The paired z statistic of the Brier scores of probabilities (class, row)."""
-        of_truth = probabilities[self.codes, np.arange(len(self.codes))]
+    @property
+    def guessing_error(self) -> float:
+        """Of always naming the class of largest prior."""
+        return 1 - max(self.priors.tolist())
+
+    def first(self, count: int) -> HeldOutRows:
+        units = None if self.units is None else self.units[:count]
+        return HeldOutRows(self.codes[:count], self.priors, self.weights[:count], units)
+
+    def mean(self, values: Array) -> Array:
+        return values @ self.weights / self.weights.sum()
+
+    def paired_z(self, differences: Array) -> Array:
+        """The mean of (..., row) over its standard error. A unit's rows count as one."""
+        mean = self.mean(differences)
+        terms = _sums_by_unit((differences - mean[..., None]) * self.weights, self.units)
+        count = terms.shape[-1]
+        variance = np.einsum("...u,...u->...", terms, terms) * count / max(count - 1, 1)
+        return mean / (np.sqrt(variance) / self.weights.sum() + _LEAST_ERROR)
+
+    def evidence(self, probabilities: Array, optimism: float = 0.0) -> float:
+        """Standard errors by which probabilities (class, row) beat guessing, in the lesser test.
+
+        One is the paired z of the Brier scores. With few units, one lucky split makes that huge,
+        so the other asks how often shuffled labels would agree as well with the probabilities.
+        That one is lowered by the `optimism` of having chosen the model on these same rows.
+        """
+        each = np.arange(len(self.codes))
         squares = np.einsum("ki,ki->i", probabilities, probabilities)
-        gains = 2 * (of_truth - self.priors[self.codes]) + (self.priors @ self.priors - squares)
-        if self.weights is not None:
-            gains *= self.weights
-        if self.groups is not None:  # the rows of a group are no separate evidence
-            gains = np.bincount(self.groups, gains)[np.bincount(self.groups) > 0]
-        count, mean = len(gains), float(gains.sum()) / len(gains)
-        variance = max(float(gains @ gains) / count - mean * mean, 0) / max(count - 1, 1)
-        return mean / (math.sqrt(variance) + 1e-6)
+        gains = 2 * (probabilities[self.codes, each] - self.priors[self.codes])
+        gains += self.priors @ self.priors - squares
+        return min(float(self.paired_z(gains)), self._permutation_z(probabilities) - optimism)
+
+    def _permutation_z(self, probabilities: Array) -> float:
+        """The score test of whether the labels are independent of the probabilities."""
+        centred = probabilities - self.mean(probabilities)[:, None]
+        centred -= self.priors @ centred
+        agreement = centred[self.codes, np.arange(len(self.codes))] @ self.weights
+        # A unit's rows of one class would change their label together.
+        cells = None if self.units is None else self.units * len(centred) + self.codes
+        totals = _sums_by_unit(centred, cells)
+        counts = np.maximum(np.bincount(self.codes, minlength=len(centred)), 1)
+        class_weights = np.bincount(self.codes, self.weights, len(centred)) / counts
+        chances = counts / counts.sum()
+        variance = (chances * class_weights**2) @ np.einsum("ku,ku->k", totals, totals)
+        return float(agreement / (math.sqrt(variance) + 1e-9))
 
     def doubt(self, evidence: float, error: float) -> str | None:
         """What to warn of, if anything."""
@@ -55,5 +101,31 @@ class Guessing(NamedTuple):
             return None
         return (
             f"the model does not clearly beat guessing (held-out error {error:.1%}, guessing "
-            f"{self.error:.1%}), so any features that it selected may be noise"
+            f"{self.guessing_error:.1%}), so any features that it selected may be noise"
         )
+
+
+def _sums_by_unit(values: Array, units: Array | None) -> Array:
+    if units is None:
+        return values
+    order = units.argsort(kind="stable")
+    starts = np.flatnonzero(np.diff(units[order], prepend=-1))
+    return np.add.reduceat(values[..., order], starts, axis=-1)
+
+
+def _overlap_weights(codes: Array, batches: Array, n_classes: int) -> Array:
+    """Li and Li's (2019): they balance the classes in each batch, so that a batch predicts nothing.
+
+    A batch of one class has no weight, unless that would leave a class with none.
+    """
+    table = class_by_batch(codes, batches, n_classes)
+    inverse = np.where(table > 0, table.sum(axis=1, keepdims=True) / np.maximum(table, 1), 0)
+    mixed = np.count_nonzero(table, axis=1) > 1
+    weights = (inverse * (mixed / np.maximum(inverse.sum(axis=1), 1))[:, None])[batches, codes]
+    return weights if np.bincount(codes, weights)[codes].all() else np.ones(len(codes))
+
+
+def class_by_batch(codes: Array, batches: Array, n_classes: int) -> Array:
+    """Counts (batch, class)."""
+    size = (int(batches.max()) + 1) * n_classes
+    return np.bincount(batches * n_classes + codes, minlength=size).reshape(-1, n_classes)

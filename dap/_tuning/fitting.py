@@ -2,22 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
 
 from dap._inputs import defaults
-from dap._inputs.design import Design
-from dap._inputs.labels import check_groups, check_labels, check_row_order
+from dap._inputs.labels import Labels, check_groups, check_labels, check_row_order
 from dap._inputs.parameters import generator, worker_count
 from dap._path.diagnostics import Diagnostics
+from dap._support.blas import one_blas_thread
+from dap._support.types import Array
 from dap._tuning.plan import Plan
 from dap._tuning.result import CrossValidation
-from dap._tuning.search import cross_validate
+from dap._tuning.search import CrossValidator
 
-T = TypeVar("T")
-# Called with a design, labels, a generator, workers, groups and whether to show progress.
-Fit: TypeAlias = Callable[..., tuple[T, Diagnostics]]
+T = TypeVar("T", covariant=True)
+
+
+class Method(Protocol[T]):
+    """A tuned fit with its options set."""
+
+    @property
+    def priors(self) -> Any: ...
+
+    def data(self, X: Any, feature_names: Any, workers: int = 1) -> Any:
+        """X, checked and in the form that `fit` takes."""
+
+    def fit(
+        self,
+        data: Any,
+        labels: Labels,
+        rng: np.random.Generator,
+        workers: int = 1,
+        groups: Array | None = None,
+        watched: bool = False,
+        batches: Array | None = None,
+    ) -> tuple[T, Diagnostics]:
+        """On the labelled rows. `watched` is whether a long run may show its progress."""
 
 
 def fit_cv(
@@ -72,7 +93,7 @@ def fit_cv(
         tol=tol,
         max_iter=max_iter,
     )
-    return tune(X, y, partial(cross_validate, plan), groups, seed, n_jobs, feature_names)
+    return tune(X, y, CrossValidator(plan), groups, seed, n_jobs, feature_names)
 
 
 def fit_auto(
@@ -90,17 +111,27 @@ def fit_auto(
     This is `fit_cv` over three shrinkages and both rules, with `scoring="brier"` and
     `select="sparse"`. Any keyword of `fit_cv` may be given, and overrides these.
     """
-    return tune(
-        X, y, partial(cross_validate, Plan.of(True, options)), groups, seed, n_jobs, feature_names
-    )
+    return tune(X, y, CrossValidator(Plan.of(True, options)), groups, seed, n_jobs, feature_names)
 
 
-def tune(X: Any, y: Any, fit: Fit[T], groups: Any, seed: Any, n_jobs: Any, names: Any) -> T:
+def tune(
+    X: Any,
+    y: Any,
+    method: Method[T],
+    groups: Any,
+    seed: Any,
+    n_jobs: Any,
+    feature_names: Any,
+    batches: Any = None,
+) -> T:
     """Check a public call's arguments, fit, and warn."""
     rng, workers = generator(seed), worker_count(n_jobs)
-    design = Design(X, names, workers)
-    labels, group_codes = check_labels(y, design.shape), check_groups(groups, design.shape)
-    check_row_order(X, y=y, groups=groups)
-    result, diagnostics = fit(design, labels, rng, workers, group_codes, True)
+    data = method.data(X, feature_names, workers)
+    labels = check_labels(y, data.shape)
+    group_codes = check_groups(groups, data.shape)
+    batch_codes = check_groups(batches, data.shape, "batches")
+    check_row_order(X, y=y, groups=groups, batches=batches)
+    with one_blas_thread():
+        result, diagnostics = method.fit(data, labels, rng, workers, group_codes, True, batch_codes)
     diagnostics.report()
     return result

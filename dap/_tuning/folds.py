@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dap._inputs import defaults
 from dap._inputs.labels import MISSING, Labels, as_vector, encode
 from dap._inputs.parameters import whole_number
 from dap._support.types import Array
@@ -35,6 +36,9 @@ def make_folds(
         count, codes = whole_number("folds", folds, 2), labels.codes[rows]
         if groups is None:
             return _by_number(rows, count, stratified_folds(codes, count, rng))
+        check_classes_span_groups(labels, groups)
+        if count == defaults.FOLDS or len(rows) < len(groups):  # nobody asked for so many here
+            count = min(count, len(np.unique(groups[rows])))
         return _by_number(rows, count, grouped_folds(codes, groups[rows], count, rng))
     elif len(folds := list(folds)) and np.isscalar(folds[0]):
         splits = _by_number(rows, *_fold_numbers(folds, len(labels.codes), rows))
@@ -43,6 +47,15 @@ def make_folds(
     if groups is not None:
         _check_whole_groups(splits, groups)
     return splits
+
+
+def check_classes_span_groups(labels: Labels, groups: Array, place: str = "") -> None:
+    for code in range(len(labels.classes)):
+        if np.ptp(groups[labels.codes == code]) == 0:
+            raise ValueError(
+                f"class {labels.name(code)} lies in one group alone{place}, so no model can be "
+                "trained on it and tested on another group"
+            )
 
 
 def _check_whole_groups(splits: list[Split], groups: Array) -> None:

@@ -49,6 +49,9 @@ class CrossValidation(Frozen):
     select: str
     guessing_error: float = math.nan
     _cautions: tuple[str, ...] = ()
+    _weighted_errors: tuple[float, float] | None = (
+        None  # by the priors: the model's, and guessing's
+    )
 
     @property
     def lambdas(self) -> Array:
@@ -75,6 +78,9 @@ class CrossValidation(Frozen):
         guessing = (
             "" if math.isnan(self.guessing_error) else f"; guessing has {self.guessing_error:.1%}"
         )
+        if self._weighted_errors is not None:
+            summary = f"error, weighted by the priors, {self._weighted_errors[0]:.1%}"
+            guessing = f"; guessing has {self._weighted_errors[1]:.1%}"
         if self.scoring != "error":
             summary += f", {self.scoring} {self.scores[:, self.index].mean():.4f}"
         return with_cautions(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,12 +24,39 @@ from dap._support.memory import check_memory
 from dap._support.progress import Progress
 from dap._support.types import Array
 from dap._tuning import selection
-from dap._tuning.evidence import Guessing, chosen_among
+from dap._tuning.evidence import HeldOutRows, chosen_among
 from dap._tuning.folds import make_folds
 from dap._tuning.layout import Layout
 from dap._tuning.plan import Plan
 from dap._tuning.result import CrossValidation
 from dap._tuning.trial import Trial, memory_needed
+
+
+@dataclass(frozen=True)
+class CrossValidator:
+    """The `Method` of `fit_cv` and `fit_auto`."""
+
+    plan: Plan
+
+    @property
+    def priors(self) -> Any:
+        return self.plan.priors
+
+    def data(self, X: Any, feature_names: Any, workers: int = 1) -> Design:
+        return Design(X, feature_names, workers)
+
+    def fit(
+        self,
+        data: Design,
+        labels: Labels,
+        rng: np.random.Generator,
+        workers: int = 1,
+        groups: Array | None = None,
+        watched: bool = False,
+        batches: Array | None = None,
+    ) -> tuple[CrossValidation, Diagnostics]:
+        """The paper's method knows no batches."""
+        return cross_validate(self.plan, data, labels, rng, workers, groups, watched)
 
 
 def cross_validate(
@@ -51,20 +79,23 @@ def cross_validate(
     trial, lambdas = trials[which], plan.settings.lambdas
     path = as_path(solved[which], design, labels, lambdas, trial.shrinkage, layout.priors)
     decision, probabilities = _decision(trial, variant, index, float(path.lambdas[index]))
-    predictor, wild_cells = profiled(design, labels.classes, layout.whole, decision)
+    predictor, of_values = profiled(design, labels.classes, layout.whole, decision)
 
-    guessing = Guessing.of(labels.codes, layout.test_rows, layout.priors, groups)
+    held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups)
     errors = trial.errors[variant].T.copy()
     flattery = chosen_among(sum(len(each.errors) for each in trials))
-    evidence = guessing.beaten_by(probabilities) - flattery if len(decision.support) else 0
+    evidence = held_out.evidence(probabilities, flattery) if len(decision.support) else 0
+    error, weighted = errors[:, index].sum() / len(errors), None
+    if layout.priors is not None:
+        error = float(held_out.mean(probabilities.argmax(axis=0) != held_out.codes))
+        weighted = error, held_out.guessing_error
     tol = plan.settings.tol
     found = (
         Diagnostics.of(own, tol, trial.shrinkage, design.names, index) for own in solved[which]
     )
-    diagnostics = Diagnostics.merged(found)._replace(
+    diagnostics = Diagnostics.merged([*found, of_values])._replace(
         worst_gap=max(fit.worst_gap for each in trials for fit in each.fits),
-        wild_cells=wild_cells,
-        no_evidence=guessing.doubt(evidence, errors[:, index].sum() / len(errors)),
+        no_evidence=held_out.doubt(evidence, error),
     )
     curve = trial.losses[variant].T
     result = CrossValidation(
@@ -77,8 +108,9 @@ def cross_validate(
         scores=1 - curve if plan.scoring == "auc" else curve.copy(),
         scoring=plan.scoring,
         select=plan.select,
-        guessing_error=guessing.error,
+        guessing_error=1 - max(map(len, layout.whole)) / sum(map(len, layout.whole)),
         _cautions=diagnostics.problems(),
+        _weighted_errors=weighted,
     )
     return result, diagnostics
 

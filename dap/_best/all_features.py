@@ -1,0 +1,119 @@
+"""Shrinkage LDA on every feature: members where there is no budget, and else a trial."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dap._best import constants
+from dap._best.members import Linear, Member, WeightedLinear
+from dap._best.training import Part, Training
+from dap._rules.linear import LinearRule
+from dap._rules.rule import ClassRule
+from dap._support.threads import poll
+from dap._support.types import Array
+
+
+def solved_exactly(n_rows: int, n_features: int) -> bool:
+    small = min(n_rows, n_features) <= constants.EXACT_SIDE
+    return small and n_rows * n_features <= constants.EXACT_VALUES
+
+
+def members_on_all_features(training: Training) -> list[Member]:
+    columns = np.union1d(np.flatnonzero(training.squashed.varies), training.included)
+    if not solved_exactly(len(training.rows), len(columns)):
+        return [Iterative(training, columns, constants.RIDGES[1], constants.ITERATIONS)]
+    kinds = (Linear, "wide"), (WeightedLinear, "wide"), (Linear, "unsquashed")
+    size = np.array([len(columns)])
+    return [kind(training, role, lambda _: columns, size) for kind, role in kinds]
+
+
+def trial_of_all_features(training: Training) -> Iterative:
+    columns = np.flatnonzero(training.squashed.varies)
+    return Iterative(training, columns, constants.RIDGES[1], constants.TRIAL_ITERATIONS)
+
+
+class _Units(NamedTuple):
+    centre: Array
+    gain: Array
+    means: Array
+
+
+class Iterative(Member):
+    """By conjugate gradients, which only multiply by X: it stays sparse, and nothing is square."""
+
+    def __init__(self, training: Training, columns: Array, ridge: float, steps: int) -> None:
+        super().__init__(training, "wide", lambda _: columns, np.array([len(columns)]))
+        self._ridge, self._steps, self._batches = ridge, steps, training.batches
+
+    def _products(self, parts: Sequence[Part], weights: Array) -> Array:
+        """(part, class, row): weights (part, class, feature) times X without its batch shifts."""
+        flat = weights.reshape(-1, weights.shape[-1])
+        products = (self.view.Z @ flat.T).T.reshape(*weights.shape[:2], -1).astype(float)
+        for k, part in enumerate(parts if self._batches is not None else ()):
+            products[k] -= (weights[k] @ self.view.anovas[part.number].shifts.T)[:, self._batches]
+        return products
+
+    def _rules(self, parts: Sequence[Part]) -> list[LinearRule]:
+        """Solved side by side, so that each pass over X serves them all."""
+        anovas = [self.view.anovas[part.number] for part in parts]
+        deviations = np.array([anova.deviation for anova in anovas], np.float32)[:, None]
+        gains = 1 / np.where(deviations > 1e-4, deviations, np.inf)
+        means = gains * np.array([anova.means - anova.centre for anova in anovas], np.float32)
+        ridge = np.float32(self._ridge * max(self.sizes[0] / len(self.whole.rows), 1))
+
+        def times_covariance(vectors: Array) -> Array:
+            products = self._products(parts, vectors * gains)
+            residuals = np.zeros(products.shape, np.float32)
+            for k, part in enumerate(parts):
+                for rows in part.by_class:
+                    block = products[k][:, rows]
+                    centred = block - block.mean(axis=1, keepdims=True)
+                    residuals[k][:, rows] = centred / len(part.rows)
+            # Residuals sum to zero in each class and batch, so X needs no centring here.
+            flat = residuals.reshape(-1, residuals.shape[-1]) @ self.view.Z
+            return flat.reshape(vectors.shape) * gains + ridge * vectors
+
+        solutions = _conjugate_gradients(times_covariance, means, self._steps).astype(float)
+        return [
+            LinearRule.of(solutions[k], _Units(anova.centre, gains[k, 0], means[k]))
+            for k, anova in enumerate(anovas)
+        ]
+
+    def held_out_in(self, parts: Sequence[Part]) -> list[Array]:
+        rules = self._rules(parts)
+        products = self._products(parts, np.array([rule.weights for rule in rules], np.float32))
+        return [
+            (scores[:, part.test] + rule.intercepts[:, None])[None]
+            for part, rule, scores in zip(parts, rules, products, strict=True)
+        ]
+
+    def held_out(self, part: Part) -> Array:
+        return self.held_out_in([part])[0]
+
+    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
+        columns = self.order(self.whole)
+        yield columns, multipliers[0], self._rules([self.whole])[0].take(columns)
+
+
+def _conjugate_gradients(
+    times_matrix: Callable[[Array], Array], targets: Array, steps: int
+) -> Array:
+    """Hestenes and Stiefel's (1952), for every vector along the last axis at once."""
+
+    def inner(first: Array, second: Array) -> Array:
+        return np.einsum("...j,...j->...", first, second)[..., None] + np.float32(1e-20)
+
+    solution, remainder, direction = np.zeros_like(targets), targets.copy(), targets.copy()
+    norms = inner(remainder, remainder)
+    for _ in range(steps):
+        poll()
+        image = times_matrix(direction)
+        step = norms / inner(direction, image)
+        solution += step * direction
+        remainder -= step * image
+        before, norms = norms, inner(remainder, remainder)
+        direction = remainder + norms / before * direction
+    return solution

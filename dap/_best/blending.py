@@ -1,0 +1,149 @@
+"""Running the members on the folds, and weighting their rules by how they did."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dap._best import constants
+from dap._best.calibration import Calibrated, calibrate, softmax
+from dap._best.members import Member
+from dap._best.training import Part, Training
+from dap._support.progress import Progress
+from dap._support.threads import poll, run_all
+from dap._support.types import Array
+from dap._tuning.evidence import HeldOutRows
+
+
+def _held_out_scores(member: Member, part: Part) -> Array:
+    """(rule, class, test row), with the largest of each row at 0."""
+    poll()
+    scores = member.held_out(part)
+    return (scores - scores.max(axis=1, keepdims=True)).astype(np.float32)
+
+
+def race(
+    training: Training, members: Sequence[Member], rows: HeldOutRows, progress: Progress
+) -> dict[Member, Array]:
+    """The out-of-fold scores of the members that ran on every fold.
+
+    Once enough rows are scored, those that are clearly behind stop (Maron and Moore, 1994).
+    """
+    seen = np.cumsum([len(part.test) for part in training.folds])
+    heats = int(seen.searchsorted(constants.RACE_ROWS)) + 1
+    scores = _on_folds(members, training.folds[:heats], training.workers, progress)
+    if rest := training.folds[heats:]:
+        running = _in_the_running(scores, rows.first(seen[heats - 1]))
+        more = _on_folds(running, rest, training.workers, progress)
+        scores = {m: np.concatenate([scores[m], more.pop(m)], axis=2) for m in running}
+    return scores
+
+
+def _on_folds(
+    members: Sequence[Member], parts: Sequence[Part], workers: int, progress: Progress
+) -> dict[Member, Array]:
+    def run(part: Part) -> list[Array]:
+        blocks = [_held_out_scores(member, part) for member in members]
+        progress.advance()
+        return blocks
+
+    by_member = zip(*run_all([partial(run, part) for part in parts], workers), strict=True)
+    return {m: np.concatenate(blocks, axis=2) for m, blocks in zip(members, by_member, strict=True)}
+
+
+def _in_the_running(scores: dict[Member, Array], rows: HeldOutRows) -> list[Member]:
+    """The first member always is. So are all, until every class has been seen."""
+    if np.bincount(rows.codes, minlength=len(rows.priors)).min() < 2:
+        return list(scores)
+    contest = Contest(dict(scores), rows)
+    close = set(contest.owners[contest.behind() < constants.RACED_OUT].tolist())
+    return [member for k, member in enumerate(scores) if k == 0 or k in close]
+
+
+class Blend(NamedTuple):
+    """Log-odds = offsets + the sum, over the members' rules, of multiplier times log-odds."""
+
+    multipliers: dict[Member, Array]
+    offsets: Array
+    scores: Array  # out of fold, (class, row), without the offsets
+    losses: Array
+    error: float
+
+    @property
+    def probabilities(self) -> Array:
+        return softmax(self.scores + self.offsets[:, None])
+
+
+class Contest:
+    """Every rule's calibrated out-of-fold results. Arrays run over the rules of all members."""
+
+    def __init__(self, scores: dict[Member, Array], rows: HeldOutRows) -> None:
+        self.members, self.rows = list(scores), rows
+        self.scores = np.concatenate([scores.pop(member) for member in self.members])
+        self.sizes = np.concatenate([member.sizes for member in self.members])
+        self.owners = np.repeat(np.arange(len(self.members)), [len(m.sizes) for m in self.members])
+        self.calibrated: Calibrated = calibrate(self.scores, rows)
+        self.brier = rows.mean(self.calibrated.losses)
+
+    def behind(self) -> Array:
+        """Each rule's paired z against the one with the best Brier score."""
+        losses = self.calibrated.losses
+        return self.rows.paired_z(losses - losses[self.brier.argmin()])
+
+    def weights(self, budget: int) -> Array:
+        """exp(-z^2 / 2), for a rule's paired z against the best; each member starts out equal."""
+        z = self.behind()
+        weights = np.exp(-(z**2) / 2) * (z < constants.MOST_BEHIND)
+        weights /= np.bincount(self.owners)[self.owners]
+        by_size = np.argsort(-self.sizes, kind="stable")
+        larger = weights[by_size].cumsum()
+        largest_needed = self.sizes[by_size][larger > constants.NEGLIGIBLE * larger[-1]][0]
+        return self._within(budget, weights * (self.sizes <= largest_needed))
+
+    def _within(self, budget: int, weights: Array) -> Array:
+        """Rules are admitted, best first, while all their features together fit the budget."""
+        taken = np.zeros(self.members[0].view.Z.shape[1], bool)
+        admitted = np.zeros(len(weights), bool)
+        for rule in np.argsort(np.where(weights > 0, self.brier, np.inf))[: np.sum(weights > 0)]:
+            member = self.members[self.owners[rule]]
+            columns = member.order(member.whole)[: self.sizes[rule]]
+            if np.count_nonzero(taken) + np.count_nonzero(~taken[columns]) <= budget:
+                taken[columns] = admitted[rule] = True
+        return weights * admitted
+
+    def blend(self, weights: Array) -> Blend:
+        """The weighted mean of the calibrated log-odds, calibrated once more."""
+        multipliers, used = weights / weights.sum() * self.calibrated.slopes, weights > 0
+        scores = np.tensordot(multipliers[used].astype(np.float32), self.scores[used], 1)
+        scores -= scores.max(axis=0)
+        (slope,), (offsets,), (losses,), (error,) = calibrate(scores[None], self.rows)
+        by_member = {m: slope * multipliers[self.owners == k] for k, m in enumerate(self.members)}
+        kept = {member: each for member, each in by_member.items() if each.any()}
+        return Blend(kept, offsets, slope * scores.astype(float), losses, float(error))
+
+    def of_included(self, count: int) -> Blend:
+        """The rules on the included features alone; or, with none, the priors."""
+        if count:
+            return self.blend(1.0 * (self.owners == 0) * (self.sizes == count))
+        scores, rows = np.zeros(self.scores.shape[1:]), self.rows
+        return Blend({}, np.log(rows.priors), scores, scores[0], rows.guessing_error)
+
+    def curves(self) -> dict[str, tuple[Array, Array]]:
+        """For each role: the sizes, and the error of the rule with the best Brier score at each."""
+        roles = np.array([member.role for member in self.members])[self.owners]
+        return {
+            role: self._best_errors(roles == role, np.equal)
+            for role in dict.fromkeys(roles.tolist())
+        }
+
+    def size_curve(self) -> tuple[Array, Array]:
+        """The same over all rules that are no larger than each size."""
+        return self._best_errors(np.ones(len(self.sizes), bool), np.less_equal)
+
+    def _best_errors(self, among: Array, fits: np.ufunc) -> tuple[Array, Array]:
+        sizes = np.unique(self.sizes[among])
+        eligible = among & fits(self.sizes, sizes[:, None])
+        return sizes, self.calibrated.errors[np.where(eligible, self.brier, np.inf).argmin(axis=1)]

@@ -1,0 +1,55 @@
+"""Every constant that decides `fit_best`'s model. docs/accuracy.md shows what each step buys.
+
+Those of the squashing are with its formula in `dap._rules.scale`.
+"""
+
+# Ranking. DAP's paths only order the features, so a coarse grid and a loose gap are enough.
+LAMBDAS = 10
+LAST_LAMBDA = 0.1  # of the first, as in the paper
+TOL = 1e-4
+WIDE_SHRINKAGE = 4.0  # so heavy that correlated features enter together, as in an elastic net
+LIGHT_SHRINKAGE = 0.25  # so light that a feature's small variance in one class counts
+RANKING_ROWS = 300  # of each class in a pair's path; more hardly change the order
+FORWARD_POOL = 200  # features among which forward selection chooses
+FORWARD_RIDGE = 0.3  # the middle one of RIDGES
+POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts can come out
+
+# Linear rules. Each rung has about half as many features again, until the steps matter less.
+LEADING_SIZES = (1, 2, 3, 5, 7, 10, 14, 20, 30, 50)
+WIDE_SIZES = (120, 500)
+RIDGES = (0.01, 0.3, 2.0)  # from nearly plain LDA to nearly diagonal LDA
+PLAIN_RIDGES = (1e-6, 0.003)  # on the plain scale, where a spectrum's baseline must cancel
+
+# The rules on all features: solved exactly while the data are small, and else iteratively.
+EXACT_SIDE = 2000  # the lesser of rows and features
+EXACT_VALUES = 2 * 10**7
+ITERATIONS = 20  # of conjugate gradients, for a member
+TRIAL_ITERATIONS = 4  # for the rule that only shows whether the budget is too small
+
+# The curved rule. Twice the components or twice the waves gain nothing.
+COMPONENTS = 12
+WAVES = 64
+CURVED_RIDGES = (0.02, 0.2)
+
+# The quadratic rule, on features whose mean, spread or correlations differ between the classes.
+QUADRATIC_SIZES = (10, 30, 140)
+MOST_FOR_MEANS = 30  # of those features; the linear rules are better with many means
+SCREENING_RATE = 0.1  # the false-discovery rate of that screen
+SPREAD_POOL = 140  # features, by Bartlett's statistic, that get the robust test of spread
+CORRELATION_POOL = 1000  # all pairs are searched up to this many features
+COMPONENT_POOL = 300  # beyond that, this many that load most on principal components are
+CORRELATION_ROWS = 10, 300  # of a class: fewer say nothing of correlations, and more are not read
+
+# Calibrating and blending.
+OFFSET_DEVIATION = 0.7  # of a class's offset from its log prior: a factor of two in the odds
+MOST_BEHIND = 2.5  # paired z; beyond it a rule's weight would be under 5% of the best one's
+NEGLIGIBLE = 0.1  # the share of the weight below which the largest rules are not worth their size
+RACED_OUT = 2.0  # paired z on the first folds, beyond which a member is not run on the others
+RACE_ROWS = 30  # held-out rows, before that z is trusted
+# What choosing among the rules adds to the z of noise against guessing. With it, 5% or fewer pass.
+OPTIMISM = 0.8
+
+# Batches.
+LEAST_TO_SQUASH = 20  # rows in every batch, before each gets quantiles of its own
+
+CLAIM_RATE = 0.05  # the false-discovery rate of what `reasons` states

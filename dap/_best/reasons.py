@@ -1,0 +1,129 @@
+"""What can be said of each selected feature, by tests that allow for all that were searched."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dap._best import constants
+from dap._best.screening import Screen, bonferroni_z, brown_forsythe, unit_rows
+from dap._best.training import Training, largest
+from dap._inputs.tables import is_sparse
+from dap._models.ensemble import Reason
+from dap._rules.anova import Anova, q_values
+from dap._support.types import Array
+
+MOST_TESTED = 200  # features, by importance, whose spreads and correlations are tested
+MOST_PARTNERS = 3
+MOST_ROWS = 1000  # of a class, for those tests
+_SPREAD_OVER_ROWS = 3.0  # the self-normalized z below which a correlation rests on a few rows
+
+
+class FeatureStatistics(NamedTuple):
+    """For each selected feature."""
+
+    class_means: Array  # class, feature; in the units of the X that was given
+    higher_in: Array  # a class's number
+    effect_sizes: Array
+    q_values: Array
+
+
+class Tests:
+    """With groups, a group's rows of one class are averaged first: they are one observation."""
+
+    def __init__(self, training: Training, groups: Array | None) -> None:
+        self._training, self._view = training, training.squashed
+        self._n_tests = max(int(self._view.varies.sum()), 1)
+        self._cells, self._counts, anova = None, training.whole.counts, self._view.anovas[0]
+        if groups is not None:
+            keys = training.codes * (groups.max() + 1) + groups
+            _, first, self._cells = np.unique(keys, return_index=True, return_inverse=True)
+            codes = training.codes[first]
+            self._counts = np.bincount(codes)
+            batches = None if training.batches is None else training.batches[first]
+            anova = Anova.of(self._averaged(self._view.Z), codes, training.n_classes, batches)
+        self.q_values = np.ones(len(self._view.varies))
+        self.q_values[self._view.varies] = q_values(
+            anova.p_values(self._view.varies), self._n_tests
+        )
+
+    def _averaged(self, X: Array) -> Array:
+        from scipy import sparse
+
+        assert self._cells is not None
+        weights = 1 / np.bincount(self._cells)[self._cells]
+        return sparse.csr_matrix((weights, (self._cells, np.arange(len(weights))))) @ X
+
+    def _blocks(self, columns: Array) -> list[Array]:
+        """Each class's independent observations, as (feature, observation)."""
+        whole = self._training.whole
+        if self._cells is None:
+            thinned = (rows[:: -(-len(rows) // MOST_ROWS)] for rows in whole.by_class)
+            return [self._view.values(whole, columns, rows) for rows in thinned]
+        values = self._averaged(self._view.values(whole, columns, whole.rows).T).T
+        return np.split(values, self._counts.cumsum()[:-1], axis=1)
+
+    def reasons(self, support: Array, importances: Array) -> tuple[Reason, ...]:
+        in_mean = self.q_values[support] <= constants.CLAIM_RATE
+        in_spread = np.isin(support, self._in_spread()) if len(support) else in_mean
+        tested = largest(importances, MOST_TESTED, -1)
+        blocks = self._blocks(support[tested])
+        found = _partners(blocks, self._n_tests)
+        partners = {tested[k]: tuple(tested[others].tolist()) for k, others in found.items()}
+        return tuple(
+            Reason(mean, spread, partners.get(k, ()))
+            for k, (mean, spread) in enumerate(
+                zip(in_mean.tolist(), in_spread.tolist(), strict=True)
+            )
+        )
+
+    def _in_spread(self) -> Array:
+        pool = Screen(self._training).spread_pool(self._training.whole, MOST_TESTED)
+        blocks = self._blocks(pool)
+        counts = np.array([block.shape[1] for block in blocks])
+        if counts.min() < constants.CORRELATION_ROWS[0]:  # the test is not to be trusted then
+            return pool[:0]
+        p_values = brown_forsythe(np.hstack(blocks), counts).p_values()
+        return pool[q_values(p_values, self._n_tests) <= constants.CLAIM_RATE]
+
+    def statistics(self, support: Array, raw: Array) -> FeatureStatistics:
+        """`raw` is the training rows before any transform or filling."""
+        anova, raw = self._view.anovas[0], raw[:, support]
+        means = anova.means[:, support]
+        effect_sizes = np.ptp(means, axis=0) / np.sqrt(anova.within[support] + 1e-12)
+        class_means = [
+            _known_means(raw[rows[0] : rows[-1] + 1]) for rows in self._training.whole.by_class
+        ]
+        return FeatureStatistics(
+            np.array(class_means), means.argmax(axis=0), effect_sizes, self.q_values[support]
+        )
+
+
+def _known_means(X: Array) -> Array:
+    if is_sparse(X):
+        return np.asarray(X.mean(axis=0, dtype=float)).ravel()
+    counts = np.count_nonzero(X == X, axis=0)
+    return np.where(counts > 0, np.nansum(X / np.maximum(counts, 1), axis=0), np.nan)
+
+
+def _partners(blocks: list[Array], n_tests: int) -> dict[int, Array]:
+    """The features that each is correlated with in some class, beyond chance among all pairs."""
+    size = len(blocks[0])
+    strength = np.zeros((size, size), np.float32)
+    level = bonferroni_z(len(blocks) * n_tests * (n_tests - 1) / 2, constants.CLAIM_RATE)
+    for block in (unit_rows(b) for b in blocks if b.shape[1] >= constants.CORRELATION_ROWS[0]):
+        n, products = block.shape[1], np.abs(block @ block.T)
+        passed = products > n * np.tanh(level / np.sqrt(n - 3))
+        np.fill_diagonal(passed, False)
+        if passed.any():
+            squares = block * block  # Cai and Liu's (2011) variance, which heavy tails cannot fool
+            passed &= products * products > _SPREAD_OVER_ROWS**2 * (squares @ squares.T)
+            np.maximum(strength, passed * products / np.float32(n), out=strength)
+    linked = np.flatnonzero(strength.any(axis=1))
+    strength, best = strength[linked], []
+    for _ in range(MOST_PARTNERS if len(linked) else 0):
+        at = np.arange(len(linked)), strength.argmax(axis=1)
+        best.append(np.where(strength[at] > 0, at[1], -1))
+        strength[at] = 0
+    return {k: row[row >= 0] for k, row in zip(linked.tolist(), np.transpose(best), strict=True)}

@@ -1,0 +1,48 @@
+# Features split into class means and standardized residuals, in one pass.
+
+ctypedef fused real:
+    float
+    double
+
+
+def split_classes(
+    const double[:, ::1] values, const Py_ssize_t[::1] counts, double floor, real[:, ::1] residuals
+):
+    """For values[feature, row] sorted by class: each feature's centre and gain, and class means.
+
+    In NumPy, with x less its mean and e less its class means:
+    gain = (mean(e**2) + floor * mean(x**2)) ** -0.5, and residuals = gain * e / sqrt(n).
+    The means are those of gain * x. A constant feature has gain 0.
+    """
+    cdef Py_ssize_t m = values.shape[0], n = values.shape[1], n_classes = counts.shape[0]
+    if np.sum(counts) != n or residuals.shape[0] != m or residuals.shape[1] != n:
+        raise ValueError("the counts and residuals do not fit the values")
+    result = np.empty((2 + n_classes, m))
+    cdef double[:, ::1] out = result
+    cdef double* e = doubles(padded(n) + PAD)
+    cdef double centre, between, variance, gain, mean
+    cdef Py_ssize_t i, j, k, first
+    cdef void* state = leave_gil_for(5 * m * n)
+    for j in range(m):
+        centre = between = 0
+        first = 0
+        for k in range(n_classes):
+            mean = simd.affine(e + first, &values[j, first], counts[k], 1, 0) / counts[k]
+            simd.affine(e + first, e + first, counts[k], 1, -mean)
+            out[2 + k, j] = mean
+            centre += mean * counts[k] / n
+            first += counts[k]
+        for k in range(n_classes):
+            out[2 + k, j] -= centre
+            between += out[2 + k, j] * out[2 + k, j] * counts[k] / n
+        variance = (1 + floor) * simd.dot(e, e, padded(n)) / n + floor * between
+        gain = 1 / sqrt(variance) if variance > 1e-12 else 0
+        out[0, j], out[1, j] = centre, gain
+        for k in range(n_classes):
+            out[2 + k, j] *= gain
+        gain /= sqrt(n)
+        for i in range(n):
+            residuals[j, i] = <real>(gain * e[i])
+    regain_gil(state)
+    release(e)
+    return result[0], result[1], result[2:]

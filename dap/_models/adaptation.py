@@ -1,0 +1,177 @@
+"""Aligning a model to a new cohort: each feature gets its training mean and deviation again."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.gaps import fill_values, filled
+from dap._inputs.labels import MISSING, as_vector, check_length, check_row_order, encode
+from dap._inputs.parameters import class_priors
+from dap._models.ensemble import Ensemble
+from dap._models.predictor import Predictor
+from dap._models.profile import Profile, ranges
+from dap._models.reference import Classes, Reference
+from dap._rules.scale import Scale
+from dap._support.errors import Advice, DataWarning, Spelling, refusal, warn
+from dap._support.types import Array
+
+LEAST_ROWS = 10  # with fewer, the cohort's mean is off by a third of a deviation by chance alone
+PRIOR_ROWS = 10  # what the other features' evidence on a feature's variance is worth, as in ComBat
+MOST_VALUES = 10**7  # of the cohort that are read: every k-th row stands for the rest
+_MIX_ROUNDS = 5
+_ONE_CLASS = 0.9  # a share of the cohort
+_SAY_THE_MIX = Spelling(
+    "give its mix as priors=, or some known labels as y=",
+    "give its mix with --cohort-mix, or some known labels with --labels and --label",
+)
+
+
+def adapted(
+    model: Predictor[Any], X: Any, y: Any = None, priors: Any = None, check: bool = True
+) -> Predictor[Any]:
+    """With `check`, it warns of a cohort that looks like one class."""
+    check_row_order(X, y=y)
+    mix = class_priors(priors, model.classes, zeros=True)
+    values, codes = _cohort(model, X, y)
+    steps, profile = model.preprocessing, model.profile
+    if steps is not None and steps.fill is not None:
+        steps = replace(steps, fill=fill_values(values, steps.fill_by, steps.fill))
+        values = filled(values, steps.fill)
+    if values.shape[1] == 0:
+        return model
+    model = replace(model, preprocessing=steps)
+    if (classes := profile.classes) is None:
+        if mix is not None or (codes != MISSING).any():
+            raise refusal(
+                "this model does not hold its classes' means, so it can only assume the training "
+                "mix of classes",
+                "fit it again, by fit, fit_cv, fit_auto or fit_best",
+            )
+        return _without_classes(model, values)
+    if mix is None and (codes != MISSING).any():
+        mix = _anchored_mix(classes, values, codes)
+    elif mix is None:
+        mix = classes.mix
+        if check:
+            _check_mix(profile, classes, values)
+    classes = aligned_classes(classes, values, mix)
+    model = replace(model, stored_profile=Profile(*ranges(values), classes))
+    if not isinstance(model.decision, Ensemble):
+        return replace(model, alignment=classes.plain.scale)
+    scales = {"plain": classes.plain.scale, "squashed": classes.squashed.scale}
+    return replace(model, decision=replace(model.decision, scales=scales))
+
+
+def thinning(n_rows: int, n_features: int) -> int:
+    """Every k-th row is read."""
+    return math.ceil(n_rows / max(MOST_VALUES // max(n_features, 1), 50 * LEAST_ROWS))
+
+
+def _cohort(model: Predictor[Any], X: Any, y: Any) -> tuple[Array, Array]:
+    """The selected features' values, with their gaps; and each row's class, where it is known."""
+    shape = getattr(getattr(X, "X", X), "shape", (0,))
+    step = max(thinning(shape[0], len(model.decision.support)), 1)
+    codes = None if y is None else _known_codes(y, model.classes)
+    blocks, kept, n_rows = [], [], 0
+    for block in model.blocks(X, fill=False):
+        rows = np.arange(n_rows, n_rows + len(block))
+        wanted = rows % step == 0
+        if codes is not None and len(codes) > rows.max(initial=0) and np.mean(codes >= 0) < 0.1:
+            wanted |= codes[rows] != MISSING
+        blocks.append(block[wanted])
+        kept.append(rows[wanted])
+        n_rows += len(block)
+    if n_rows < LEAST_ROWS:
+        raise refusal(
+            f"adapting needs at least {LEAST_ROWS} samples of the cohort, and there are {n_rows}",
+            "adapt once to a larger set, and classify single samples with the model that it gives",
+        )
+    codes = np.full(n_rows, MISSING) if codes is None else codes
+    check_length(codes, (n_rows, -1))
+    return np.concatenate(blocks), codes[np.concatenate(kept)]
+
+
+def _known_codes(y: Any, classes: Array) -> Array:
+    given = encode(as_vector(y))
+    numbers = {label: code for code, label in enumerate(classes.tolist())}
+    if unknown := [label for label in given.classes.tolist() if label not in numbers]:
+        raise ValueError(
+            f"y has the label {unknown[0]!r}, but the model's classes are {classes.tolist()}; "
+            "mark unknown labels with None or NaN"
+        )
+    return np.array([*(numbers[label] for label in given.classes.tolist()), MISSING])[given.codes]
+
+
+def evening_gains(variances: Array, targets: Array, freedom: float) -> Array:
+    """Factors that bring variances to their targets, each drawn towards the median factor."""
+    ratios = variances / np.where(targets > 0, targets, np.inf)
+    typical = np.median(ratios[ratios > 1e-12]) if (ratios > 1e-12).any() else 1.0
+    return ((freedom * ratios + PRIOR_ROWS * typical) / (freedom + PRIOR_ROWS)) ** -0.5
+
+
+def aligned_classes(classes: Classes, values: Array, mix: Array) -> Classes:
+    """With the scales of a cohort that has this mix of classes."""
+    plain, squashed = (_aligned(view, values, mix) for view in (classes.plain, classes.squashed))
+    return replace(classes, plain=plain, squashed=squashed)
+
+
+def _aligned(view: Reference, values: Array, mix: Array) -> Reference:
+    scale, deviation = view.scale.refitted(values), view.total(mix)
+    z = scale.apply(values)
+    usual = np.where(deviation > 0, view.scale.gain / np.where(deviation > 0, deviation, 1), 0)
+    gain = view.scale.gain * evening_gains(z.var(axis=0) * usual**2, 1.0 * (usual > 0), len(z) - 1)
+    return replace(view, scale=scale.then(gain, mix @ view.means - gain * z.mean(axis=0)))
+
+
+def _anchored_mix(classes: Classes, values: Array, codes: Array) -> Array:
+    """The mix that the cohort shows once its labelled rows sit on their classes' means."""
+    view, known, mix = classes.squashed, codes != MISSING, classes.mix
+    for _ in range(_MIX_ROUNDS):  # the gains depend on the mix, a little
+        z = _aligned(view, values, mix).scale.apply(values)
+        offset = view.means[codes[known]].mean(axis=0) - z[known].mean(axis=0)
+        mix = view.nearest_mix(z.mean(axis=0) + offset, classes.mix)
+    return mix
+
+
+def _check_mix(profile: Profile, classes: Classes, values: Array) -> None:
+    """Warn of a cohort that is one class as it stands, or that varies no more than one does."""
+    view, mix = classes.squashed, classes.mix
+    apparent = view.nearest_mix(view.scale.apply(values).mean(axis=0), mix)
+    plainly = apparent.max() > _ONE_CLASS > mix[apparent.argmax()] + 0.1
+    if (plainly and profile.shift(values) <= 1) or _varies_as_one_class(classes, values):
+        problem = "the cohort looks like one class, and assuming the training mix ruins the model"
+        warn(DataWarning(Advice(problem, _SAY_THE_MIX)))
+
+
+def _varies_as_one_class(classes: Classes, values: Array) -> bool:
+    """Two classes make the features that tell them apart move together. One class does not."""
+    view, mix = classes.squashed, classes.mix
+    features, weights = view.contrast(mix)
+    scores = _aligned(view, values, mix).scale.apply(values[:, features], features) @ weights
+    class_scores = view.means[:, features] @ weights
+    if_mixed = classes.contrast_variance + mix @ (class_scores - mix @ class_scores) ** 2
+    sizes = np.abs(weights)
+    stretch = sizes @ view.total(mix)[features] / (sizes @ view.floored(mix)[features] + 1e-300)
+    if_one_class = classes.contrast_variance * stretch**2
+    by_chance = if_mixed * math.exp(-2 * math.sqrt(2 / len(values)))
+    return bool(scores.var() < min(math.sqrt(if_mixed * if_one_class), by_chance))
+
+
+def _without_classes(model: Predictor[Any], values: Array) -> Predictor[Any]:
+    """For a model from a path or an earlier release, which knows only means and deviations."""
+    profile = model.profile
+    assert profile.class_range is not None
+    mean, deviation, low, high = ranges(values)
+    gain = np.where(deviation > 0, deviation / profile.deviation, 1)
+    scale = Scale(None, low, high, mean, gain, np.ones(len(mean)), profile.mean)
+    if model.alignment is not None:
+        scale = scale.then(1, -model.alignment.origin).then(
+            model.alignment.gain / model.alignment.unit, model.alignment.shift
+        )
+    class_range = mean + gain * (profile.class_range - profile.mean)
+    cohort = Profile(mean, gain * profile.deviation, low, high, None, class_range)
+    return replace(model, alignment=scale, stored_profile=cohort)

@@ -1,0 +1,131 @@
+"""The training classes' means and deviations, against which a new cohort is held."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dap._inputs import fields as read
+from dap._rules.anova import VARIANCE_FLOOR, Anova
+from dap._rules.scale import Scale
+from dap._support.types import Array, Frozen
+
+_MOST_CORRELATED = 100  # features whose correlations stand for those of all
+_MOST_ROWS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Reference(Frozen):
+    """On one scale. `within` is the deviation within the classes."""
+
+    scale: Scale
+    means: Array  # class, feature
+    within: Array
+
+    @classmethod
+    def of(cls, scale: Scale, anova: Anova, columns: Any = slice(None)) -> Reference:
+        return cls(scale, anova.means[:, columns], np.sqrt(anova.within[columns]))
+
+    def total(self, mix: Array) -> Array:
+        """The deviation over a cohort with this mix of classes. No square is formed, for range."""
+        terms = np.sqrt(mix)[:, None] * (self.means - mix @ self.means)
+        return np.hypot(self.within, np.hypot.reduce(terms, axis=0))
+
+    def floored(self, mix: Array) -> Array:
+        """`within`, but never 0."""
+        return np.hypot(self.within, np.sqrt(VARIANCE_FLOOR) * self.total(mix)) + 1e-300
+
+    def shrunk(self, mix: Array, factor: float) -> Reference:
+        """With the classes' differences times `factor`, and the same total deviation."""
+        centre = mix @ self.means
+        between = mix @ (self.means - centre) ** 2
+        within = np.sqrt(self.within**2 + (1 - factor**2) * between)
+        return Reference(self.scale, centre + factor * (self.means - centre), within)
+
+    def nearest_mix(self, mean: Array, mix: Array) -> Array:
+        """The mix of classes whose mean is nearest, by least squares from `mix`, held at 0."""
+        unit, centre = self.floored(mix), mix @ self.means
+        classes, target = (self.means - centre) / unit, (mean - centre) / unit
+        present = np.ones(len(mix), bool)
+        while True:
+            start = mix * present / mix[present].sum()
+            steps = classes[present] - classes[present].mean(axis=0)
+            change = np.linalg.lstsq(steps.T, target - start @ classes, rcond=1e-9)[0]
+            start[present] += change - change.mean()
+            if start.min() >= 0:
+                return start
+            present[start.argmin()] = False
+
+    def contrast(self, mix: Array) -> tuple[Array, Array]:
+        """Features and weights that set the most distant class apart from the rest."""
+        unit = self.floored(mix)
+        effects = (self.means - mix @ self.means) / unit
+        effects = effects[np.einsum("kj,kj->k", effects, effects).argmax()]
+        features = np.argsort(-np.abs(effects), kind="stable")[:_MOST_CORRELATED]
+        return features, effects[features] / unit[features]
+
+    def encode(self, with_scale: bool) -> dict[str, Any]:
+        scale = self.scale.encode() if with_scale else None
+        return {"scale": scale, "means": self.means.tolist(), "within": self.within.tolist()}
+
+    @classmethod
+    def decode(cls, fields: Any, size: int, n_classes: int, scale: Scale | None) -> Reference:
+        return cls(
+            scale if scale and fields["scale"] is None else Scale.decode(fields["scale"], size),
+            read.numbers(fields, "means", n_classes, size),
+            read.numbers(fields, "within", size),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Classes(Frozen):
+    """The training classes on both scales, and two summaries of their correlations."""
+
+    counts: Array
+    plain: Reference
+    squashed: Reference
+    freedom: float  # how many independent features the selected ones are worth (Satterthwaite)
+    contrast_variance: float  # of `squashed.contrast` within the classes
+
+    @property
+    def mix(self) -> Array:
+        return self.counts / self.counts.sum()
+
+    @classmethod
+    def of(cls, counts: Array, plain: Reference, squashed: Reference, values_of: Any) -> Classes:
+        """`values_of(features)` gives them squashed, as (feature, row) with the rows by class."""
+        features, weights = squashed.contrast(counts / counts.sum())
+        if len(features) == 0:
+            return cls(counts, plain, squashed, 1.0, 0.0)
+        values = values_of(features)
+        means = np.add.reduceat(values, counts.cumsum() - counts, axis=1) / counts
+        residuals = (values - means.repeat(counts, axis=1))[:, :: counts.sum() // _MOST_ROWS + 1]
+        size, n = residuals.shape
+        covariance = residuals @ residuals.T / n
+        variances = covariance.diagonal() + 1e-30
+        squares = (1 / variances) @ covariance**2 @ (1 / variances)
+        mean_square = max((squares - size) / max(size * (size - 1), 1) - 1 / n, 0)
+        freedom = len(plain.within) / (1 + (len(plain.within) - 1) * mean_square)
+        return cls(counts, plain, squashed, float(freedom), float(weights @ covariance @ weights))
+
+    def encode(self, shared: dict[str, Scale]) -> dict[str, Any]:
+        """Without the scales that are `shared` with the decision."""
+        views = {"plain": self.plain, "squashed": self.squashed}
+        return {
+            "counts": self.counts.tolist(),
+            **{name: view.encode(name not in shared) for name, view in views.items()},
+            "freedom": self.freedom,
+            "contrast_variance": self.contrast_variance,
+        }
+
+    @classmethod
+    def decode(cls, fields: Any, size: int, n_classes: int, shared: dict[str, Scale]) -> Classes:
+        return cls(
+            read.positive_numbers(fields, "counts", n_classes).astype(int),
+            Reference.decode(fields["plain"], size, n_classes, shared.get("plain")),
+            Reference.decode(fields["squashed"], size, n_classes, shared.get("squashed")),
+            float(read.positive_numbers(fields, "freedom")),
+            float(read.numbers(fields, "contrast_variance")),
+        )

@@ -1,0 +1,102 @@
+"""Sensitivity, specificity and thresholds, for one class against the rest."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dap._resampling.interval import Sample, rate_interval
+from dap._support.types import Array, Frozen
+
+_CONTROL = re.compile(
+    r"(.*[\W_])?(normals?|controls?|ctrl?s?|healthy|benign|neg(ative)?|wt|wild.?type|unaffected"
+    r"|untreated|hc)([\W_].*)?|no|none|false|(no|non|not)[\W_].*|non.*",
+    re.IGNORECASE,
+)
+
+
+def positive_code(positive: Any, classes: Array) -> int | None:
+    """The class given; else, of two, the second, unless it alone is named like a control."""
+    labels = classes.tolist()
+    if positive is not None:
+        if positive not in labels:
+            raise ValueError(f"positive must be one of the classes {labels}, not {positive!r}")
+        return labels.index(positive)
+    if len(labels) > 2:
+        return None
+    first, second = (bool(_CONTROL.fullmatch(str(label))) for label in labels)
+    return 0 if second and not first else 1
+
+
+@dataclass(frozen=True, repr=False)
+class OperatingPoint:
+    """How a way of calling the positive class did on held-out rows, with 95% intervals.
+
+    Attributes:
+        threshold: Call a sample positive if its probability is at least this. None stands for the
+            model's own prediction.
+        sensitivity: The share of positive samples that were called so.
+        specificity: The share of the others that were not.
+    """
+
+    threshold: float | None
+    sensitivity: float
+    sensitivity_interval: tuple[float, float]
+    specificity: float
+    specificity_interval: tuple[float, float]
+
+    def __repr__(self) -> str:
+        start = "" if self.threshold is None else f"at probability {self.threshold:.3g} or more: "
+        return (
+            "{}sensitivity {:.1%} ({:.1%} to {:.1%}), specificity {:.1%} ({:.1%} to {:.1%})".format(
+                start,
+                self.sensitivity,
+                *self.sensitivity_interval,
+                self.specificity,
+                *self.specificity_interval,
+            )
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Tests(Frozen):
+    """Every time that a row was held out: all fields but the last run over those times."""
+
+    rows: Array
+    truth: Array
+    predicted: Array
+    probabilities: Array  # class, time
+    groups: Array | None  # of every row of X
+
+    @property
+    def weights(self) -> Array:
+        """Each row counts once, however often it was tested."""
+        return 1 / np.bincount(self.rows)[self.rows]
+
+    def rate(self, events: Array, among: Array) -> tuple[float, tuple[float, float], Sample]:
+        rows, place = np.unique(self.rows[among], return_inverse=True)
+        if len(rows) == 0:
+            return np.nan, (0.0, 1.0), Sample(1e-9, 1.96)
+        rates = np.bincount(place, events[among]) / np.bincount(place)
+        sample = Sample.of(rates, None if self.groups is None else self.groups[rows])
+        return float(rates.mean()), rate_interval(float(rates.mean()), sample), sample
+
+    def point(self, code: int, threshold: float | None) -> OperatingPoint:
+        called = (
+            self.predicted == code if threshold is None else self.probabilities[code] >= threshold
+        )
+        sensitivity = self.rate(called, self.truth == code)[:2]
+        specificity = self.rate(~called, self.truth != code)[:2]
+        return OperatingPoint(threshold, *sensitivity, *specificity)
+
+    def threshold(self, code: int, wanted: float, of_cases: bool) -> float:
+        """The highest that has the sensitivity wanted, or the lowest that has the specificity."""
+        among = (self.truth == code) == of_cases
+        values = self.probabilities[code, among]
+        order = np.argsort(-values if of_cases else values)
+        shares = self.weights[among][order].cumsum()
+        last = values[order[shares.searchsorted(wanted * shares[-1] - 1e-9)]]
+        return float(last if of_cases else np.nextafter(last, 2))

@@ -1,0 +1,130 @@
+"""The F statistic that every ranking and test uses, and false-discovery rates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.tables import is_sparse
+from dap._support.types import Array
+
+# Of a feature's total variance, added within the classes: a few rows can agree by chance.
+VARIANCE_FLOOR = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Anova:
+    """Analysis of variance of every feature, by class; with batches, by class and batch."""
+
+    counts: Array  # class
+    means: Array  # class, feature
+    variances: Array  # class, feature; divided by the counts
+    shifts: Array | None = None  # batch, feature
+
+    @classmethod
+    def of(cls, X: Any, codes: Array, n_classes: int, batches: Array | None = None) -> Anova:
+        """X is (row, feature), dense or sparse."""
+        return cls.of_subsets(X, codes[None], n_classes, batches)[0]
+
+    @classmethod
+    def of_subsets(
+        cls, X: Any, codes: Array, n_classes: int, batches: Array | None = None
+    ) -> list[Anova]:
+        """One for each row of `codes`, where -1 leaves a row of X out. X is read once for all."""
+        n_batches = 1 if batches is None else int(batches.max()) + 1
+        cells = codes if batches is None else np.where(codes < 0, -1, batches * n_classes + codes)
+        indicator = cells[:, None] == np.arange(n_batches * n_classes)[:, None]
+        squares = type(X)((X.data**2, X.indices, X.indptr), X.shape) if is_sparse(X) else X * X
+        anovas = []
+        for counts, sums, sums_of_squares in zip(
+            indicator.sum(axis=2), _sums(indicator, X), _sums(indicator, squares), strict=True
+        ):
+            shifts, shape = None, (n_batches, n_classes, -1)
+            if batches is not None:
+                counts, sums, sums_of_squares, shifts = _without_shifts(
+                    counts.reshape(shape), sums.reshape(shape), sums_of_squares.reshape(shape)
+                )
+            divisors = np.maximum(counts, 1)[:, None]
+            means = sums / divisors
+            variances = np.maximum(sums_of_squares / divisors - means * means, 0)
+            anovas.append(cls(counts, means, variances, shifts))
+        return anovas
+
+    @cached_property
+    def shares(self) -> Array:
+        return self.counts / self.counts.sum()
+
+    @cached_property
+    def centre(self) -> Array:
+        return self.shares @ self.means
+
+    @cached_property
+    def within(self) -> Array:
+        return self.shares @ self.variances
+
+    @cached_property
+    def between(self) -> Array:
+        return self.shares @ (self.means - self.centre) ** 2
+
+    @cached_property
+    def deviation(self) -> Array:
+        """Within the classes, with the floor."""
+        within = self.within
+        return np.sqrt(within + VARIANCE_FLOOR * (within + self.between))
+
+    @cached_property
+    def freedom(self) -> tuple[int, int]:
+        fitted = len(self.counts) + (0 if self.shifts is None else len(self.shifts) - 1)
+        return len(self.counts) - 1, max(int(self.counts.sum()) - fitted, 1)
+
+    @cached_property
+    def f_statistics(self) -> Array:
+        within, between = self.within, self.between
+        ratio = between / (within + 1e-6 * between + 1e-30)  # finite for a perfect marker
+        return ratio * (self.freedom[1] / self.freedom[0])
+
+    def p_values(self, columns: Array | slice = slice(None)) -> Array:
+        from scipy.special import fdtrc
+
+        return fdtrc(*self.freedom, self.f_statistics[columns])
+
+
+def _sums(indicator: Array, X: Any) -> Iterable[Array]:
+    """For each (cell, row) of the indicator: (cell, feature)."""
+    if not is_sparse(X):
+        flat = indicator.reshape(-1, X.shape[0]).astype(X.dtype) @ X
+        return flat.reshape(*indicator.shape[:2], X.shape[1])
+    from scipy import sparse
+
+    return ((sparse.csr_matrix(cells, dtype=X.dtype) @ X).toarray() for cells in indicator)
+
+
+def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, ...]:
+    """Least squares for x = class mean + batch shift, from sums of shape (batch, class, feature).
+
+    Returns each class's count, sum and sum of squares once the shifts are out, and the shifts.
+    A difference that could belong to either goes to the batches.
+    """
+    table = counts[:, :, 0]
+    batch_sizes = np.maximum(table.sum(axis=1, keepdims=True), 1)
+    shares, batch_means = table / batch_sizes, sums.sum(axis=1) / batch_sizes
+    information = np.diag(table.sum(axis=0)) - table.T @ shares
+    contrasts = sums.sum(axis=0) - table.T @ batch_means
+    effects = np.linalg.pinv(information, 1e-9, hermitian=True) @ contrasts
+    shifts = (batch_means - shares @ effects)[:, None]
+    squares = squares - 2 * shifts * sums + counts * shifts**2
+    sums = sums - counts * shifts
+    return table.sum(axis=0), sums.sum(axis=0), squares.sum(axis=0), shifts[:, 0]
+
+
+def q_values(p_values: Array, n_tests: int) -> Array:
+    """Benjamini and Hochberg's (1995). Tests beyond those given count as p = 1."""
+    order = np.argsort(p_values)
+    rates = p_values[order] * n_tests / np.arange(1, len(order) + 1)
+    result = np.empty(len(order))
+    result[order] = np.minimum.accumulate(np.minimum(rates, 1)[::-1])[::-1]
+    return result
