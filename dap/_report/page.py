@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import io
-import platform
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -15,10 +14,12 @@ import numpy as np
 
 import dap
 from dap import plot
-from dap._inputs.tables import dense_columns
+from dap._inputs.gaps import fill_values
+from dap._inputs.tables import dense_columns, is_sparse
 from dap._models.classifier import predictor_of
 from dap._models.ensemble import ROLES
-from dap._report import summaries
+from dap._report import methods, summaries
+from dap._support.errors import for_command_line
 from dap._support.extras import needs_extra
 from dap.io import Dataset
 
@@ -26,96 +27,128 @@ with needs_extra("cli"):
     import jinja2
     from matplotlib.figure import Figure
 
-MOST_PAIRS = 4
+WANTED = 0.9  # sensitivity and specificity, for which thresholds are shown
 MOST_SAMPLES = 30
-FEATURES_IN_VIEW = 25
+FEATURES_IN_VIEW = 20
 
 
 def render(
     title: str,
     data: Dataset,
-    X: Any,
     fit: Any,
     evaluation: dap.Evaluation,
-    command: str,
+    settings: methods.Settings,
     cautions: list[str],
 ) -> str:
-    """`X` is what `fit` was fitted on: the data after any transform and imputation."""
+    """`fit.model` takes `data.X` as it is, and applies any transform and filling itself."""
     template = resources.files("dap._report").joinpath("page.html").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    n_missing = 0 if is_sparse(data.X) else int(np.isnan(data.X).sum())
+    prepared = methods.preparation(data, fit.model.preprocessing, n_missing)
     mistaken = _mistaken(data, evaluation)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dap.DataWarning)  # of new data, which these are not
+        pictures = _pictures(fit, data, evaluation)
     return environment.from_string(template).render(
         title=title,
         data=summaries.of_data(data),
         n_groups=None if data.groups is None else len(set(data.groups.tolist())),
+        prepared=prepared,
         cv_error=fit.cv_error,
+        is_blend=isinstance(fit, dap.BestFit),
+        is_sparsest=getattr(fit, "select", None) == "sparse",
+        hints=list(map(for_command_line, getattr(fit, "hints", ()))),
         evaluation=summaries.of_evaluation(evaluation),
+        balanced=settings.balanced,
+        classes=_classes(data, evaluation),
+        thresholds=_thresholds(evaluation),
         cautions=cautions,
-        features=_features(fit.model, X, data, evaluation),
+        features=_features(fit, data, evaluation),
         in_view=FEATURES_IN_VIEW,
         n_mistaken=len(mistaken),
         mistaken=mistaken[:MOST_SAMPLES],
-        roc=_picture(partial(plot.roc_curves, evaluation, data.y)),
-        frequencies=_picture(partial(plot.selection_frequencies, evaluation, top=15)),
-        **(_of_best(fit) if isinstance(fit, dap.BestFit) else _of_paths(fit, X, data)),
-        command=command,
-        versions=f"sparse-dap {dap.__version__}, NumPy {np.__version__}, "
-        f"Python {platform.python_version()}",
+        how=_how(fit.model),
+        pictures=pictures,
+        methods=methods.paragraph(data, fit, evaluation, settings, prepared),
+        command=settings.command,
     )
 
 
-def _of_best(fit: dap.BestFit) -> dict[str, Any]:
-    how = [
-        f"One part uses {len(member.places):,} feature(s), and looks for {ROLES[member.role]}. "
-        + member.rule.explain()
-        for member in predictor_of(fit.model).decision.members
-    ]
-    return {
-        "how": how,
-        "curve": _picture(partial(plot.size_curve, fit)),
-        "projections": [],
-        "n_pairs": 0,
+def _pictures(fit: Any, data: Dataset, evaluation: dap.Evaluation) -> dict[str, str]:
+    curve: Any = plot.size_curve if isinstance(fit, dap.BestFit) else plot.cv_curve
+    pictures = {
+        "roc": _picture(partial(plot.roc_curves, evaluation, data.y)),
+        "calibration": _picture(partial(plot.calibration_curve, evaluation, data.y)),
+        "curve": _picture(partial(curve, fit)),
     }
+    if len(fit.model.support):
+        samples: Any = plot.projection if isinstance(fit.model, dap.Model) else plot.samples
+        training, top = (fit.model, data.X, data.y), 6 if len(fit.model.classes) < 5 else 3
+        pictures["samples"] = _picture(partial(samples, *training))
+        pictures["top"] = _picture(partial(plot.top_features, *training, top=top))
+        pictures["heat"] = _picture(partial(plot.heat_map, *training), (10, 5.2))
+    return pictures
 
 
-def _of_paths(fit: dap.CrossValidation, X: Any, data: Dataset) -> dict[str, Any]:
-    model: Any = fit.model
-    pairs = list(model.pairs) if isinstance(model, dap.PairwiseModel) else [None]
-    decision: Any = predictor_of(model).decision
-    how = [decision.rule.explain()] if len(model.support) else []
-    if len(pairs) > 1:
-        how.append("It does so for each pair of classes, and combines their answers.")
-    return {
-        "how": how,
-        "curve": _picture(partial(plot.cv_curve, fit)),
-        "projections": [
-            _picture(partial(plot.projection, model, X, data.y, pair=pair))
-            for pair in pairs[:MOST_PAIRS]
-        ],
-        "n_pairs": len(pairs),
-    }
+def _how(model: Any) -> list[str]:
+    decision = predictor_of(model).decision
+    if len(model.support) == 0:
+        return []
+    if isinstance(model, dap.BestModel):
+        by_size = sorted(decision.members, key=lambda member: len(member.places))
+        return [
+            f"One part uses {len(member.places):,} feature(s), and looks for {ROLES[role]}. "
+            + member.rule.explain()
+            for role, member in {member.role: member for member in by_size}.items()
+        ]
+    coupled = ["It does so for each pair of classes, and combines their answers."]
+    return [decision.rule.explain(), *(coupled if len(model.classes) > 2 else [])]
 
 
-def _features(
-    model: Any, X: Any, data: Dataset, evaluation: dap.Evaluation
-) -> list[dict[str, Any]]:
-    values = dense_columns(X, model.support)
-    means = np.array([values[data.y == label].mean(axis=0) for label in model.classes]).T
-    shares, importances, names = (
-        evaluation.frequencies[model.support],
-        model.importances,
-        model.selected_names,
-    )
-    reasons = getattr(model, "reasons", [None] * len(names))
+def _classes(data: Dataset, evaluation: dap.Evaluation) -> list[dict[str, Any]]:
+    """A row of the confusion matrix for each, as shares: a sample is tested many times."""
+    shares = evaluation.confusion / np.maximum(evaluation.confusion.sum(axis=1, keepdims=True), 1)
     return [
-        {
-            "name": names[k],
-            "importance": importances[k],
-            "share": shares[k],
-            "means": means[k],
-            "reason": reasons[k],
-        }
-        for k in np.argsort(-importances, kind="stable")
+        {"name": name, "count": data.class_counts[name], "called": row.tolist()}
+        for name, row in zip(evaluation.classes.tolist(), shares, strict=True)
+    ]
+
+
+def _thresholds(evaluation: dap.Evaluation) -> list[tuple[str, dap.OperatingPoint]]:
+    if evaluation.positive is None:
+        return []
+    return [
+        ("The model's own call", evaluation.operating_point()),
+        (f"For {WANTED:.0%} specificity", evaluation.operating_point(specificity=WANTED)),
+        (f"For {WANTED:.0%} sensitivity", evaluation.operating_point(sensitivity=WANTED)),
+    ]
+
+
+def _features(fit: Any, data: Dataset, evaluation: dap.Evaluation) -> list[dict[str, Any]]:
+    """The weightiest first."""
+    model = fit.model
+    if isinstance(fit, dap.BestFit):
+        frame = fit.feature_frame()
+        means = frame[[f"mean_in_{label}" for label in model.classes]].to_numpy()
+        rows = frame.reset_index().to_dict("records")
+    else:
+        order = np.argsort(-model.importances, kind="stable")
+        values, names = dense_columns(data.X, model.support[order]), model.selected_names
+        means = np.array(
+            [fill_values(values[data.y == k], "mean", np.nan) for k in model.classes]
+        ).T
+        rows = [
+            {
+                "feature": names[k],
+                "column": model.support[k],
+                "importance": model.importances[k],
+                "higher_in": model.classes[np.nan_to_num(each, nan=-np.inf).argmax()],
+            }
+            for k, each in zip(order, means, strict=True)
+        ]
+    return [
+        {**row, "means": each, "share": evaluation.frequencies[row["column"]]}
+        for row, each in zip(rows, means, strict=True)
     ]
 
 
@@ -138,10 +171,10 @@ def _mistaken(data: Dataset, evaluation: dap.Evaluation) -> list[dict[str, Any]]
     ]
 
 
-def _picture(draw: Callable[..., Any]) -> str:
-    figure, png = Figure(figsize=(5.4, 4), layout="constrained"), io.BytesIO()
+def _picture(draw: Callable[..., Any], inches: tuple[float, float] = (5.4, 4)) -> str:
+    figure, png = Figure(figsize=inches, layout="constrained"), io.BytesIO()
     draw(ax=figure.add_subplot())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the tables show what the font cannot
-        figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
+        figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from dap._best.result import BestFit
-from dap._resampling.evaluation import Evaluation, measures_of
+from dap._resampling.result import Evaluation, mean_error, measures_of
+from dap._support.errors import for_command_line
 from dap._support.types import Array
 from dap._tuning.result import CrossValidation
 from dap.io import Dataset
@@ -29,6 +31,7 @@ def of_fit(fit: CrossValidation | BestFit, transform: str | None) -> dict[str, A
     if isinstance(fit, BestFit):
         reasons = fit.model.reasons
         own: dict[str, Any] = {"members": fit.model.members, "reasons": [reasons[k] for k in order]}
+        own["hints"] = list(map(for_command_line, fit.hints))
     else:
         own = {
             "lambda": fit.model.lam,
@@ -50,13 +53,44 @@ def of_evaluation(evaluation: Evaluation) -> dict[str, Any]:
     return {
         "splits": len(evaluation.errors),
         **{name: _mean_and_sd(values) for name, values in measures_of(evaluation).items()},
+        "estimate": evaluation.error,
         "interval": list(evaluation.interval),
+        "auc_interval": list(evaluation.auc_interval),
+        "included_estimate": None
+        if evaluation.included_errors is None
+        else mean_error(evaluation, "included_errors"),
+        **_of_the_positive_class(evaluation),
+        "batches": _of_batches(evaluation),
         "guessing_error": evaluation.guessing_error,
         "classes": evaluation.classes.tolist(),
         "confusion": evaluation.confusion.tolist(),
         "median_selected": float(np.median(evaluation.n_selected)),
         "most_selected": dict(evaluation.top(20)),
     }
+
+
+def _of_the_positive_class(evaluation: Evaluation) -> dict[str, Any]:
+    if evaluation.positive is None:
+        return {"positive": None}
+    measures = asdict(evaluation.operating_point())
+    known = {
+        name: value for name, value in measures.items() if value is not None and value == value
+    }
+    return {"positive": evaluation.positive, **known}
+
+
+def _of_batches(evaluation: Evaluation) -> list[dict[str, Any]] | None:
+    if evaluation.batches is None:
+        return None
+    return [
+        {
+            "batch": batch,
+            "samples": len(evaluation.test_rows[k]),
+            "error": float(evaluation.errors[k]),
+            "unadapted_error": float(evaluation.unadapted_errors[k]),
+        }
+        for k, batch in enumerate(evaluation.batches.tolist())
+    ]
 
 
 def _mean_and_sd(values: Array) -> dict[str, float | None]:

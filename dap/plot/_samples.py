@@ -1,0 +1,126 @@
+"""Pictures of samples as a model sees them. Of its own training rows, they flatter it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dap._inputs.labels import as_vector, check_length
+from dap._inputs.parameters import whole_number
+from dap._models.classifier import predictor_of
+from dap._rules.calibration import compress
+from dap._rules.scale import Scale, value_range
+from dap._support.types import Array
+from dap.plot._style import GREY, axes_or_new, legend_of, shortened, style_of
+
+_MOST_FEATURES = 200  # by importance, for the second direction
+_MOST_POINTS = 3000
+
+
+class _Seen(NamedTuple):
+    classes: list[Any]
+    codes: Array
+    names: list[Any]  # of the weightiest features
+    z: Array  # row, feature: squashed and standardized
+    scores: Array
+
+
+def _seen(model: Any, X: Any, y: Any, count: int) -> _Seen:
+    predictor = predictor_of(getattr(model, "model", model))
+    decision, classes = predictor.decision, predictor.classes.tolist()
+    if len(decision.support) == 0:
+        raise ValueError("the model is empty, so there is nothing to draw")
+    top = np.argsort(-decision.importances, kind="stable")[:count]
+    values = predictor.apply(lambda block: block[:, top], X, check=False)
+    scores = predictor.apply(decision.scores, X, check=False)
+    labels = as_vector(y)
+    check_length(labels, (len(values), -1))
+    numbers = {label: code for code, label in enumerate(classes)}
+    codes = np.array([numbers.get(label, -1) for label in labels.tolist()])
+    if (codes < 0).all():
+        raise ValueError(f"y has none of the model's classes, {classes}")
+    rows = np.flatnonzero(codes >= 0)[:: len(codes) // _MOST_POINTS + 1]
+    z = Scale.plain(*value_range(values)).squashed(values).apply(values[rows])
+    z = (z - z.mean(axis=0)) / (z.std(axis=0) + 1e-12)
+    names = predictor.selected_names
+    return _Seen(classes, codes[rows], [names[k] for k in top], z, scores[rows])
+
+
+def samples(model: Any, X: Any, y: Any, ax: Axes | None = None) -> Axes:
+    """The samples in a model's two leading directions. `model` may also be a fit's result.
+
+    With two classes they are the log-odds, and the panel's main variation apart from those. With
+    more, they are the first two principal components of the log-odds. Training rows separate better
+    than new ones will.
+    """
+    seen, ax = _seen(model, X, y, _MOST_FEATURES), axes_or_new(ax)
+    if seen.scores.ndim == 1:
+        along = seen.scores - seen.scores.mean()
+        rest = seen.z - np.outer(along, along @ seen.z) / (along @ along + 1e-12)
+        points = np.column_stack([seen.scores, _components(rest)[:, 0]])
+        ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
+        ax.set_xlabel(f"Log-odds of {shortened(seen.classes[1])}", parse_math=False)
+        ax.set_ylabel("Main other variation in the panel")
+    else:
+        log_odds = compress(seen.scores)  # or one distant class would take both directions
+        points = _components(log_odds - log_odds.mean(axis=1, keepdims=True))
+        ax.set(xlabel="First direction of the log-odds", ylabel="Second direction")
+    present = np.unique(seen.codes)
+    drawn = [
+        ax.scatter(*points[seen.codes == k].T, s=22, alpha=0.8, **style_of(k)) for k in present
+    ]
+    legend_of(ax, drawn, [seen.classes[k] for k in present], len(present) > 4)
+    return ax
+
+
+def _components(values: Array) -> Array:
+    left, lengths, _ = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
+    return (left * lengths)[:, :2]
+
+
+def top_features(model: Any, X: Any, y: Any, ax: Axes | None = None, *, top: int = 6) -> Axes:
+    """The `top` weightiest features, class by class: a point for each sample, and the median."""
+    seen, ax = _seen(model, X, y, whole_number("top", top, 1)), axes_or_new(ax)
+    present, places, drawn = np.unique(seen.codes), np.arange(len(seen.names)), []
+    height, jitter = 0.8 / len(present), np.random.default_rng(0).uniform(-0.3, 0.3, seen.z.shape)
+    for turn, code in enumerate(present):
+        rows, middles = seen.codes == code, places - 0.4 + height * (turn + 0.5)
+        points = seen.z[rows].ravel(), (middles + height * jitter[rows]).ravel()
+        size = 14 if len(seen.z) < 200 else 5
+        drawn.append(ax.scatter(*points, s=size, alpha=0.7, **style_of(code)))
+        medians = np.median(seen.z[rows], axis=0)
+        ax.vlines(medians, middles - height / 2, middles + height / 2, color="black", linewidth=1.2)
+    for edge in places[1:] - 0.5:
+        ax.axhline(edge, color=GREY, linewidth=0.5)
+    ax.set_yticks(places, list(map(shortened, seen.names)), parse_math=False)
+    ax.set(ylim=(len(places) - 0.5, -0.5), xlabel="Standard deviations from the mean")
+    legend_of(ax, drawn, [seen.classes[k] for k in present], beside=True)
+    return ax
+
+
+def heat_map(model: Any, X: Any, y: Any, ax: Axes | None = None, *, top: int = 30) -> Axes:
+    """The `top` weightiest features by the samples, both grouped by class."""
+    seen, ax = _seen(model, X, y, whole_number("top", top, 1)), axes_or_new(ax)
+    present, counts = np.unique(seen.codes, return_counts=True)
+    means = np.array([seen.z[seen.codes == code].mean(axis=0) for code in present])
+    features, rows = means.argmax(axis=0).argsort(kind="stable"), seen.codes.argsort(kind="stable")
+    image = ax.imshow(
+        seen.z[rows][:, features].T,
+        "RdBu_r",
+        aspect="auto",
+        interpolation="nearest",
+        vmin=-2.5,
+        vmax=2.5,
+    )
+    edges = counts.cumsum() - 0.5
+    for edge in edges[:-1]:
+        ax.axvline(edge, color="black", linewidth=1)
+    slant: dict[str, Any] = {"rotation": 90, "size": 7} if len(present) > 4 else {}
+    labels = [shortened(seen.classes[code]) for code in present]
+    ax.set_xticks(edges - counts / 2, labels, parse_math=False, **slant)
+    names = [shortened(seen.names[k]) for k in features]
+    ax.set_yticks(range(len(names)), names, parse_math=False, size=7)
+    ax.figure.colorbar(image, ax=ax, label="Standard deviations", shrink=0.6, extend="both")
+    return ax
