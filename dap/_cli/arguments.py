@@ -113,6 +113,7 @@ def build_parser() -> argparse.ArgumentParser:
         default="error",
         help="zero: a feature that the file lacks is 0, as a taxon that no sample has",
     )
+    _add_adapting(predict)
     _add_reading(predict)
 
     _add_training(command("evaluate", "estimate the error, tuning inside each split"))
@@ -135,6 +136,8 @@ def _add_training(parser: argparse.ArgumentParser) -> None:
     add("--labels-id-column", metavar="NAME", help="the sheet's column of sample names")
     add("--keep-case", action="store_true", help="keep labels apart that differ only by case")
     add("--groups", metavar="NAME", help="the column of subjects; each stays whole in every split")
+    add("--batches", metavar="NAME", help="the column of cohorts, sites or plates")
+    add("--positive", metavar="CLASS", help="the class for sensitivity and specificity")
     add("--classes", metavar="NAME", nargs="+", help="keep only these classes")
     model = parser.add_argument_group("model")
     method, add = model.add_mutually_exclusive_group().add_argument, model.add_argument
@@ -144,6 +147,8 @@ def _add_training(parser: argparse.ArgumentParser) -> None:
     )
     budget = f"with --best: the most features to use (default: {defaults.MAX_FEATURES})"
     add("--max-features", metavar="N", type=_at_least(1), help=budget)
+    included = "with --best: features, or columns of the sheet, that are always in the model"
+    add("--include", metavar="NAME", nargs="+", default=[], help=included)
     add("--priors", choices=("balanced",), help="give every class the same weight, however rare")
     add(
         "--transform",
@@ -160,8 +165,26 @@ def _add_training(parser: argparse.ArgumentParser) -> None:
     ):
         text = f"{purpose} (default: {default})"
         add(name, metavar="N", type=_at_least(least), default=default, help=text)
-    add("--jobs", metavar="N", type=_at_least(1), help="threads (default: one for each processor)")
+    add("--jobs", metavar="N", type=_at_least(1), help="workers (default: one for each processor)")
     _add_reading(parser)
+
+
+def _add_adapting(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("another cohort").add_argument
+    add(
+        "--adapt",
+        action="store_true",
+        help="first align the model to these samples. This assumes about the training mix of "
+        "classes, and would ruin a cohort of cases alone, unless you give --cohort-mix or --label",
+    )
+    add("--cohort-mix", metavar="CLASS=SHARE", nargs="+", help="as in: tumour=0.9 normal=0.1")
+    add(
+        "--label",
+        metavar="NAME",
+        help="a column with the classes of some samples, such as controls",
+    )
+    add("--labels", metavar="FILE", help="a sheet that has that column, or the model's covariates")
+    add("--save-adapted", metavar="FILE", help="save the aligned model, to classify single samples")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:

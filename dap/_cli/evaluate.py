@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+from dataclasses import replace
 
 from dap._cli.output import Cautions, printable
 from dap._cli.training import estimate_error, read_training
@@ -21,4 +22,5 @@ def run(arguments: argparse.Namespace, cautions: Cautions) -> None:
         }
         print(json.dumps(summary, indent=1))
     else:
-        print(printable(f"Read {arguments.data}: {data!r}\n{evaluation!r}"))
+        quiet = replace(evaluation, _cautions=())  # warnings come once, at the end
+        print(printable(f"Read {arguments.data}: {data!r}\n{quiet!r}"))

@@ -13,29 +13,38 @@ import numpy as np
 from dap._cli.arguments import reading_options
 from dap._cli.output import Cautions, as_text_cell, check_outputs, printable
 from dap._inputs.preprocessing import Preprocessing
+from dap._inputs.tables import Named
 from dap._models import storage
+from dap._models.adaptation import adapted
 from dap._models.predictor import Predictor
 from dap._support.atomic import write_atomically
-from dap._support.errors import for_command_line, listing
+from dap._support.errors import flag, for_command_line, listing
 from dap._support.types import Array
 from dap.io import Dataset, read
+from dap.io._meaning.labels import Spellings
 
 
 def run(arguments: argparse.Namespace, cautions: Cautions) -> None:
-    check_outputs([arguments.out], [arguments.model, arguments.data])
+    outputs = [arguments.out, arguments.save_adapted]
+    check_outputs(outputs, [arguments.model, arguments.data, arguments.labels])
+    for name in ("cohort_mix", "label", "save_adapted"):
+        if getattr(arguments, name) and not arguments.adapt:
+            raise ValueError(f"{flag(name)} needs --adapt")
     model = storage.read(arguments.model)
     fills = model.preprocessing is not None and model.preprocessing.fill is not None
     policy = arguments.missing or ("impute" if fills else "error")
     data = _read(model, policy, arguments)
+    X = Named(data.X, data.samples, data.features)
     model = model.imputing() if policy == "impute" else model
-
-    def judge(values: Array) -> Array:
-        return np.column_stack(
-            [model.decision.probabilities(values), model.profile.outlying(values)]
-        )
-
-    judged = model.apply(judge, data.X, data.features, data.samples)
-    probabilities, outlying = judged[:, :-1], judged[:, -1] > 0
+    if arguments.adapt:
+        known, mix = _known_labels(model, data), _cohort_mix(model, arguments.cohort_mix)
+        model = adapted(model, X, known, mix)
+        assumed = "" if known or mix else ", taking them to have about the training mix of classes"
+        data.notes.append(f"adapted the model to these {len(data.samples):,} samples{assumed}")
+    probabilities = model.apply(model.decision.probabilities, X)
+    outlying = np.concatenate([model.profile.outlying(values) for values in model.blocks(X)])
+    if arguments.save_adapted:
+        storage.save(model, arguments.save_adapted)
     text = _as_csv(
         model.classes, data.samples, probabilities, outlying if arguments.mark_outlying else None
     )
@@ -53,6 +62,31 @@ def run(arguments: argparse.Namespace, cautions: Cautions) -> None:
         )
 
 
+def _known_labels(model: Predictor[Any], data: Dataset) -> list[Any] | None:
+    """A file's labels are text; a model fitted in Python may have others."""
+    if data.y is None:
+        return None
+    key = Spellings(keep_case=False).key
+    exact = {str(label): label for label in model.classes.tolist()}
+    loose = {key(text): label for text, label in exact.items()}
+    return [text and exact.get(text, loose.get(key(text), text)) for text in data.y.tolist()]
+
+
+def _cohort_mix(model: Predictor[Any], texts: list[str] | None) -> list[float] | None:
+    if texts is None:
+        return None
+    shares = dict.fromkeys(map(str, model.classes.tolist()), 0.0)
+    for name, _, share in (text.rpartition("=") for text in texts):
+        if name not in shares or not share.replace(".", "", 1).isdigit():
+            raise ValueError(
+                f"--cohort-mix takes CLASS=SHARE, for the classes {listing(shares, 12)}"
+            )
+        shares[name] = float(share)
+    if abs(sum(shares.values()) - 1) > 0.011:  # thirds may be given as 0.33
+        raise ValueError(f"the shares of --cohort-mix must sum to 1, not {sum(shares.values()):g}")
+    return [share / sum(shares.values()) for share in shares.values()]
+
+
 def _read(model: Predictor[Any], policy: str, arguments: argparse.Namespace) -> Dataset:
     steps, named = model.preprocessing or Preprocessing(), model.decision.names is not None
     if arguments.transform and steps.transform not in (None, arguments.transform):
@@ -60,6 +94,12 @@ def _read(model: Predictor[Any], policy: str, arguments: argparse.Namespace) -> 
     spare = set(steps.library or ()) - set(model.selected_names)
     data = read(
         arguments.data,
+        arguments.labels,
+        arguments.label,
+        unlabelled="keep",
+        like=model.reading,
+        covariates=(model.reading or {}).get("covariates", ()),
+        absent=arguments.absent,
         features=model.required_names if named else None,
         dispensable=list(spare),
         missing="keep" if policy == "impute" else policy,

@@ -10,10 +10,12 @@ import numpy as np
 
 import dap
 from dap._cli.arguments import reading_options
-from dap._inputs.preprocessing import transformed
-from dap._inputs.tables import is_sparse
-from dap._support.errors import for_command_line, listing
+from dap._inputs import defaults
+from dap._inputs.preprocessing import looks_like_counts, transformed
+from dap._inputs.tables import Named, is_sparse
+from dap._support.errors import flag, for_command_line, listing
 from dap.io import Dataset, read
+from dap.io._meaning.matching import match
 
 LEAST_PER_CLASS = 3  # so that every fold trains on two
 
@@ -22,15 +24,25 @@ def method_of(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """Which fit, and the keywords that it takes from the flags."""
     options = {"folds": arguments.folds, "priors": arguments.priors, "seed": arguments.seed}
     options["n_jobs"] = arguments.jobs or -1
-    if arguments.max_features is not None:
-        if not arguments.best:
-            raise ValueError("--max-features needs --best")
-        options["max_features"] = arguments.max_features
-    return "best" if arguments.best else "auto" if arguments.auto else "paper", options
+    for name in ("max_features", "include", *["batches"] * (arguments.command == "fit")):
+        if getattr(arguments, name) and not arguments.best:
+            raise ValueError(f"{flag(name)} needs --best")
+    if not arguments.best:
+        return "auto" if arguments.auto else "paper", options
+    options["max_features"] = arguments.max_features or defaults.MAX_FEATURES
+    return "best", options | {"transform": arguments.transform}
 
 
-def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Any]:
-    """The data, and its X after the transform."""
+def included_names(data: Dataset, arguments: argparse.Namespace) -> list[str]:
+    """As the table spells them."""
+    places = match(arguments.include, data.features)
+    if lost := [name for name, j in zip(arguments.include, places, strict=True) if j is None]:
+        raise ValueError(f"--include names {listing(lost)}, which another flag leaves out")
+    return [data.features[j] for j in places if j is not None]
+
+
+def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Named]:
+    """The data, and the X to fit: transformed, unless `fit_best` will do that itself."""
     if arguments.label is None and arguments.labels is None:
         raise ValueError(
             "name the classes: --label for a column, row or characteristic of the table, or "
@@ -48,6 +60,8 @@ def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Any]:
         classes=classes,
         keep_case=arguments.keep_case,
         groups=arguments.groups,
+        batches=arguments.batches,
+        covariates=arguments.include,
         missing="keep" if arguments.missing == "impute" else arguments.missing,
         exclude=arguments.exclude,
         keep=arguments.keep,
@@ -56,11 +70,15 @@ def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Any]:
     _check_classes(data.class_counts)
     if arguments.missing == "impute" and is_sparse(data.X) and np.isnan(data.X.data).any():
         raise ValueError("a sparse matrix cannot be imputed; use --missing drop-features")
-    if arguments.transform is None and _looks_like_counts(data.X):
+    if arguments.positive is not None and arguments.positive not in data.class_counts:
+        classes = listing(map(repr, data.class_counts), 12)
+        raise ValueError(f"there is no class {arguments.positive!r}; --positive can be {classes}")
+    if arguments.transform is None and not arguments.best and looks_like_counts(data.X):
         usual = "logcp10k --best" if is_sparse(data.X) else "logcpm --auto"
         data.notes.append(f"hint: the values look like raw counts; try --transform {usual}")
     data = replace(data, notes=list(map(for_command_line, data.notes)))
-    return data, transformed(data.X, arguments.transform, data.samples)
+    X = data.X if arguments.best else transformed(data.X, arguments.transform, data.samples)
+    return data, Named(X, data.samples, data.features)
 
 
 def _check_classes(counts: dict[str, int]) -> None:
@@ -78,15 +96,6 @@ def _check_classes(counts: dict[str, int]) -> None:
         )
 
 
-def _looks_like_counts(X: Any) -> bool:
-    """Whole numbers, none negative, with a long upper tail."""
-    values = X.data if is_sparse(X) else X[:: len(X) // 50 + 1]
-    values = values[values == values]
-    if values.size == 0 or values.min() < 0 or (values % 1).any():
-        return False
-    return bool(values.max() > 20 and values.max() > 10 * np.median(values))
-
-
 def estimate_error(data: Dataset, X: Any, arguments: argparse.Namespace) -> dap.Evaluation:
     name, count = min(data.class_counts.items(), key=lambda item: item[1])
     if count <= LEAST_PER_CLASS:
@@ -95,6 +104,8 @@ def estimate_error(data: Dataset, X: Any, arguments: argparse.Namespace) -> dap.
             f"has {count}; name those to keep with --classes"
         )
     method, options = method_of(arguments)
+    if arguments.include:
+        options["include"] = included_names(data, arguments)
     return dap.evaluate(
         X,
         data.y,
@@ -102,6 +113,7 @@ def estimate_error(data: Dataset, X: Any, arguments: argparse.Namespace) -> dap.
         groups=data.groups,
         method=method,
         impute=arguments.missing == "impute",
-        feature_names=data.features,
+        batches=data.batches,
+        positive=arguments.positive,
         **options,
     )
