@@ -5,18 +5,20 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
-from harness import data
+from harness import panel
 from harness.measures import Rows, run_measures
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import RepeatedStratifiedKFold
 
 import dap
 from dap._inputs.preprocessing import transformed
 from dap.datasets import simulate
 
 FITS = (dap.fit_cv, dap.fit_auto, dap.fit_best)
-REAL = [name for name in data.SETS if name != "chin"]
 
 
 def warns(call: Callable[[], Any], text: str) -> bool:
@@ -53,45 +55,116 @@ def noise(scale: float) -> Rows:
         yield f"No evidence: `{fit.__name__}`, the eight models", share(fired), "never"
 
 
+def few_independent_rows(scale: float) -> Rows:
+    """Noise in designs that make it look like evidence."""
+
+    def donors(rng: np.random.Generator) -> tuple:
+        groups = np.repeat(np.arange(10), 8)
+        X = rng.standard_normal((10, 200))[groups] + rng.standard_normal((80, 200))
+        return X, groups % 2, {"groups": groups}
+
+    def few_rows(rng: np.random.Generator) -> tuple:
+        y = np.repeat([0, 1], rng.integers(3, 21, 2))
+        return rng.standard_normal((len(y), 200)), y, {}
+
+    def repeated_folds(rng: np.random.Generator) -> tuple:
+        y = np.repeat([0, 1], 20)
+        folds = RepeatedStratifiedKFold(n_repeats=5, random_state=0)
+        return rng.standard_normal((40, 100)), y, {"folds": folds}
+
+    designs = {
+        "ten donors": donors,
+        "3 to 20 rows a class": few_rows,
+        "repeated folds": repeated_folds,
+    }
+    for fit, (name, draw) in product((dap.fit_cv, dap.fit_best), designs.items()):
+        draws = (draw(np.random.default_rng(seed)) for seed in seeds(150, scale))
+        fired = (warns(partial(fit, X, y, **options), "beat guessing") for X, y, options in draws)
+        yield f"No evidence: `{fit.__name__}`, noise, {name}", share(fired), "always"
+
+
+def claims(scale: float) -> Rows:
+    """Ten of 1,000 independent features differ in mean, and none in spread."""
+    y, wrong = np.repeat([0, 1], 50), []
+    for seed in seeds(40, scale):
+        X = np.random.default_rng(seed).standard_normal((100, 1000)) + np.outer(
+            y, np.arange(1000) < 10
+        )
+        model = dap.fit_best(X, y).model
+        for column, reason in zip(model.support, model.reasons, strict=True):
+            said = [part for part in reason.split("; ") if "prediction" not in part]
+            wrong += [column >= 10 or part != "its mean differs" for part in said]
+    yield "Statements in `reasons` that are false", share(wrong), "5% or less"
+
+
 def real_sets(scale: float) -> Rows:
-    for fit in (dap.fit_cv, dap.fit_best) if (names := data.present(REAL)) else ():
-        alone, together, scaled, wild, doubted = [], [], [], [], []
-        for name, seed in ((name, seed) for name in names for seed in seeds(5, scale)):
-            X, y = data.load(name)
-            train, test = data.split(y, 1000 + seed)
-            result = fit(X[train], y[train])
+    for fit in (dap.fit_cv, dap.fit_best) if (names := panel.present(list(panel.USUAL))) else ():
+        alone, together, scaled, wild, doubted, one_class = [], [], [], [], [], []
+        for name, run in product(names, range(max(int(3 * scale), 1))):
+            X, y, groups, _ = problem = panel.load(name)
+            train, test = panel.split(problem._replace(groups=None), 50 + 5 * run)
+            result = fit(X[train], y[train], groups=None if groups is None else groups[train])
             wild.append("wild cell" in repr(result))
             doubted.append("beat guessing" in repr(result))
             predict, new = result.model.predict, X[test]
             alone += [warns(partial(predict, row), "far outside") for row in new]
             together.append(warns(partial(predict, new), "far outside"))
-            if X.min() >= 0 and X.max() > 1000:
+            if len(new) >= 10:
+                one_class.append(warns(partial(result.model.adapt, new), "one class"))
+            if len(result.model.support) and X.min() >= 0 and X.max() > 1000:
                 scaled.append(warns(partial(predict, transformed(new, "log2")), "far outside"))
-            elif X.mean() > 3 and X.max() < 30:
+            elif len(result.model.support) and X.mean() > 3 and X.max() < 30:
                 scaled.append(warns(partial(predict, 2**new), "far outside"))
         label = f"`{fit.__name__}`, real sets"
-        yield f"Another scale: {label}, held-out rows one at a time", share(alone), "never"
-        yield f"Another scale: {label}, held-out rows together", share(together), "never"
+        yield f"A shift: {label}, held-out rows one at a time", share(alone), "never"
+        yield f"A shift: {label}, held-out rows together", share(together), "never"
         if scaled:
-            yield f"Another scale: {label}, logged or unlogged by mistake", share(scaled), "always"
+            yield f"A shift: {label}, logged or unlogged by mistake", share(scaled), "always"
+        if one_class:
+            yield f"One class: {label}, adapting to held-out rows", share(one_class), "never"
         yield f"Wild cell: {label}", share(wild), "seldom"
         yield f"No evidence: {label}", share(doubted), "seldom"
 
 
-def interval(scale: float) -> Rows:
-    """Studies of five markers among 200 features, from useless to nearly perfect."""
+def _coverage(label: str, method: str, splits: int, units: int, each: int, count: int) -> Rows:
+    """Five markers among 80 features, from useless to nearly perfect. A unit has `each` rows."""
+    covered: dict[str, list[bool]] = {"error": [], "AUC": [], "sensitivity": [], "specificity": []}
+    for seed in range(count):
+        rng, groups = np.random.default_rng(seed), np.repeat(np.arange(units), each)
+        of_rows, n = np.append(groups, units + np.arange(4000)), len(groups)
+        centres = rng.standard_normal((units + 4000, 80))
+        centres[1::2, :5] += rng.uniform(0, 2.5)
+        X, y = centres[of_rows] + (each > 1) * rng.standard_normal((len(of_rows), 80)), of_rows % 2
+        options = {"groups": groups} if each > 1 else {}
+        found = dap.evaluate(X[:n], y[:n], splits, method=method, progress=False, **options)
+        model = (dap.fit_best if method == "best" else dap.fit_cv)(X[:n], y[:n], **options).model
+        called, truth = model.predict(X[n:]), y[n:]
+        for name, (low, high), value in (
+            ("error", found.interval, np.mean(called != truth)),
+            ("AUC", found.auc_interval, roc_auc_score(truth, model.decision_function(X[n:]))),
+            ("sensitivity", found.sensitivity_interval, called[truth == 1].mean()),
+            ("specificity", found.specificity_interval, 1 - called[truth == 0].mean()),
+        ):
+            covered[name].append(low <= value <= high)
+    for name, flags in covered.items():
+        yield f"The 95% interval covers the true {name}: {label}", share(flags), "95%"
 
-    def covers(n: int, seed: int) -> bool:
-        rng, y = np.random.default_rng(seed), np.arange(n + 4000) % 2
-        X = rng.standard_normal((len(y), 200))
-        X[:, :5] += rng.uniform(0, 2) * y[:, None]
-        low, high = dap.evaluate(X[:n], y[:n], 30, progress=False).interval
-        return low <= np.mean(dap.fit_cv(X[:n], y[:n]).model.predict(X[n:]) != y[n:]) <= high
 
+def intervals(scale: float) -> Rows:
+    count = len(seeds(100, scale))
     for n in (24, 60, 200):
-        covered = (covers(n, seed) for seed in seeds(100, scale))
-        yield f"The 95% interval covers the true error, {n} samples", share(covered), "95%"
+        yield from _coverage(f"`fit_cv`, {n} samples", "paper", 30, n, 1, count)
+    for donors in (6, 10, 30):
+        yield from _coverage(f"`fit_cv`, {donors} donors", "paper", 30, donors, 10, count)
+
+
+def intervals_of_fit_best(scale: float) -> Rows:
+    count = len(seeds(50, scale))
+    yield from _coverage("`fit_best`, 60 samples", "best", 10, 60, 1, count)
+    for donors in (6, 10):
+        yield from _coverage(f"`fit_best`, {donors} donors", "best", 10, donors, 10, count)
 
 
 if __name__ == "__main__":
-    run_measures(__doc__, "honesty", [noise, real_sets, interval], ("Rate", "Ideal"))
+    measures = [noise, few_independent_rows, claims, real_sets, intervals, intervals_of_fit_best]
+    run_measures(__doc__, "honesty", measures, ("Rate", "Ideal"))

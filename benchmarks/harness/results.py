@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 import dap
 from dap._support.atomic import write_atomically
@@ -49,7 +49,7 @@ def environment() -> dict[str, Any]:
 
 
 class Results:
-    """Named cells, each a list of runs. As a context, it holds BLAS to one thread."""
+    """Named cells, each a list of runs. Threads are left as a user would have them."""
 
     def __init__(self, file: Path, content: dict[str, Any]) -> None:
         self.file, self.content = file, content
@@ -73,8 +73,6 @@ class Results:
         return cls(file, {"settings": settings, "finished": False, "machines": [], "cells": {}})
 
     def __enter__(self) -> Results:
-        self._limits = threadpool_limits(1)
-        os.environ.update(ONE_THREAD)  # for the processes that we start
         # What our warnings say of the data is measured in honesty.py. Convergence is not theirs.
         warnings.simplefilter("ignore", UserWarning)
         warnings.simplefilter("error", dap.ConvergenceWarning)
@@ -84,7 +82,6 @@ class Results:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        self._limits.restore_original_limits()
         self.content["finished"] = failure is None
         self.write()
 

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import log_softmax
 from rivals.common import Fitted
+from scipy.special import log_softmax
 
 import dap
 from dap.datasets import simulate

@@ -1,0 +1,134 @@
+"""The next cohort: held-out studies, skewed mixes of classes, noticing a shift, and real gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from harness import panel
+from harness.measures import Rows, run_measures
+from honesty import seeds, share, warns
+from rivals import off_the_shelf, shrinkage_lda
+from rivals.common import standardizer
+
+import dap
+
+PROBLEMS = [name for name in panel.STUDIES if name.startswith("xc_")]
+GAIN = 0.05  # of adapting, from which a warning is owed
+Split = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # X, y, cohorts, whether held out
+
+
+def each_cohort_held_out(name: str, prepared: bool) -> Iterator[Split]:
+    X, y, _, cohorts = panel.load(name)
+    X = panel.prepared(X, panel.USUAL[name]) if prepared else X
+    for cohort in np.unique(cohorts):
+        yield X, y, cohorts, cohorts == cohort
+
+
+def ours(split: Split, batches: bool = True, adapt: bool = True, by_batch: bool = False) -> float:
+    X, y, cohorts, held = split
+    options = {"batches": cohorts[~held]} if batches else {}
+    if by_batch and len(set(cohorts[~held])) > 1:
+        options["folds"] = cohorts[~held]
+    model = dap.fit_best(X[~held], y[~held], **options).model
+    return np.mean((model.adapt(X[held]) if adapt else model).predict(X[held]) != y[held])
+
+
+def standardized_rival(fit: Callable, split: Split) -> float:
+    X, y, cohorts, held = split
+    Z = np.empty(X.shape)
+    for rows in (cohorts == cohort for cohort in np.unique(cohorts)):
+        Z[rows] = standardizer(X[rows])(X[rows])
+    return np.mean(fit(Z[~held], y[~held]).predict(Z[held]) != y[held])
+
+
+def held_out_cohorts(scale: float) -> Rows:
+    """The mean over a problem's cohorts, then over the problems."""
+    methods = {
+        "`fit_best`, no batches, not adapted": (partial(ours, batches=False, adapt=False), True),
+        "`fit_best`, no batches, adapted": (partial(ours, batches=False), True),
+        "**`fit_best(batches=)`, adapted**": (ours, True),
+        "The same, on values as published": (ours, False),
+        "The same, tuned on whole held-out batches": (partial(ours, by_batch=True), True),
+        "Shrinkage LDA, cohorts standardized": (
+            partial(standardized_rival, shrinkage_lda.fit),
+            True,
+        ),
+        "Ridge logistic, cohorts standardized": (
+            partial(standardized_rival, off_the_shelf.ridge_logistic),
+            True,
+        ),
+    }
+    names = panel.present(PROBLEMS[: max(int(len(PROBLEMS) * scale), 1)])
+    for label, (method, prepared) in methods.items() if names else ():
+        errors = [np.mean(list(map(method, each_cohort_held_out(n, prepared)))) for n in names]
+        each = ", ".join(f"{n[3:]} {100 * e:.1f}" for n, e in zip(names, errors, strict=True))
+        yield label, f"{np.mean(errors):.1%}", each
+
+
+def noticing(scale: float) -> Rows:
+    warned, one_class = [], []
+    for name in panel.present(PROBLEMS[: max(int(len(PROBLEMS) * scale), 1)]):
+        for X, y, _, held in each_cohort_held_out(name, True):
+            model, new = dap.fit_best(X[~held], y[~held]).model, X[held]
+            errors = [np.mean(m.predict(new) != y[held]) for m in (model, model.adapt(new))]
+            if held.sum() >= 20 and errors[0] - errors[1] >= GAIN:
+                warned.append(warns(partial(model.predict, new), "adapt"))
+            for label in np.flatnonzero(np.bincount(y[held]) >= 20):
+                one_class.append(warns(partial(model.adapt, new[y[held] == label]), "one class"))
+    if warned:
+        yield "Warned of a shift, where adapting gains five points", share(warned), ""
+        yield "Warned of one class, on adapting to one class of a cohort", share(one_class), ""
+
+
+def skewed_mix(scale: float) -> Rows:
+    """Ten of 200 features differ. The cohort has 90% cases, and each feature has new units."""
+    for fit in (dap.fit_best, dap.fit_cv):
+        errors = []
+        for seed in seeds(40, scale):
+            rng, y = np.random.default_rng(seed), np.repeat([0, 1, 0, 1], [50, 50, 20, 180])
+            X = rng.standard_normal((300, 200)) + np.outer(y, np.arange(200) < 10)
+            model, cohort, truth = fit(X[:100], y[:100]).model, X[100:], y[100:]
+            moved = cohort * rng.lognormal(0, 0.4, 200) + rng.standard_normal(200)
+            controls = np.where(np.arange(200) < 10, 0, np.nan)
+            ways = ({}, {"priors": [0.1, 0.9]}, {"y": controls})
+            calls = [model.adapt(moved, **given).predict(moved) for given in ways]
+            errors.append(np.mean([model.predict(cohort), *calls] != truth, axis=1))
+        unshifted, blind, by_priors, by_controls = 100 * np.mean(errors, axis=0)
+        yield (
+            f"`{fit.__name__}`, a cohort of 90% cases, adapted with `priors=`; with ten controls",
+            f"{by_priors:.1f}%; {by_controls:.1f}%",
+            f"unshifted {unshifted:.1f}, adapted without either {blind:.1f}",
+        )
+
+
+def gaps(scale: float) -> Rows:
+    """Half the minimum is for intensities; on a log scale, it is the minimum less one."""
+
+    def low(X: np.ndarray) -> np.ndarray:
+        least = np.nanmin(X, axis=0)
+        return least / 2 if least.min() > 0 else least - 1
+
+    fills = {"median": partial(np.nanmedian, axis=0), "half the minimum": low}
+    for name in panel.present(["xc_alzheimer_csf", "sotiriou_er", "sotiriou_relapse"]):
+        problem, errors = panel.with_gaps(name), []
+        for run in range(max(int(20 * scale), 1)):
+            (train, test), (X, y, *_) = panel.split(problem, run), problem
+            tables = [X, *(np.where(np.isnan(X), fill(X[train]), X) for fill in fills.values())]
+            models = (dap.fit_best(Z[train], y[train], impute=True).model for Z in tables)
+            errors.append(
+                [
+                    np.mean(m.predict(Z[test]) != y[test])
+                    for m, Z in zip(models, tables, strict=True)
+                ]
+            )
+        imputed, *others = 100 * np.mean(errors, axis=0)
+        beside = ", ".join(f"{how} {error:.1f}" for how, error in zip(fills, others, strict=True))
+        yield f"`impute=True`, {name}", f"{imputed:.1f}%", beside
+
+
+if __name__ == "__main__":
+    run_measures(
+        __doc__, "cohorts", [held_out_cohorts, noticing, skewed_mix, gaps], ("Result", "Beside")
+    )
