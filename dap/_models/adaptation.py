@@ -12,6 +12,7 @@ from dap._inputs.gaps import fill_values, filled
 from dap._inputs.labels import MISSING, as_vector, check_length, check_row_order, encode
 from dap._inputs.parameters import class_priors
 from dap._models.ensemble import Ensemble
+from dap._models.mixture import estimated_mix
 from dap._models.predictor import Predictor
 from dap._models.profile import Profile, ranges
 from dap._models.reference import Classes, Reference
@@ -22,7 +23,6 @@ from dap._support.types import Array
 LEAST_ROWS = 10  # with fewer, the cohort's mean is off by a third of a deviation by chance alone
 PRIOR_ROWS = 10  # what the other features' evidence on a feature's variance is worth, as in ComBat
 MOST_VALUES = 10**7  # of the cohort that are read: every k-th row stands for the rest
-_MIX_ROUNDS = 5
 _ONE_CLASS = 0.9  # a share of the cohort
 _SAY_THE_MIX = Spelling(
     "give its mix as priors=, or some known labels as y=",
@@ -53,7 +53,8 @@ def adapted(
             )
         return _without_classes(model, values)
     if mix is None and (codes != MISSING).any():
-        mix = _anchored_mix(classes, values, codes)
+        z = _aligned(classes.squashed, values, classes.mix).scale.apply(values)
+        mix = estimated_mix(classes.squashed, classes.mix, z, codes)
     elif mix is None:
         mix = classes.mix
         if check:
@@ -125,16 +126,6 @@ def _aligned(view: Reference, values: Array, mix: Array) -> Reference:
     usual = np.where(deviation > 0, view.scale.gain / np.where(deviation > 0, deviation, 1), 0)
     gain = view.scale.gain * evening_gains(z.var(axis=0) * usual**2, 1.0 * (usual > 0), len(z) - 1)
     return replace(view, scale=scale.then(gain, mix @ view.means - gain * z.mean(axis=0)))
-
-
-def _anchored_mix(classes: Classes, values: Array, codes: Array) -> Array:
-    """The mix that the cohort shows once its labelled rows sit on their classes' means."""
-    view, known, mix = classes.squashed, codes != MISSING, classes.mix
-    for _ in range(_MIX_ROUNDS):  # the gains depend on the mix, a little
-        z = _aligned(view, values, mix).scale.apply(values)
-        offset = view.means[codes[known]].mean(axis=0) - z[known].mean(axis=0)
-        mix = view.nearest_mix(z.mean(axis=0) + offset, classes.mix)
-    return mix
 
 
 def _check_mix(profile: Profile, classes: Classes, values: Array) -> None:
