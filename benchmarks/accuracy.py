@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import panel, shapes
-from harness.results import Results, command_line
+from harness import origins, panel, shapes
+from harness.results import LEAST_RUNS, Results, command_line
 from harness.studies import by_method, errors_and_sizes
 from harness.tables import number, percent, show, table
 from harness.trials import Method, ours, simulated, trial
 from matplotlib.figure import Figure
-from rivals import centroids, glmnet, lasso_logistic, off_the_shelf, shrinkage_lda
+from rivals import (
+    centroids,
+    glmnet,
+    lasso_logistic,
+    off_the_shelf,
+    rda,
+    shrinkage_lda,
+    sqda_lh,
+    sqda_ls,
+)
 from rivals.common import Fitted
 
 import dap
@@ -33,6 +43,15 @@ RIVALS = {
     "random forest": off_the_shelf.random_forest,
     "shrunken centroids": centroids.fit,
 }
+# The paper's quadratic rivals take two classes, and run where the covariances differ.
+QUADRATIC = {
+    "Le and Hastie": sqda_lh.fit,
+    "Friedman's RDA": rda.fit,
+    "Li and Shao": sqda_ls.fit,
+}
+UNEQUAL_COVARIANCES = [*(f"model {k}" for k in range(2, 9)), "spread", "correlation", "chain"]
+TIE = 0.05  # points of error
+FARTHEST = 15
 BUDGETS = (10, 25, 100)
 PANELS = {  # each goes with the method before the colon
     "fit_best: panel": lambda size, X, y, **groups: ours(partial(dap.fit_best, max_features=size))(
@@ -73,76 +92,135 @@ def real_run(method: Method, name: str, as_published: bool, run: int) -> dict[st
     return trial(method, (X[train], problem.y[train], X[test], problem.y[test]), True)
 
 
-def _means(results: Results, names: list[str], method: str, field: str = "error") -> np.ndarray:
-    """For each seed, the mean over these data sets."""
-    return np.mean([results.values(f"{name}/{method}", field) for name in names], axis=0)
+def _mean(results: Results, name: str, method: str, field: str = "error") -> float:
+    values = results.values(f"{name}/{method}", field)
+    return 100 * values.mean() if len(values) else np.nan
 
 
 def _whole_methods(results: Results) -> Results:
-    cells = {key: runs for key, runs in results.cells.items() if " of " not in key}
-    order = [f"{name}/{method}" for name in results.levels(0) for method in (*OURS, *RIVALS)]
-    cells = {key: cells[key] for key in order if key in cells}
+    keys = [
+        f"{name}/{method}" for name in results.levels(0) for method in (*OURS, *RIVALS, *QUADRATIC)
+    ]
+    cells = {key: results.cells[key] for key in keys if results.cells.get(key)}
     return Results(results.file, {**results.content, "cells": cells})
 
 
-def report(results: Results) -> dict[str, str]:
-    whole = _whole_methods(results)
-    methods, real = whole.levels(1), [name for name in whole.levels(0) if name in data.SETS]
-    rows = [
-        [name, *(f"{100 * _means(whole, [name], method).mean():.1f}" for method in methods)]
-        for name in whole.levels(0)
-        if name not in real
-    ]
-    sections = {}
-    if real:
-        errors = [_means(whole, real, method) for method in methods]
-        losses = (f"{_means(whole, real, method, 'log_loss').mean():.3f}" for method in methods)
-        sizes = (np.median([whole.values(f"{n}/{m}", "size") for n in real]) for m in methods)
-        rows += [
-            [f"**{len(real)} real sets**", *(f"**{100 * own.mean():.1f}**" for own in errors)],
+def _complete(results: Results, names: list[str]) -> list[str]:
+    """The methods that ran on all of these."""
+    return [m for m in (*OURS, *RIVALS) if all(f"{name}/{m}" in results.cells for name in names)]
+
+
+def _versus(differences: np.ndarray) -> list[str]:
+    """Over the data sets, not over splits: the mean and its standard error; wins, ties, losses."""
+    counts = (
+        np.sum(side) for side in (differences > TIE, abs(differences) <= TIE, differences < -TIE)
+    )
+    return [percent(differences / 100, "+"), ", ".join(map(str, counts))]
+
+
+def _real_summary(results: Results, names: list[str]) -> str:
+    methods = _complete(results, names)
+    errors = {m: np.array([_mean(results, name, m) for name in names]) for m in methods}
+    rows = []
+    for method in methods:
+        brier, log_loss = (
+            np.mean([_mean(results, name, method, field) for name in names]) / 100
+            for field in ("brier", "log_loss")
+        )
+        size = np.median([np.median(results.values(f"{n}/{method}", "size")) for n in names])
+        against = ["", ""] if method == methods[0] else _versus(errors[method] - errors[methods[0]])
+        rows.append(
             [
-                f"real sets, less {methods[0]}",
-                "",
-                *(percent(e - errors[0], "+") for e in errors[1:]),
-            ],
-            ["real sets, log loss", *losses],
-            ["real sets, median features", *map(number, sizes)],
-        ]
-        if all(
-            f"{name}/{panel} of {BUDGETS[-1]}" in results.cells for name in real for panel in PANELS
-        ):
-            panels = [
-                [size, *(percent(_means(results, real, f"{panel} of {size}")) for panel in PANELS)]
-                for size in BUDGETS
+                method,
+                f"{errors[method].mean():.1f}",
+                *against,
+                f"{brier:.4f}",
+                f"{log_loss:.3f}",
+                number(size),
             ]
-            sections["Panels"] = table(["Features", *PANELS], panels)
-    return {
-        "Summary": table(["Test error, %", *methods], rows),
-        **errors_and_sizes(whole),
-        "Test log loss": by_method(
-            whole, "log_loss", lambda v: f"{v.mean():.3f}" if len(v) else ""
-        ),
-        **sections,
-        "Machine": results.machines(),
-    }
+        )
+    if rivals := [errors[method] for method in methods if method in RIVALS]:
+        best = np.min(rivals, axis=0)
+        rows.append(
+            [
+                "each set's best rival, with hindsight",
+                f"{best.mean():.1f}",
+                *_versus(best - errors[methods[0]]),
+                "",
+                "",
+                "",
+            ]
+        )
+    header = [
+        f"{len(names)} real sets",
+        "Error, %",
+        f"Less {methods[0]}'s",
+        "Its wins, ties, losses",
+    ]
+    return table([*header, "Brier score", "Log loss", "Median features"], rows)
+
+
+def _simulated_summary(results: Results, names: list[str]) -> str:
+    def best_of(name: str, methods: Iterable[str]) -> str:
+        errors = {m: e for m in methods if not np.isnan(e := _mean(results, name, m))}
+        best = min(errors, key=errors.__getitem__, default=None)
+        return "" if best is None else f"{errors[best]:.1f} ({best})"
+
+    ours = _complete(results, names)
+    ours = [method for method in ours if method in OURS]
+    rows = [
+        [
+            name,
+            *(f"{_mean(results, name, m):.1f}" for m in ours),
+            best_of(name, RIVALS),
+            best_of(name, QUADRATIC),
+        ]
+        for name in names
+    ]
+    return table(["Test error, %", *ours, "Best general rival", "Best quadratic rival"], rows)
+
+
+def _panels(results: Results, names: list[str]) -> str:
+    rows = [
+        [
+            size,
+            *(
+                f"{np.mean([_mean(results, n, f'{title} of {size}') for n in names]):.1f}"
+                for title in PANELS
+            ),
+        ]
+        for size in BUDGETS
+    ]
+    return table(["Features", *PANELS], rows)
+
+
+def report(results: Results) -> dict[str, str]:
+    whole, sections = _whole_methods(results), {}
+    if real := [name for name in whole.levels(0) if name in panel.USUAL]:
+        sections["Real"] = _real_summary(whole, real)
+    if public := [name for name in real if name in panel.CLASSIC or name in origins.READERS]:
+        sections["Real, those that download"] = _real_summary(whole, public)
+    if classic := [name for name in real if name in panel.CLASSIC]:
+        sections["Panels"] = _panels(results, classic)
+    if simulated_names := [name for name in SIMULATED if name in whole.levels(0)]:
+        sections["Simulated"] = _simulated_summary(whole, simulated_names)
+    return sections | errors_and_sizes(whole) | {"Machine": results.machines()}
 
 
 def figures(results: Results, folder: Path) -> None:
     """Each method's error on each real set, as points above or below `fit_best`'s."""
     whole = _whole_methods(results)
-    real = [name for name in whole.levels(0) if name in data.SETS]
-    if not real:
+    if not (real := [name for name in whole.levels(0) if name in panel.USUAL]):
         return
-    first, *others = (method for method in whole.levels(1) if method != "fit_cv")
-    errors = {
-        m: np.array([100 * _means(whole, [n], m).mean() for n in real]) for m in (first, *others)
-    }
+    methods = _complete(whole, real)
+    errors = {m: np.array([_mean(whole, name, m) for name in real]) for m in methods}
+    first, others = methods[0], [method for method in methods[1:] if method in RIVALS]
     order = np.argsort(errors[first])
-    figure = Figure(figsize=(9, 0.32 * len(real) + 1.5), layout="constrained")
-    axes = figure.add_subplot(xlabel=f"Test error less that of {first}, points")
+    figure = Figure(figsize=(9, 0.22 * len(real) + 1.5), layout="constrained")
+    axes = figure.add_subplot(xlabel=f"Test error less that of {first}, points (cut at {FARTHEST})")
     for method, colour, marker in zip(others, COLOURS, MARKERS, strict=False):
-        excess = (errors[method] - errors[first])[order]
-        axes.scatter(excess, range(len(real)), 26, colour, marker=marker, label=method, alpha=0.85)
+        excess = np.minimum(errors[method] - errors[first], FARTHEST)[order]
+        axes.scatter(excess, range(len(real)), 22, colour, marker=marker, label=method, alpha=0.85)
     axes.set_yticks(range(len(real)), [f"{real[k]} ({errors[first][k]:.1f}%)" for k in order])
     axes.axvline(0, color="black", linewidth=1)
     axes.grid(axis="y", color="#EEEEEE")
@@ -152,7 +230,7 @@ def figures(results: Results, folder: Path) -> None:
 
 
 def main() -> None:
-    every_method = [*OURS, *RIVALS]
+    every_method = [*OURS, *RIVALS, *QUADRATIC]
     parser = command_line(__doc__, "accuracy")
     parser.add_argument("--data", nargs="+", choices=[*SIMULATED, *panel.USUAL], metavar="NAME")
     parser.add_argument("--methods", nargs="+", choices=every_method, default=every_method)
@@ -171,6 +249,10 @@ def main() -> None:
 
 
 def fill(results: Results, name: str, label: str, runs: int) -> None:
+    if label in QUADRATIC:  # they take seconds to minutes a fit
+        run = partial(simulated_run, QUADRATIC[label], name)
+        results.fill(f"{name}/{label}", run, min(runs, LEAST_RUNS) * (name in UNEQUAL_COVARIANCES))
+        return
     method = method_named(label, name)
     if name in SIMULATED:
         results.fill(f"{name}/{label}", partial(simulated_run, method, name), runs)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
-from harness import data, sources
+from harness import data, origins, sources
 
 FOLDS = 5
 MOST_ROWS = 600  # of a study, so that the slowest rival ends in minutes
@@ -70,10 +70,11 @@ def present(names: list[str]) -> list[str]:
     """Those that are here or can be fetched. Says which are not."""
     found = data.present([name for name in names if name in CLASSIC])
     for name in (name for name in names if name in STUDIES):
-        if study_file(name).exists():
+        try:
+            origins.build(name, study_file(name))
             found.append(name)
-        else:
-            print(f"{name} is not run: there is no {study_file(name)}")
+        except (OSError, ValueError) as error:
+            print(f"{name} is not run: {error}")
     return found
 
 
