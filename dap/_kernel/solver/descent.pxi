@@ -1,4 +1,16 @@
-# The path: for each lambda, descend on the working set and admit columns until none is left out.
+# The paper's block-coordinate descent, along a path of lambdas. In outline:
+#
+#     for lam in lambdas:                                        Solver.run
+#         start v from the last two solutions                    acceleration.pxi
+#         repeat:                                                Solver.solve_at
+#             repeat, until the working set's gap is small:      Solver.sweep
+#                 for j in the working set:                      working_set.pxi, simd/sweep.h
+#                     r_j = (X_0j' e_0 / n_0, X_1j' e_1 / n_1)   e_g: the residual of class g
+#                     v_j = max(0, 1 - lam / |v_j + r_j|) (v_j + r_j)
+#             admit each other column with |r_j| > lam           Solver.admit, screen.pxi
+#         until the duality gap over all columns is at most tol
+#
+# Where the sweeps stall, Newton's method takes over (stalls/). It changes the time, not the answer.
 
 cdef double LONGEST_STRIDE = 0.7    # a longer step down in lambda is taken in stages
 cdef int MOST_STAGES = 24
