@@ -4,10 +4,10 @@ One extension, so that the compiler can inline across its parts. Each part uses 
 """
 
 cimport cython  # no-cython-lint
-from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON  # no-cython-lint
+from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN, FLT_EPSILON  # no-cython-lint
 from libc.limits cimport INT_MAX  # no-cython-lint
 from libc.math cimport INFINITY, ceil, exp, fabs, fabsf, frexp, ldexp, log  # no-cython-lint
-from libc.math cimport sqrt, sqrtf, tanh  # no-cython-lint
+from libc.math cimport asinh, sinh, sqrt, sqrtf, tanh  # no-cython-lint
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t  # no-cython-lint
 from libc.string cimport memcpy, memmove, memset  # no-cython-lint
 
@@ -53,5 +53,6 @@ include "statistics/plane.pxi"
 include "statistics/gaussian.pxi"
 include "statistics/calibration.pxi"
 include "statistics/residuals.pxi"
+include "statistics/squashing.pxi"
 include "statistics/forward.pxi"
 include "statistics/factors.pxi"

@@ -118,7 +118,7 @@ class Profile(Frozen):
         if self.class_range is not None:
             return fields | {"class_range": self.class_range.tolist()}
         assert self.classes is not None
-        identity = identity_scale(self.low, self.high)
+        identity = in_own_units(Scale.plain(self.low, self.high))
         if self.classes.plain.scale.encode() == identity.encode():
             shared = {"plain": identity} | shared
         return fields | {"classes": self.classes.encode(shared)}
@@ -129,7 +129,7 @@ class Profile(Frozen):
         if "class_range" in fields:
             class_range = read.numbers(fields, "class_range", 2, size)
             return cls(mean, deviation, low, high, None, class_range)
-        shared = {"plain": identity_scale(low, high)} | shared
+        shared = {"plain": in_own_units(Scale.plain(low, high))} | shared
         classes = Classes.decode(fields["classes"], size, n_classes, shared)
         return cls(mean, deviation, low, high, classes)
 
@@ -138,9 +138,8 @@ _ADAPT = Spelling("model.adapt(X)", "--adapt")
 _CAVEAT = ", which assumes about the training mix of classes"
 
 
-def identity_scale(low: Array, high: Array) -> Scale:
+def in_own_units(plain: Scale) -> Scale:
     """The paper's rule takes values in the units of X, so that is where adapting brings them."""
-    plain = Scale.plain(low, high)
     return plain.then(plain.unit, plain.origin)
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._rules.anova import VARIANCE_FLOOR, Anova
+from dap._rules.linear import Standardized
 from dap._rules.scale import Scale
 from dap._support.types import Array, Frozen
 
 _MOST_CORRELATED = 100  # features whose correlations stand for those of all
-_MOST_ROWS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +99,9 @@ class Classes(Frozen):
         features, weights = squashed.contrast(counts / counts.sum())
         if len(features) == 0:
             return cls(counts, plain, squashed, 1.0, 0.0)
-        values = values_of(features)
-        means = np.add.reduceat(values, counts.cumsum() - counts, axis=1) / counts
-        residuals = (values - means.repeat(counts, axis=1))[:, :: counts.sum() // _MOST_ROWS + 1]
-        size, n = residuals.shape
-        covariance = residuals @ residuals.T / n
+        data = Standardized.of(values_of(features), counts)
+        (size, n), covariance = data.residuals.shape, data.residuals @ data.residuals.T
+        weights = weights / np.where(data.gain > 0, data.gain, np.inf)
         variances = covariance.diagonal() + 1e-30
         squares = (1 / variances) @ covariance**2 @ (1 / variances)
         mean_square = max((squares - size) / max(size * (size - 1), 1) - 1 / n, 0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,11 @@ import numpy as np
 from dap._inputs.design import Design
 from dap._kernel import column_profiles
 from dap._models.predictor import Decision, Predictor
-from dap._models.profile import Profile, identity_scale
+from dap._models.profile import Profile, in_own_units
 from dap._models.reference import Classes, Reference
 from dap._path.diagnostics import Diagnostics, copies_of_label
 from dap._path.path import repeated_among
-from dap._rules.anova import Anova
+from dap._rules.linear import Standardized
 from dap._rules.scale import Scale
 from dap._support.types import Array
 
@@ -36,7 +35,7 @@ def profiled(
         cell, (values,) = int(cells[k]), design.columns(support[k : k + 1], rows)
         if not _differs_without(cell, values, counts):
             wild.append(f"{values[cell]:g} at {design.place(rows[cell], support[k])}")
-    known = _classes(design, support, by_class, identity_scale(low, high))
+    known = _classes(design, support, by_class, Scale.plain(low, high))
     repeated = repeated_among(decision.names, design.repeated_names)
     profile = Profile(mean, deviation, low, high, known)
     leaks = copies_of_label(known.plain, counts, support, design.names)
@@ -44,22 +43,23 @@ def profiled(
     return predictor, Diagnostics(wild_cells=tuple(wild), leaks=leaks)
 
 
-def _classes(design: Design, support: Array, by_class: Sequence[Array], identity: Scale) -> Classes:
+def _classes(design: Design, support: Array, by_class: Sequence[Array], plain: Scale) -> Classes:
     most = max(_MOST_VALUES // (len(by_class) * max(len(support), 1)), 100)
     by_class = [rows[:: -(-len(rows) // most)] for rows in by_class]
     counts = np.array([len(rows) for rows in by_class])
     values = design.columns(support, np.concatenate(by_class)).T
-    plain = replace(identity, gain=np.ones(len(support)), shift=np.zeros(len(support)))
-    squashed = plain.squashed(values)
-    both = np.hstack([plain.unclipped(values), squashed.apply(values)])
-    anova, size = Anova.of(both, np.arange(len(counts)).repeat(counts), len(counts)), len(support)
-    within = np.sqrt(anova.within)
-    means = plain.origin + plain.unit * anova.means[:, :size]
+    size, squashed = len(support), plain.squashed(values)
+    both = np.vstack([plain.unclipped(values).T, squashed.apply(values).T])
+    data = Standardized.of(both, counts)
+    unit = 1 / np.where(data.gain > 0, data.gain, np.inf)
+    means = data.centre + unit * data.means
+    within = unit * np.sqrt(np.einsum("ji,ji->j", data.residuals, data.residuals))
+    in_units_of_x = plain.origin + plain.unit * means[:, :size], plain.unit * within[:size]
     return Classes.of(
         counts,
-        Reference(identity, means, plain.unit * within[:size]),
-        Reference(squashed, anova.means[:, size:], within[size:]),
-        lambda features: both.T[size + features],
+        Reference(in_own_units(plain), *in_units_of_x),
+        Reference(squashed, means[:, size:], within[size:]),
+        lambda features: both[size + features],
     )
 
 

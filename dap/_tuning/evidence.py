@@ -13,9 +13,14 @@ CLEARLY = 2.0  # standard errors
 _LEAST_ERROR = 1e-4  # of a Brier score: rules that are both nearly perfect are level
 
 
+# Folds share their training rows, which spreads the z of noise. With these taken off the two tests
+# and CLEARLY, under 6% of noise fits pass, from ten donors or three rows a class upwards.
+_DEPENDENCE_OF_BRIER, _DEPENDENCE_OF_PERMUTATION = 0.5, 0.8
+
+
 def chosen_among(curves: int) -> float:
-    """The standard errors that noise gains, beyond CLEARLY, from our taking the best point."""
-    return 0.25 + 0.2 * math.log(curves)
+    """The standard errors that noise gains from our taking the best of so many curves."""
+    return 0.1 * math.log(curves)
 
 
 class HeldOutRows(NamedTuple):
@@ -73,13 +78,16 @@ class HeldOutRows(NamedTuple):
 
         One is the paired z of the Brier scores. With few units, one lucky split makes that huge,
         so the other asks how often shuffled labels would agree as well with the probabilities.
-        That one is lowered by the `optimism` of having chosen the model on these same rows.
+        The Brier score's is lowered by the `optimism` of choosing the model on these same rows.
         """
         each = np.arange(len(self.codes))
         squares = np.einsum("ki,ki->i", probabilities, probabilities)
         gains = 2 * (probabilities[self.codes, each] - self.priors[self.codes])
         gains += self.priors @ self.priors - squares
-        return min(float(self.paired_z(gains)), self._permutation_z(probabilities) - optimism)
+        return min(
+            float(self.paired_z(gains)) - _DEPENDENCE_OF_BRIER - optimism,
+            self._permutation_z(probabilities) - _DEPENDENCE_OF_PERMUTATION,
+        )
 
     def _permutation_z(self, probabilities: Array) -> float:
         """The score test of whether the labels are independent of the probabilities."""

@@ -1,0 +1,51 @@
+# Each feature's squashing, from its sorted values. dap/_rules/scale.py says what the numbers mean.
+
+cdef struct Squashing:
+    double skewed, floor_quantile, log_knee, soft_knee, trimmed
+
+
+def squashings(const real[:, ::1] ordered, Squashing settings, bint judge, double[:, :] out):
+    """For ordered[feature, rank], write the rows of `out`: skew, low, high, origin and unit.
+
+    They come in as the plain scale's, which stay where the values are too much alike to give
+    others. The skews are kept unless `judge`.
+    """
+    cdef Py_ssize_t j, n = ordered.shape[1], decile = <Py_ssize_t>(0.1 * (n - 1) + 0.5)
+    cdef Py_ssize_t trimmed = min(max(<Py_ssize_t>(settings.trimmed * n), 1), (n - 1) // 2)
+    cdef const real* x
+    cdef double median, first, last, origin, unit, margin
+    if out.shape[0] != 5 or out.shape[1] != ordered.shape[0] or n == 0:
+        raise ValueError("out does not fit the values")
+    with nogil:
+        for j in range(ordered.shape[0]):
+            x = &ordered[j, 0]
+            median = x[(n - 1) // 2] / 2.0 + x[n // 2] / 2.0
+            first, last = x[decile], x[n - 1 - decile]
+            origin, unit = median, settings.soft_knee * (last - first)
+            if first == last:  # nearly always one value, so it is judged by its extremes
+                first, last = x[0], x[n - 1]
+            if judge:
+                out[0, j] = <int>(last - median >= settings.skewed * (median - first))
+                out[0, j] -= <int>(median - first >= settings.skewed * (last - median))
+            if out[0, j]:
+                origin, unit = from_floor(x if out[0, j] > 0 else x + n - 1, n, out[0, j], settings)
+            # A unit that is dust beside the range would overflow single precision.
+            out[3, j], out[4, j] = origin, unit if unit > 1e-30 * out[4, j] else out[4, j]
+            first = asinh((x[trimmed] - origin) / out[4, j])
+            last = asinh((x[n - 1 - trimmed] - origin) / out[4, j])
+            margin = (last - first) / 2
+            if margin > 0 and out[1, j] < out[2, j]:
+                out[1, j] = max(origin + out[4, j] * sinh(first - margin), -DBL_MAX / 2)
+                out[2, j] = min(origin + out[4, j] * sinh(last + margin), DBL_MAX / 2)
+
+
+cdef (double, double) from_floor(
+    const real* x, Py_ssize_t n, double skew, Squashing settings
+) noexcept nogil:
+    """The origin and unit of a skewed feature. `x` is the end away from its long tail."""
+    cdef Py_ssize_t step = <Py_ssize_t>skew
+    cdef Py_ssize_t rank = <Py_ssize_t>(settings.floor_quantile * (n - 1) + 0.5)
+    cdef double floor = x[step * rank]
+    while rank < n - 1 and x[step * rank] == floor:
+        rank += 1
+    return floor, settings.log_knee * fabs(x[step * ((rank + n) // 2)] - floor)
