@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from dap._support.extras import needs_extra
 
 with needs_extra("dask"):
-    import joblib
     from distributed import Client, WorkerPlugin, get_worker
+
+_CHUNKS_PER_THREAD = 4
+_LARGEST_CHUNK = 64  # tasks; workers that join late must find some left
 
 
 class _Job(WorkerPlugin):
@@ -22,21 +25,32 @@ class _Job(WorkerPlugin):
         self.job = job
 
 
-def _run_task(name: str, index: int) -> Any:
+def _run_tasks(name: str, indices: range) -> list[Any]:
     plugin = get_worker().plugins[name]
     assert isinstance(plugin, _Job)
-    return plugin.job(index)
+    return [plugin.job(index) for index in indices]
+
+
+def _chunks(count: int, threads: int) -> Iterator[range]:
+    """Guided self-scheduling: large first, so the scheduler has little to do, and small last."""
+    first = 0
+    while first < count:
+        size = min(max((count - first) // (_CHUNKS_PER_THREAD * threads), 1), _LARGEST_CHUNK)
+        yield range(first, first + size)
+        first += size
 
 
 def run_on_cluster(client: Any, job: Callable[[int], Any], count: int) -> Iterator[Any]:
     if not isinstance(client, Client):
         raise ValueError(f"client must be a distributed.Client, not {type(client).__name__}")
-    name = f"dap-{uuid.uuid4().hex}"
+    name, futures = f"dap-{uuid.uuid4().hex}", []
     client.register_plugin(_Job(job), name=name)
     try:
-        # Queued clusters can take long to start their first worker.
-        with joblib.parallel_config("dask", client=client, wait_for_workers_timeout=3600):
-            parallel = joblib.Parallel(-1, return_as="generator")
-        yield from parallel(joblib.delayed(_run_task)(name, index) for index in range(count))
+        # A queued cluster has no worker yet, and may get many.
+        threads = sum(client.nthreads().values()) or count
+        futures = client.map(partial(_run_tasks, name), list(_chunks(count, threads)), pure=False)
+        for future in futures:
+            yield from future.result()
     finally:
+        client.cancel(futures)
         client.unregister_worker_plugin(name)
