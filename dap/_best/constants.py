@@ -46,10 +46,14 @@ MOST_BEHIND = 2.5  # paired z; beyond it a rule's weight would be under 5% of th
 NEGLIGIBLE = 0.1  # the share of the weight below which the largest rules are not worth their size
 RACED_OUT = 2.0  # paired z on the first folds, beyond which a member is not run on the others
 RACE_ROWS = 30  # held-out rows, before that z is trusted
-# What choosing among the rules adds to the z of noise against guessing. With it, 5% or fewer pass.
-OPTIMISM = 0.8
+# Against guessing, in standard errors; `dap._tuning.evidence` has the test, and warns below 2.
+OPTIMISM = 0.2  # what choosing among the rules gains on noise
+WORTH_KEEPING = 1.3  # a plain paired z of 2; with less, the model is empty,
+WORTH_KEEPING_WITH_A_DISCOVERY = 0.0  # unless some feature stands out by itself too
 
 # Batches.
 LEAST_TO_SQUASH = 20  # rows in every batch, before each gets quantiles of its own
 
-CLAIM_RATE = 0.05  # the false-discovery rate of what `reasons` states
+# What `reasons` states. Means are the usual claim, so the other two take less of the risk.
+CLAIM_RATE = 0.05  # the false-discovery rate for means
+OTHER_CLAIM_RATE = 0.01  # for spreads, and the chance of any false pair that moves together

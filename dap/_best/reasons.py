@@ -85,7 +85,7 @@ class Tests:
         if counts.min() < constants.CORRELATION_ROWS[0]:  # the test is not to be trusted then
             return pool[:0]
         p_values = brown_forsythe(np.hstack(blocks), counts).p_values()
-        return pool[q_values(p_values, self._n_tests) <= constants.CLAIM_RATE]
+        return pool[q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE]
 
     def statistics(self, support: Array, raw: Array) -> FeatureStatistics:
         """`raw` is the training rows before any transform or filling."""
@@ -111,7 +111,7 @@ def _partners(blocks: list[Array], n_tests: int) -> dict[int, Array]:
     """The features that each is correlated with in some class, beyond chance among all pairs."""
     size = len(blocks[0])
     strength = np.zeros((size, size), np.float32)
-    level = bonferroni_z(len(blocks) * n_tests * (n_tests - 1) / 2, constants.CLAIM_RATE)
+    level = bonferroni_z(len(blocks) * n_tests * (n_tests - 1) / 2, constants.OTHER_CLAIM_RATE)
     for block in (unit_rows(b) for b in blocks if b.shape[1] >= constants.CORRELATION_ROWS[0]):
         n, products = block.shape[1], np.abs(block @ block.T)
         passed = products > n * np.tanh(level / np.sqrt(n - 3))

@@ -174,9 +174,9 @@ def _run_members(
 
 
 def _worth_keeping(evidence: float, tests: Tests) -> bool:
-    """A model that is only probably better than guessing needs a feature that stands out too."""
     stands_out = tests.q_values.min() <= constants.CLAIM_RATE
-    return evidence >= (0 if stands_out else CLEARLY)
+    least = constants.WORTH_KEEPING_WITH_A_DISCOVERY if stands_out else constants.WORTH_KEEPING
+    return evidence >= least
 
 
 def _budget_hint(training: Training, blend: Blend, held_out: HeldOutRows) -> Advice | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dap._resampling.interval import Sample, rate_interval
+from dap._resampling.interval import CLASS_INFLATION, Sample, rate_interval
 from dap._support.types import Array, Frozen
 
 _CONTROL = re.compile(
@@ -82,7 +82,11 @@ class Tests(Frozen):
             return np.nan, (0.0, 1.0), Sample(1e-9, 1.96)
         rates = np.bincount(place, events[among]) / np.bincount(place)
         sample = Sample.of(rates, None if self.groups is None else self.groups[rows])
-        return float(rates.mean()), rate_interval(float(rates.mean()), sample), sample
+        return (
+            float(rates.mean()),
+            rate_interval(float(rates.mean()), sample, CLASS_INFLATION),
+            sample,
+        )
 
     def point(self, code: int, threshold: float | None) -> OperatingPoint:
         called = (

@@ -11,7 +11,10 @@ from dap._support.types import Array
 # Rows share their training sets, so their mistakes are correlated, and the model of all rows is
 # not quite the splits'. Together that is worth about this factor on the variance.
 INFLATION = 1.6
-_GROUPS_OF_DOUBT = 10  # with so many groups, their design effect is half trusted
+# Of measures of one class, and the AUC. Refitting moves these more: its boundary trades one class
+# for the other, which the overall error hardly notices.
+CLASS_INFLATION = 2.4
+_GROUPS_OF_DOUBT = 4  # with so many groups, their design effect is half trusted
 _AUCS = np.linspace(0, 1, 2001)
 
 
@@ -43,9 +46,9 @@ class Sample(NamedTuple):
         return cls(worth, float(stdtrit(max(count - 1, 1), 0.975)))
 
 
-def rate_interval(rate: float, sample: Sample) -> tuple[float, float]:
+def rate_interval(rate: float, sample: Sample, inflation: float = INFLATION) -> tuple[float, float]:
     """Wilson's (1927)."""
-    spread = sample.quantile**2 * INFLATION / sample.worth
+    spread = sample.quantile**2 * inflation / sample.worth
     middle = (rate + spread / 2) / (1 + spread)
     half = np.sqrt(spread * (rate * (1 - rate) + spread / 4)) / (1 + spread)
     return max(float(min(middle - half, rate)), 0.0), min(float(max(middle + half, rate)), 1.0)
@@ -55,5 +58,5 @@ def auc_interval(auc: float, cases: float, controls: float, quantile: float) -> 
     """Newcombe's (2006) score interval: values within `quantile` of their standard errors."""
     shape = (1 - _AUCS) / (2 - _AUCS) + _AUCS / (1 + _AUCS)
     variance = _AUCS * (1 - _AUCS) * (1 + ((cases + controls) / 2 - 1) * shape) / (cases * controls)
-    inside = _AUCS[(auc - _AUCS) ** 2 <= quantile**2 * INFLATION * variance]
+    inside = _AUCS[(auc - _AUCS) ** 2 <= quantile**2 * CLASS_INFLATION * variance]
     return float(inside.min(initial=auc)), float(inside.max(initial=auc))

@@ -78,16 +78,15 @@ class HeldOutRows(NamedTuple):
 
         One is the paired z of the Brier scores. With few units, one lucky split makes that huge,
         so the other asks how often shuffled labels would agree as well with the probabilities.
-        The Brier score's is lowered by the `optimism` of choosing the model on these same rows.
+        Both are lowered by the `optimism` of choosing the model on these same rows.
         """
         each = np.arange(len(self.codes))
         squares = np.einsum("ki,ki->i", probabilities, probabilities)
         gains = 2 * (probabilities[self.codes, each] - self.priors[self.codes])
         gains += self.priors @ self.priors - squares
-        return min(
-            float(self.paired_z(gains)) - _DEPENDENCE_OF_BRIER - optimism,
-            self._permutation_z(probabilities) - _DEPENDENCE_OF_PERMUTATION,
-        )
+        by_brier = float(self.paired_z(gains)) - _DEPENDENCE_OF_BRIER
+        by_permutation = self._permutation_z(probabilities) - _DEPENDENCE_OF_PERMUTATION
+        return min(by_brier, by_permutation) - optimism
 
     def _permutation_z(self, probabilities: Array) -> float:
         """The score test of whether the labels are independent of the probabilities."""
