@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from harness import origins, panel, shapes
 from harness.results import LEAST_RUNS, Results, command_line
-from harness.studies import by_method, errors_and_sizes
+from harness.studies import errors_and_sizes
 from harness.tables import number, percent, show, table
 from harness.trials import Method, ours, simulated, trial
 from matplotlib.figure import Figure

@@ -99,6 +99,7 @@ def main() -> None:
     arguments = parser.parse_args()
     top, runs = arguments.genes, arguments.runs
     with Results.start(arguments, genes=top, reference=reference_rates()) as results:
+        results.on_one_thread()
         for name in data.present(arguments.data):
             if name == "tcga":
                 results.fill("tcga/DAP", partial(receptor_split, dap.fit_cv, top), runs)

@@ -147,6 +147,7 @@ def main() -> None:
         Results.start(arguments, peers=versions) as results,
         tempfile.TemporaryDirectory() as folder,
     ):
+        results.on_one_thread()
         for name in workloads.present(arguments.workloads):
             (X, y), ratio = workloads.load(name), 0.01 if name == "deep" else 0.1
             results.content.setdefault("shapes", {})[name] = f"{X.shape[0]:,} × {X.shape[1]:,}"

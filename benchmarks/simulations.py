@@ -61,6 +61,7 @@ def main() -> None:
     parser.add_argument("--budget", type=float, default=25, help="seconds for one rival's cell")
     arguments = parser.parse_args()
     with Results.start(arguments, reference=reference_rates()) as results:
+        results.on_one_thread()
         bayes = results.content.setdefault("bayes", {})
         for model in arguments.models:
             bayes[str(model)] = bayes.get(str(model)) or bayes_error(model)

@@ -79,6 +79,7 @@ def main() -> None:
     methods = {name: {"DAP": ours(dap.fit_cv), **PAPER_RIVALS}[name] for name in PAPER_SECONDS}
     in_r = [name for name in arguments.r if r_peers.installed(name)]
     with Results.start(arguments) as results:
+        results.on_one_thread()
         for p in arguments.p:
             data = simulated(8, p, 0)
             for name, method in {**methods, BEST: ours(dap.fit_best)}.items():

@@ -4,67 +4,72 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
+from typing import Any
 
 import numpy as np
-from harness import data, workloads
+from harness import workloads
 from harness.measures import Rows, run_measures
 from harness.tables import number
 
 import dap
 from dap.datasets import simulate
 
-
-def one_and_two(label: str, call: Callable[..., object], count: int, rounds: int) -> Rows:
-    def timed(n_jobs: int) -> float:
-        start = time.perf_counter()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", dap.DegenerateFeatureWarning)
-            call(n_jobs=n_jobs, progress=False)
-        return time.perf_counter() - start
-
-    one, two = np.median([[timed(1), timed(2)] for _ in range(rounds)], axis=0)
-    yield (
-        label,
-        f"{number(count / one)} tuned fits a second, {number(count / two)} on two threads",
-        f"{one / two:.2f}× from the second thread",
-    )
+SECONDS = 5  # of each run on one worker
+Call = Callable[..., object]
 
 
-def dataset() -> tuple[str, np.ndarray, np.ndarray]:
-    name = "chowdary" if data.present(["chowdary"]) else "correlated"
-    return name, *workloads.load(name)
+def timed(call: Call, count: int, **where: object) -> float:
+    start = time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        call(count, progress=False, **where)
+    return time.perf_counter() - start
 
 
-def evaluate(scale: float) -> Rows:
-    (name, X, y), count = dataset(), max(int(100 * scale), 2)
-    call = partial(dap.evaluate, X, y, count)
-    yield from one_and_two(f"`evaluate`, {count} splits of {name}", call, count, 3)
+def one_and_two(label: str, call: Call, scale: float, **second: object) -> Rows:
+    """By turns. The first run on two workers also starts them, and is not counted."""
+    timed(call, 1)
+    count = max(int(SECONDS * scale * 4 / timed(call, 4)), 4)
+    timed(call, count // 2, **second)
+    rounds = [
+        [timed(call, count), timed(call, count, **second)] for _ in range(2 if scale >= 1 else 1)
+    ]
+    one, two = np.mean(rounds, axis=0)
+    rates = f"{number(count / one)} tuned fits a second, {number(count / two)} on two workers"
+    yield label, rates, f"{one / two:.2f}× from the second"
 
 
-def fit_many(scale: float) -> Rows:
-    """Each outcome is whether a random gene, with noise on its rank, is high; 5% are missing."""
-    (name, X, _), count, rng = dataset(), max(int(200 * scale), 2), np.random.default_rng(0)
-    ranks = X[:, rng.choice(X.shape[1], count)].argsort(axis=0).argsort(axis=0) / len(X)
-    Y = np.where(
-        rng.random(ranks.shape) < 0.05, np.nan, ranks + rng.normal(0, 0.15, ranks.shape) > 0.5
-    )
-    yield from one_and_two(
-        f"`fit_many`, {count:,} outcomes on {name}", partial(dap.fit_many, X, Y), count, 3
-    )
+def calls() -> Iterator[tuple[str, Call]]:
+    samples = {"50 × 100": simulate(8, 100, 25)}
+    samples |= {name: workloads.load(name) for name in workloads.present(["gravier"])}
+    for (name, (X, y)), method in product(samples.items(), ("paper", "best")):
+        label = f"`method={method!r}`, {name}"
+        yield f"`evaluate`, {label}", partial(dap.evaluate, X, y, method=method)
+        yield f"`fit_many`, {label}", partial(_many, X, y, method=method)
 
 
-def small_problems(scale: float) -> Rows:
-    (X, y), count = simulate(8, 100, 25), max(int(1000 * scale), 2)
-    for call in (
-        partial(dap.evaluate, X, y, count),
-        partial(dap.fit_many, X, np.tile(y, (count, 1)).T),
-    ):
-        yield from one_and_two(
-            f"`{call.func.__name__}`, {count:,} fits at 50 × 100", call, count, 3
-        )
+def _many(X: np.ndarray, y: np.ndarray, count: int, **options: Any) -> dap.ManyFits:
+    return dap.fit_many(X, np.tile(y, (count, 1)).T, **options)
+
+
+def local_workers(scale: float) -> Rows:
+    for label, call in calls():
+        yield from one_and_two(label, call, scale, n_jobs=2)
+
+
+def dask_cluster(scale: float) -> Rows:
+    """Two worker processes, against no cluster at all."""
+    from distributed import Client, LocalCluster
+
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+        for label, call in calls():
+            if label.startswith("`evaluate`"):
+                yield from one_and_two(f"{label}, Dask", call, scale, client=client)
 
 
 if __name__ == "__main__":
-    run_measures(__doc__, "throughput", [evaluate, fit_many, small_problems])
+    run_measures(__doc__, "throughput", [local_workers, dask_cluster])

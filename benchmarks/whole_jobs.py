@@ -1,10 +1,12 @@
-"""Whole jobs: single cells, tuning and wild data, against the first release and other tools."""
+"""Whole jobs as users run them: no thread variable is set for us, and both sides are warm."""
 
 from __future__ import annotations
 
 import pickle
 import subprocess
+import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,17 +14,35 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import r_peers, release, workloads
+from harness import r_peers, r_session, release, workloads
 from harness.atlas import atlas
 from harness.measures import Rows, in_fresh_process, run_measures
+from harness.results import ONE_THREAD
 from harness.tables import duration, number
 from harness.timing import seconds
 
 import dap
 from dap.datasets import simulate
 
-PATIENCE = 200  # the release is stopped after these seconds, or 4.2 times ours if that is more
-LOGISTIC = "LogisticRegression(C=0.01).fit(X, y)"
+TUNED = ["model 8, p = 100", "model 8, p = 500", "gravier", "chowdary", "khan", "pbmc"]
+# Imports that are not timed, and the fit.
+CELL_FITS = {
+    "`fit_best`": ("import dap._best.fitting", "dap.fit_best(X, y).model"),
+    "`LogisticRegression(C=0.01)`, converged": (
+        "from sklearn.linear_model import LogisticRegression\n"
+        "from sklearn.exceptions import ConvergenceWarning\n"
+        "warnings.simplefilter('error', ConvergenceWarning)",
+        "LogisticRegression(C=0.01, max_iter=10_000).fit(X, y)",
+    ),
+    "Shrinkage LDA on the 500 largest F": (
+        "from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as LDA\n"
+        "from sklearn.feature_selection import SelectKBest\n"
+        "from sklearn.pipeline import make_pipeline\n"
+        "from sklearn.preprocessing import FunctionTransformer",
+        "make_pipeline(SelectKBest(k=min(500, X.shape[1])), "
+        "FunctionTransformer(lambda Z: Z.toarray()), LDA('lsqr', 0.1)).fit(X, y)",
+    ),
+}
 
 
 @contextmanager
@@ -37,14 +57,13 @@ def stored(*values: Any) -> Iterator[str]:
         )
 
 
-def once(load: str, fit: str, limit: float | None = None) -> list[float]:
+def once(load: str, imports: str, fit: str) -> list[float]:
     """Seconds, the process's peak bytes, and the test error."""
-    imports = "from sklearn.linear_model import LogisticRegression\n" * (fit == LOGISTIC)
     program = (
-        f"start = time.perf_counter(); model = {fit}\n"
+        f"{imports}\nstart = time.perf_counter(); model = {fit}\n"
         "print(time.perf_counter() - start, peak(), np.mean(model.predict(test[0]) != test[1]))"
     )
-    return in_fresh_process(load + imports + program, limit)
+    return in_fresh_process(load + program)
 
 
 def cells(count: int, types: int, scale: float) -> tuple[Any, ...]:
@@ -59,70 +78,158 @@ def described(X: Any, time: float, peak: float, error: float) -> str:
 
 
 def single_cells(scale: float) -> Rows:
-    best, sample = "dap.fit_best(X, y).model", cells(10_000, 16, scale)
+    sample = cells(10_000, 16, scale)
     name = f"{len(sample[1]):,} cells of 16 types"
     with stored(*sample) as load:
-        ours, theirs = np.median([[once(load, best), once(load, LOGISTIC)] for _ in range(3)], 0)
-    yield f"`fit_best`, {name}", described(sample[0], *ours), ""
-    label = f"`LogisticRegression(C=0.01)`, {name}"
-    yield label, described(sample[0], *theirs), f"{theirs[0] / ours[0]:.1f}× `fit_best`'s time"
-    for count, types in ((100_000, 16), (10_000, 48)):
-        with stored(*(sample := cells(count, types, scale))) as load:
-            larger = once(load, best)
-        label = f"`fit_best`, {len(sample[1]):,} cells of {types} types"
-        yield label, described(sample[0], *larger), f"{larger[0] / ours[0]:.1f}× its time on {name}"
+        found = {label: once(load, *fit) for label, fit in CELL_FITS.items()}
+    ours = found["`fit_best`"][0]
+    for label, measured in found.items():
+        ratio = "" if label == "`fit_best`" else f"{measured[0] / ours:.2g}× `fit_best`'s time"
+        yield f"{label}, {name}", described(sample[0], *measured), ratio
 
 
-def single_cell_tuning(scale: float) -> Rows:
-    sample = cells(10_000, 16, scale)
-    with stored(*sample) as load:
-        for fit in ("fit_cv(X, y, shrinkage=1)", "fit_auto(X, y)"):
-            new = once(load, call := f"dap.{fit}.model")
-            limit = max(PATIENCE * scale, 4.2 * new[0])
-            try:
-                ratio = f"{once(release.prelude() + load, call, limit)[0] / new[0]:.1f}"
-            except subprocess.TimeoutExpired:
-                ratio = f"over {(limit - 2) / new[0]:.1f}"  # less the time to start and load
-            label = f"`{fit}`, {len(sample[1]):,} cells of 16 types"
-            yield label, described(sample[0], *new), f"{ratio}× the release's speed"
+def scaling(scale: float) -> Rows:
+    p, n = max(int(5000 * scale), 100), max(int(500 * scale), 20)
+    for grown, shapes in {
+        "features": [(100, p), (100, 10 * p)],
+        "rows": [(n, 500), (10 * n, 500)],
+    }.items():
+        found = []
+        for rows, width in shapes:
+            with stored(*simulate(4, width, rows)) as load:
+                program = (
+                    "dap.fit_best(X[::5, :50], y[::5]); before = peak()\n"
+                    "start = time.perf_counter()\n"
+                    "dap.fit_best(X, y); print(time.perf_counter() - start, peak() - before + 1)"
+                )
+                found.append(np.array(in_fresh_process(load + program)))
+        times, memory = found[1] / found[0]
+        yield (
+            f"`fit_best`, {2 * rows:,} × {width:,}",
+            f"{duration(found[1][0])}, {found[1][1] / 1e6:,.0f} MB",
+            f"{times:.1f}× the time and {memory:.1f}× the memory for a tenth of the {grown}",
+        )
+
+
+def _beside_r(
+    method: str, call: Any, sample: tuple[np.ndarray, ...], scale: float
+) -> tuple[float, float]:
+    """Our median seconds and R's, by turns, after each has run once."""
+    r_peers.run_r(method, *sample)
+    call()
+    ours, theirs = [], []
+    while len(theirs) < 7 * scale and (len(theirs) < 2 or sum(theirs) < 6):
+        theirs.append(r_peers.run_r(method, *sample)["seconds"])
+        ours += seconds(call, budget=0.2 * scale, least=2)
+    return float(np.median(ours)), float(np.median(theirs))
 
 
 def against_glmnet(scale: float) -> Rows:
-    names = ["model 8, p = 100", "model 8, p = 500", "gravier", "chowdary", "khan", "pbmc"]
-    for name in workloads.present(names) if r_peers.installed("glmnet") else ():
-        (X, y), ours, theirs = workloads.load(name), [], []
-        while len(theirs) < 5 * scale and sum(theirs) < 8:
-            theirs.append(r_peers.run_r("glmnet", X, y, X[:2], y[:2])["seconds"])
-            ours += seconds(partial(dap.fit_best, X, y), budget=0.2 * scale, least=2)
-        here, ratio = np.median(ours), np.median(theirs) / np.median(ours)
-        yield f"`fit_best`, {name}", duration(here), f"{ratio:.1f}× `cv.glmnet`'s speed"
+    for name in workloads.present(TUNED) if r_session.has_package("glmnet") else ():
+        X, y = workloads.load(name)
+        ours, theirs = _beside_r("glmnet", partial(dap.fit_best, X, y), (X, y, X[:2], y[:2]), scale)
+        yield f"`fit_best`, {name}", duration(ours), f"{theirs / ours:.1f}× `cv.glmnet`'s speed"
 
 
-def beside_release(label: str, call: str, X: Any, y: Any, budget: float, rounds: int = 3) -> Rows:
+def against_the_authors(scale: float) -> Rows:
+    def classify(X: np.ndarray, y: np.ndarray, X_test: np.ndarray, _: np.ndarray) -> np.ndarray:
+        return dap.fit_cv(X, y).model.predict(X_test)
+
+    for p in (100, 500) if r_session.has_package("DAP") else ():
+        sample = *simulate(8, p), *simulate(8, p, seed=1)
+        ours, theirs = _beside_r("DAP", partial(classify, *sample), sample, scale)
+        label = f"`fit_cv` and `predict`, model 8, p = {p}"
+        yield label, duration(ours), f"{theirs / ours:.0f}× the speed of R's `apply_DAP`"
+
+
+def _by_turns(call: str, sample: Any, sides: list[tuple[str, dict[str, str]]], scale: float) -> Any:
+    """The median seconds of a warm call in fresh processes, each with its prelude and variables."""
     program = (
-        f"times, end = [], time.perf_counter() + {budget}\n"
+        f"dap.{call}; times, end = [], time.perf_counter() + {scale}\n"
         "while not times or time.perf_counter() < end:\n"
         f"    start = time.perf_counter(); dap.{call}; times.append(time.perf_counter() - start)\n"
         "print(np.median(times))"
     )
-    with stored(X, y) as load:
-        programs = load + program, release.prelude() + load + program
-        new, old = np.median([[in_fresh_process(p)[0] for p in programs] for _ in range(rounds)], 0)
-    yield label, duration(new), f"{old / new:.1f}× the release's speed"
+    with stored(*sample) as load:
+        rounds = [
+            [
+                in_fresh_process(prelude + load + program, variables)[0]
+                for prelude, variables in sides
+            ]
+            for _ in range(3 if scale >= 1 else 1)
+        ]
+    return np.median(rounds, axis=0)
 
 
-def tuning(scale: float) -> Rows:
-    for name in workloads.present(["model 8, p = 500", "gravier", "chowdary", "pbmc"]):
-        yield from beside_release(
-            f"`fit_auto`, {name}", "fit_auto(X, y)", *workloads.load(name), scale
+@contextmanager
+def _busy_processes(count: int) -> Iterator[None]:
+    processes = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(count)]
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def against_pinned(scale: float) -> Rows:
+    for name in workloads.present(["model 8, p = 500", "gravier"]):
+        for busy in (0, 2):
+            with _busy_processes(busy):
+                sides = [("", {}), ("", ONE_THREAD)]
+                free, pinned = _by_turns("fit_best(X, y)", workloads.load(name), sides, scale)
+            label = f"`fit_best`, {name}" + ", beside two busy processes" * bool(busy)
+            yield (
+                label,
+                duration(free),
+                f"{free / pinned:.2f}× its time with BLAS pinned to one thread",
+            )
+
+
+def against_the_release(scale: float) -> Rows:
+    """Only with --only. The last release is built from git history, and is pinned to one thread."""
+    sides = [("", {}), (release.prelude(), ONE_THREAD)]
+    calls = [
+        (f"`fit_best`, {n}", "fit_best(X, y)", workloads.load(n)) for n in workloads.present(TUNED)
+    ]
+    for label, call, sample in [
+        *calls,
+        ("`fit_cv`, 50 × 100", "fit_cv(X, y)", simulate(8, 100, 25)),
+    ]:
+        new, old = _by_turns(call, sample, sides, scale)
+        yield label, duration(new), f"{old / new:.2f}× the release's speed"
+
+
+def report_against_the_release(scale: float) -> Rows:
+    """Only with --only. The table is 200 × 20,000, and `scale` shrinks the 100 splits."""
+    X, y = simulate(4, 20_000)
+    with tempfile.TemporaryDirectory() as folder:
+        table, times = Path(folder, "table.csv"), []
+        header = ",".join(["class", *(f"g{j}" for j in range(X.shape[1]))])
+        np.savetxt(table, np.column_stack([y, X]), "%.4g", ",", header=header, comments="")
+        words = [
+            "fit",
+            str(table),
+            "--label",
+            "class",
+            "--best",
+            "--report",
+            str(Path(folder, "r.html")),
+        ]
+        words += ["--splits", str(max(int(100 * scale), 2))]
+        program = (
+            "import contextlib, io; from dap._cli import main\n"
+            f"with contextlib.redirect_stdout(io.StringIO()): assert main({words}) == 0"
         )
-    yield from beside_release("`fit_cv`, 50 × 100", "fit_cv(X, y)", *simulate(8, 100, 25), scale)
-
-
-def sparse_tuning(scale: float) -> Rows:
-    X, y = workloads.sparse_noise(int(20_000 * scale), int(30_000 * scale))
-    label = f"`fit_cv`, sparse {X.shape[0]:,} × {X.shape[1]:,}, 5% filled"
-    yield from beside_release(label, "fit_cv(X, y)", X, y, 0, 1)
+        for prelude, variables in [("", {}), (release.prelude(), ONE_THREAD)]:
+            start = time.perf_counter()
+            in_fresh_process(prelude + program, variables)
+            times.append(time.perf_counter() - start)
+    yield (
+        "`dap fit --best --report`",
+        duration(times[0]),
+        f"{times[1] / times[0]:.1f}× the release's speed",
+    )
 
 
 def wild_data(scale: float) -> Rows:
@@ -157,8 +264,14 @@ def wild_data(scale: float) -> Rows:
 
 
 if __name__ == "__main__":
+    measures = [
+        against_glmnet,
+        against_the_authors,
+        against_pinned,
+        single_cells,
+        scaling,
+        wild_data,
+    ]
     run_measures(
-        __doc__,
-        "whole_jobs",
-        [against_glmnet, tuning, wild_data, sparse_tuning, single_cell_tuning, single_cells],
+        __doc__, "whole_jobs", measures, optional=[against_the_release, report_against_the_release]
     )

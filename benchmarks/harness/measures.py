@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,7 +16,7 @@ Rows = Iterator[tuple[str, str, str]]  # what was measured, the result, and what
 Measure = Callable[[float], Rows]  # called with a scale, 1 for the real sizes
 
 
-def in_fresh_process(program: str, limit: float | None = None) -> list[float]:
+def in_fresh_process(program: str, variables: dict[str, str] | None = None) -> list[float]:
     """The numbers that a program prints. `peak()` there is its most memory so far, in bytes."""
     prelude = (
         "import sys\n"
@@ -27,7 +28,8 @@ def in_fresh_process(program: str, limit: float | None = None) -> list[float]:
         "    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss\n"
     )
     command = [sys.executable, "-c", prelude + program]
-    printed = subprocess.check_output(command, cwd=tempfile.gettempdir(), timeout=limit)
+    environment = os.environ | (variables or {})
+    printed = subprocess.check_output(command, cwd=tempfile.gettempdir(), env=environment)
     return [float(word) for word in printed.split()]
 
 
@@ -42,10 +44,12 @@ def run_measures(
     name: str,
     measures: Sequence[Measure],
     columns: Sequence[str] = ("Result", "Which is"),
+    optional: Sequence[Measure] = (),
 ) -> None:
+    usual, measures = [measure.__name__ for measure in measures], [*measures, *optional]
     names = [measure.__name__ for measure in measures]
     parser = command_line(description, name)
-    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--only", nargs="+", choices=names, default=usual)
     parser.add_argument("--scale", type=float, default=1, help="shrink sizes and budgets by this")
     arguments = parser.parse_args()
 

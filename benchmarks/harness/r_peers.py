@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-import shutil
-import subprocess
-import tempfile
-from functools import cache
-from pathlib import Path
-
 import numpy as np
+
+from harness import r_session
 
 _FRAME = """
 suppressMessages(library({package})); set.seed(1)
-read <- function(name, n) matrix(readBin(name, "double", file.size(name) / 8), n, byrow = TRUE)
-x <- read("X", {n}); y <- drop(read("y", {n})) + 1
-xtest <- read("X_test", {m}); ytest <- drop(read("y_test", {m})) + 1
+x <- matrix(x, length(y)); xtest <- matrix(xtest, length(ytest)); y <- y + 1; ytest <- ytest + 1
 colnames(x) <- colnames(xtest) <- paste0("x", seq_len(ncol(x)))
 by_class <- function(x, y) list(x[y == 1, ], x[y == 2, ])
 fold <- ave(y, y, FUN = function(own) sample(rep_len(1:5, length(own))))
@@ -25,7 +19,7 @@ quadratic <- function(parts, precisions, new) max.col(sapply(1:2, function(g) {{
 size <- ncol(x); error <- NULL; invisible(gc()); start <- proc.time()[["elapsed"]]
 {program}
 seconds <- proc.time()[["elapsed"]] - start
-cat("\\n", seconds, if (is.null(error)) mean(predicted != ytest) else error, size)
+c(seconds, if (is.null(error)) mean(predicted != ytest) else error, size)
 """
 
 # A package that can tune itself does so at its defaults; the others get small grids.
@@ -84,26 +78,15 @@ PROGRAMS = {
 }
 
 
-@cache
 def installed(method: str) -> bool:
-    command = ["Rscript", "-e", f"library({PROGRAMS[method][0]})"]
-    return (
-        bool(shutil.which("Rscript"))
-        and not subprocess.run(command, capture_output=True).returncode
-    )
+    return r_session.has_package(PROGRAMS[method][0])
 
 
 def run_r(
     method: str, X: np.ndarray, y: np.ndarray, X_test: np.ndarray, y_test: np.ndarray
 ) -> dict[str, float]:
-    """Tune, fit and classify. The time leaves out start-up and reading."""
+    """Tune, fit and classify. R stays open, so from the second call on it is warm."""
     package, program = PROGRAMS[method]
-    with tempfile.TemporaryDirectory() as folder:
-        for name, values in {"X": X, "y": y, "X_test": X_test, "y_test": y_test}.items():
-            values.astype(float).tofile(Path(folder, name))
-        text = _FRAME.format(package=package, program=program, n=len(y), m=len(y_test))
-        Path(folder, "time.R").write_text(text)
-        run = subprocess.run(["Rscript", "time.R"], cwd=folder, capture_output=True, text=True)
-    if run.returncode:
-        raise RuntimeError(f"{package} failed: {run.stderr}")
-    return dict(zip(("seconds", "error", "size"), map(float, run.stdout.split()[-3:]), strict=True))
+    text = _FRAME.format(package=package, program=program)
+    answer = r_session.numbers(text, x=X, y=y, xtest=X_test, ytest=y_test)
+    return dict(zip(("seconds", "error", "size"), answer.tolist(), strict=True))

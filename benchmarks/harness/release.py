@@ -1,4 +1,4 @@
-"""The first release, built from git history, as a peer."""
+"""The last release, built from git history, as a peer."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from harness.results import RUNS
 
-COMMIT = "a723ae6"
+COMMIT = "4ff5348"
 
 
 @cache

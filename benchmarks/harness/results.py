@@ -10,12 +10,14 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import dap
 from dap._support.atomic import write_atomically
@@ -73,6 +75,7 @@ class Results:
         return cls(file, {"settings": settings, "finished": False, "machines": [], "cells": {}})
 
     def __enter__(self) -> Results:
+        self._exits = ExitStack()
         # What our warnings say of the data is measured in honesty.py. Convergence is not theirs.
         warnings.simplefilter("ignore", UserWarning)
         warnings.simplefilter("error", dap.ConvergenceWarning)
@@ -82,8 +85,15 @@ class Results:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        self._exits.close()
         self.content["finished"] = failure is None
         self.write()
+
+    def on_one_thread(self) -> None:
+        """For comparisons of algorithms, where every side gets one core."""
+        self._exits.enter_context(threadpool_limits(1))
+        self._exits.enter_context(mock.patch.dict(os.environ, ONE_THREAD))
+        self.content["machines"] = [m | {"BLAS threads": 1} for m in self.content["machines"]]
 
     def write(self) -> None:
         head = json.dumps({key: v for key, v in self.content.items() if key != "cells"})

@@ -128,14 +128,25 @@ def test_genes_are_screened_on_training_rows_alone():
 def test_accuracy(run, shared, tmp_path):
     methods = ["--methods", "fit_best", "fit_cv", "shrinkage LDA", "lasso logistic"]
     output = run("accuracy", "--data", "counts", "lung", "--runs", "2", *methods, folder=shared)
-    best, paper, *_ = means(rows(output, "counts")[0])
+    best, paper = means(rows(output, "counts")[0][:2])
     assert best < 15 < 35 < paper
     best, paper, *_ = means(rows(output, "lung")[0])
-    assert means(rows(output, "real sets, less fit_best")[0][1:])[0] == pytest.approx(
-        paper - best, abs=0.11
-    )
+    assert means(rows(output, "fit_cv")[0][1:2])[0] == pytest.approx(paper - best, abs=0.11)
     assert means(rows(output, "10")[0])[0] > means(rows(output, "100")[0])[0]
     assert (tmp_path / "accuracy.png").stat().st_size > 5000
+
+
+def test_ablation(run):
+    output = run("ablation", "--data", "subtype markers", "--runs", "1")
+    assert float(rows(output, "The unsquashed member")[0][-1]) > 5
+    assert abs(float(rows(output, "The curved member")[0][-1])) < 1
+
+
+def test_cohorts(run, shared):
+    if not (shared / "data/studies/xc_breast_er.npz").exists():
+        pytest.skip("the studies are not here; run benchmarks/download.py")
+    output = run("cohorts", "--only", "noticing", "--scale", "0.01", folder=shared)
+    assert rows(output, "Warned of a shift, where adapting gains five points")[0][0][:3] == "100"
 
 
 def test_peers_solve_our_problem(run, tmp_path):
@@ -153,9 +164,10 @@ def test_peers_solve_our_problem(run, tmp_path):
     ("name", "expected"),
     [
         ("speed", ["of six paths", "reads of X", "float32, F order", "`import dap`"]),
-        ("throughput", ["`evaluate`, 2 splits", "`fit_many`, 2 outcomes", "10 fits at 50 × 100"]),
+        ("throughput --only local_workers", ["`fit_many`, `method='best'`", "on two workers"]),
         ("reading", ["samples in rows, 500 genes", "5,000 genes", "Refusing"]),
-        ("honesty", ["noise, classes of [90, 10]", "the eight models", "24 samples"]),
+        ("honesty", ["noise, classes of [90, 10]", "ten donors", "true AUC", "`reasons`"]),
+        ("cohorts --only skewed_mix", ["90% cases", "unshifted"]),
         ("whole_jobs --only wild_data", ["every column twice", "the time on Gaussian data"]),
     ],
 )
