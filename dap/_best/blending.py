@@ -32,14 +32,19 @@ def race(
 
     Once enough rows are scored, those that are clearly behind stop (Maron and Moore, 1994).
     """
-    seen = np.cumsum([len(part.test) for part in training.folds])
-    heats = int(seen.searchsorted(constants.RACE_ROWS)) + 1
-    scores = _on_folds(members, training.folds[:heats], training.workers, progress)
-    if rest := training.folds[heats:]:
-        running = _in_the_running(scores, rows.first(seen[heats - 1]))
+    heats = folds_holding(training, constants.RACE_ROWS)
+    scores = _on_folds(members, heats, training.workers, progress)
+    if rest := training.folds[len(heats) :]:
+        running = _in_the_running(scores, rows.first(sum(len(part.test) for part in heats)))
         more = _on_folds(running, rest, training.workers, progress)
         scores = {m: np.concatenate([scores[m], more.pop(m)], axis=2) for m in running}
     return scores
+
+
+def folds_holding(training: Training, n_rows: int) -> list[Part]:
+    """The first folds, until they test so many rows."""
+    tested = np.cumsum([len(part.test) for part in training.folds])
+    return training.folds[: int(tested.searchsorted(n_rows)) + 1]
 
 
 def _on_folds(
@@ -58,7 +63,7 @@ def _in_the_running(scores: dict[Member, Array], rows: HeldOutRows) -> list[Memb
     """The first member always is. So are all, until every class has been seen."""
     if np.bincount(rows.codes, minlength=len(rows.priors)).min() < 2:
         return list(scores)
-    contest = Contest(dict(scores), rows)
+    contest = Contest(scores, rows)
     close = set(contest.owners[contest.behind() < constants.RACED_OUT].tolist())
     return [member for k, member in enumerate(scores) if k == 0 or k in close]
 
@@ -82,7 +87,7 @@ class Contest:
 
     def __init__(self, scores: dict[Member, Array], rows: HeldOutRows) -> None:
         self.members, self.rows = list(scores), rows
-        self.scores = np.concatenate([scores.pop(member) for member in self.members])
+        self.scores = np.concatenate(list(scores.values()))
         self.sizes = np.concatenate([member.sizes for member in self.members])
         self.owners = np.repeat(np.arange(len(self.members)), [len(m.sizes) for m in self.members])
         self.calibrated: Calibrated = calibrate(self.scores, rows)

@@ -9,9 +9,13 @@ LAST_LAMBDA = 0.1  # of the first, as in the paper
 TOL = 1e-4
 WIDE_SHRINKAGE = 4.0  # so heavy that correlated features enter together, as in an elastic net
 LIGHT_SHRINKAGE = 0.25  # so light that a feature's small variance in one class counts
-RANKING_ROWS = 300  # of each class in a pair's path; more hardly change the order
-FORWARD_POOL = 200  # features among which forward selection chooses
-FORWARD_RIDGE = 0.3  # the middle one of RIDGES
+RANKING_ROWS = 300  # of each class in a pair's path; F and forward selection read them all
+PAIR_VARIANCE_FLOOR = (
+    0.1  # of the total; or a gene that a small class barely has looks like a marker
+)
+FORWARD_POOL = 200  # features among which forward selection chooses; or twice as many as it takes
+ROWS_PER_FORWARD_STEP = 15  # it goes past the leading sizes only on so many rows for each feature
+FORWARD_RIDGE = 4.0  # heavy, as correlations among selected features are mostly chance
 POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts can come out
 
 # Linear rules. Each rung has about half as many features again, until the steps matter less.
@@ -25,6 +29,7 @@ EXACT_SIDE = 2000  # the lesser of rows and features
 EXACT_VALUES = 2 * 10**7
 ITERATIONS = 20  # of conjugate gradients, for a member
 TRIAL_ITERATIONS = 4  # for the rule that only shows whether the budget is too small
+TRIAL_ROWS = 1000  # held-out rows that are enough to show it
 
 # The curved rule. Twice the components or twice the waves gain nothing.
 COMPONENTS = 12

@@ -36,11 +36,13 @@ def prepare(
     """Of `rows` alone. Gaps are filled within each batch."""
     raw = data.rows(rows)
     if is_sparse(raw):
+        raw = raw.tocsc()
         raw.sum_duplicates()
     if not (transform or impute):
         return Prepared(raw, raw, None)
     samples = rows.tolist() if data.samples is None else [data.samples[i] for i in rows]
     X = preprocessing.transformed(raw, transform, samples, exempt=included)
+    X = X.tocsc() if is_sparse(X) else X
     fill, fill_by = None, "median"
     if impute and is_sparse(X):
         if has_gaps(X):

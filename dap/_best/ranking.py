@@ -25,7 +25,7 @@ _GRID = np.geomspace(1, constants.LAST_LAMBDA, constants.LAMBDAS)
 class Orders(NamedTuple):
     """Columns, best first. The included ones lead each order."""
 
-    sparse: Array  # by forward selection among DAP's first features
+    sparse: Array  # by forward selection among the first features by DAP and by F
     plain: Array  # DAP's first on the plain scale, then as `wide`
     wide: Array  # DAP's order, filled up by F statistic
 
@@ -35,35 +35,50 @@ class Ranking:
         self._training, self._budget, self.worst_gap = training, budget, 0.0
         self._pairs = nearest_pairs(training.squashed)
         self._n_leaders = min(constants.LEADING_SIZES[-1], budget)
+        supported = len(training.rows) // constants.ROWS_PER_FORWARD_STEP
+        self._n_forward = max(self._n_leaders, min(supported, budget, constants.WIDE_SIZES[-1]))
+        self._n_pool = max(constants.FORWARD_POOL, 2 * self._n_forward)
         self._n_wide = max(budget, constants.FORWARD_POOL)
         self._wide = self._earliness(training.squashed, constants.WIDE_SHRINKAGE, self._n_wide)
         self._plain = self._earliness(training.plain, constants.LIGHT_SHRINKAGE, self._n_leaders)
 
     def orders(self, part: Part) -> Orders:
-        squashed, included = self._training.squashed, self._training.included
+        included = self._training.included
         by_dap = largest(self._wide[part.number], self._n_wide)
-        wide = joined(included, by_dap, squashed.ranked_by_f(part, self._n_wide))
-        sparse = self._forward(part, wide[: constants.FORWARD_POOL + len(included)])
+        by_f = self._by_f(part, max(self._n_wide, self._n_pool))
+        sparse = self._forward(
+            part, in_turn(by_dap[: constants.FORWARD_POOL], by_f)[: self._n_pool]
+        )
+        wide = joined(included, by_dap, by_f)
         plain = joined(included, largest(self._plain[part.number], self._n_leaders))
-        plain = plain[: self._n_leaders]
         # The others' leaders come next, so that a large budget holds the features of every rule.
         wide = joined(wide[: self._n_leaders], sparse, plain, wide)[: self._budget]
         return Orders(sparse, joined(plain, wide)[: self._budget], wide)
+
+    def _by_f(self, part: Part, count: int) -> Array:
+        """Each pair's features of largest F statistic, in turn."""
+        view = self._training.squashed
+        anova, orders = view.anovas[part.number], []
+        for pair in self._pairs:
+            statistics = anova.of_pair(pair, constants.PAIR_VARIANCE_FLOOR).f_statistics
+            orders.append(largest(np.where(view.varies, statistics, -1), count, -1))
+        return in_turn(*orders)[:count]
 
     def _forward(self, part: Part, pool: Array) -> Array:
         """Each next feature adds most to the Mahalanobis distances between confused classes."""
         included = self._training.included
         if len(pool) == 0:
-            return pool
+            return included
         data = Standardized.of(
             self._training.squashed.values(part, pool, part.rows), part.counts, np.float32
         )
         covariance = with_ridge(
             (data.residuals @ data.residuals.T).astype(float), constants.FORWARD_RIDGE
         )
-        shares, count = part.counts / part.counts.sum(), min(self._n_leaders, len(pool))
+        covariance /= 1 + constants.FORWARD_RIDGE  # so that distances keep their size
+        shares, count = part.counts / part.counts.sum(), min(self._n_forward, len(pool))
         order = forward_order(covariance, data.means, shares, count)
-        return joined(included, pool[order])[: max(count, len(included))]
+        return joined(included, pool[order])
 
     def _earliness(self, view: View, shrinkage: float, count: int) -> Array:
         """(part, feature): how early each feature enters any pair's path; 0 if it never does."""

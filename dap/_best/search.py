@@ -10,7 +10,7 @@ import scipy.linalg  # noqa: F401 (its BLAS must be loaded before its threads ca
 
 from dap._best import all_features, constants
 from dap._best.assembly import assemble
-from dap._best.blending import Blend, Contest, race
+from dap._best.blending import Blend, Contest, folds_holding, race
 from dap._best.calibration import calibrate
 from dap._best.members import ranked_members
 from dap._best.preparation import confounded_classes, prepare, transform_hint
@@ -183,10 +183,12 @@ def _budget_hint(training: Training, blend: Blend, held_out: HeldOutRows) -> Adv
     if blend.error * held_out.weights.sum() < CLEARLY**2:  # too few mistakes to clearly improve on
         return None
     trial = all_features.trial_of_all_features(training)
-    scores = np.concatenate(trial.held_out_in(training.folds), axis=2)
+    folds = folds_holding(training, constants.TRIAL_ROWS)
+    scores = np.concatenate(trial.held_out_in(folds), axis=2)
+    rows = held_out.first(scores.shape[2])
     scores -= scores.max(axis=1, keepdims=True)
-    _, _, (losses,), (error,) = calibrate(scores, held_out)
-    if held_out.paired_z(blend.losses - losses) < CLEARLY or error >= blend.error:
+    _, _, (losses,), (error,) = calibrate(scores, rows)
+    if rows.paired_z(blend.losses[: len(losses)] - losses) < CLEARLY or error >= blend.error:
         return None
     problem = f"all features would clearly do better than the budget (error {error:.1%})"
     no_limit = f"--max-features {training.X.shape[1]}"

@@ -36,7 +36,7 @@ class Part(NamedTuple):
 
 
 class Training:
-    """X has only the labelled rows, sorted by class; `rows` says where they were."""
+    """X has only the labelled rows, sorted by class, and by column if it is sparse."""
 
     def __init__(
         self, X: Any, layout: Layout, batches: Array | None, included: Array, workers: int = 1
@@ -86,7 +86,9 @@ class View:
 
     @cached_property
     def design(self) -> Design:
-        return Design(self.Z, workers=self._workers, check=False)
+        design = Design(self.Z, workers=self._workers, check=False)
+        design.by_rows = self.Z  # slower to take rows from than a copy by rows, but half the memory
+        return design
 
     def values(self, part: Part, columns: Array, rows: Array) -> Array:
         """(feature, row), less the batch shifts that the part's training rows show."""
@@ -110,16 +112,26 @@ def largest(scores: Array, count: int, above: float = 0) -> Array:
 
 def _standardized(X: Any, scale: Scale) -> tuple[Scale, Any]:
     """The scale with its gain and shift set, and X on it."""
-    if is_sparse(X):
-        scale = scale.then(1, -scale.apply(np.zeros(X.shape[1])))
-        blocks = (slice(first, first + _BLOCK) for first in range(0, X.nnz, _BLOCK))
-        values = [scale.apply(X.data[block], X.indices[block]).astype("f4") for block in blocks]
-        Z = _with_values(X, np.concatenate([np.empty(0, "f4"), *values]))
-        mean = np.bincount(Z.indices, Z.data, X.shape[1]) / X.shape[0]
-        squares = np.bincount(Z.indices, Z.data**2, X.shape[1]) / X.shape[0]
-        gain = _gains(squares - mean**2, 1e-6 * squares)
-        Z.data *= gain.astype("f4")[Z.indices]
-        return scale.then(gain, 0), Z
+    return _standardized_sparse(X, scale) if is_sparse(X) else _standardized_dense(X, scale)
+
+
+def _standardized_sparse(X: Any, scale: Scale) -> tuple[Scale, Any]:
+    """Zero stays zero. X is compressed by column, and the result shares its indices."""
+    (n_rows, width), values = X.shape, np.empty(X.nnz, np.float32)
+    scale, gain = scale.then(1, -scale.apply(np.zeros(width))), np.empty(width)
+    step = max(_BLOCK * width // max(X.nnz, 1), 1)
+    for first in range(0, width, step):
+        edges = X.indptr[first : first + step + 1]
+        size, entries = len(edges) - 1, slice(edges[0], edges[-1])
+        columns = np.arange(size).repeat(np.diff(edges))
+        z = scale.apply(X.data[entries], first + columns, np.float32)
+        means, squares = (np.bincount(columns, each, size) / n_rows for each in (z, z * z))
+        gain[first : first + size] = gains = _gains(squares - means**2, 1e-6 * squares)
+        values[entries] = z * gains[columns]
+    return scale.then(gain, 0), type(X)((values, X.indices, X.indptr), shape=X.shape)
+
+
+def _standardized_dense(X: Array, scale: Scale) -> tuple[Scale, Array]:
     Z = np.empty(X.shape, np.float32, order="F")  # the rules read whole columns
     mean, gain = np.empty((2, X.shape[1]))
     width = max(_BLOCK // len(X), 64)
@@ -137,10 +149,6 @@ def _standardized(X: Any, scale: Scale) -> tuple[Scale, Any]:
 
 def _gains(variances: Array, rounding: Array | float) -> Array:
     return np.where(variances > rounding, variances, np.inf) ** -0.5
-
-
-def _with_values(X: Any, values: Array) -> Any:
-    return type(X)((values, X.indices, X.indptr), shape=X.shape)
 
 
 def _by_batch(
@@ -170,7 +178,7 @@ def _by_batch(
     for block, scatter, freedom in zip(blocks, scatters, freedoms, strict=True):
         gain = evening_gains(scatter / max(freedom, 1), pooled, freedom).astype(np.float32)
         if is_sparse(block):
-            block.data *= gain[block.indices]
+            block.data *= gain.repeat(np.diff(block.indptr))
         else:
             block *= gain
     back = np.concatenate(members).argsort()
@@ -178,4 +186,4 @@ def _by_batch(
         return scale, np.concatenate(blocks)[back]
     from scipy import sparse
 
-    return scale, sparse.vstack(blocks, "csr")[back]
+    return scale, sparse.vstack(blocks, "csr")[back].tocsc()

@@ -72,7 +72,7 @@ def with_library(steps: Preprocessing, X: Any, names: Any) -> Preprocessing:
     """With what a transform to totals must know of the raw training data."""
     if steps.transform not in LIBRARY_SIZES or names is None:
         return steps
-    totals = _row_totals(X.T.tocsr() if is_sparse(X) else X.T).astype(float)
+    totals = _row_totals(X.T).astype(float)
     totals[list(steps.exempt)] = 0
     library = tuple(map(plain_name, names))
     return replace(steps, library=library, shares=totals / totals.sum())
@@ -142,5 +142,6 @@ def transformed(
 def _row_totals(X: Any) -> Array:
     if not is_sparse(X):
         return np.nansum(X, axis=1)
+    X = X.tocsr()
     known = type(X)((np.nan_to_num(X.data, posinf=np.inf), X.indices, X.indptr), shape=X.shape)
     return np.asarray(known.sum(axis=1)).ravel()

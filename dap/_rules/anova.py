@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -54,6 +53,12 @@ class Anova:
             anovas.append(cls(counts, means, variances, shifts))
         return anovas
 
+    def of_pair(self, pair: tuple[int, int], floor: float) -> Anova:
+        """Two classes that weigh the same, with `floor` added to their variances."""
+        codes = list(pair)
+        counts = np.full(2, self.counts[codes].min())
+        return Anova(counts, self.means[codes], self.variances[codes] + floor)
+
     @cached_property
     def shares(self) -> Array:
         return self.counts / self.counts.sum()
@@ -93,14 +98,20 @@ class Anova:
         return fdtrc(*self.freedom, self.f_statistics[columns])
 
 
-def _sums(indicator: Array, X: Any) -> Iterable[Array]:
-    """For each (cell, row) of the indicator: (cell, feature)."""
+def _sums(indicator: Array, X: Any) -> Array:
+    """From (subset, cell, row) to (subset, cell, feature)."""
     if not is_sparse(X):
         flat = indicator.reshape(-1, X.shape[0]).astype(X.dtype) @ X
         return flat.reshape(*indicator.shape[:2], X.shape[1])
     from scipy import sparse
 
-    return ((sparse.csr_matrix(cells, dtype=X.dtype) @ X).toarray() for cells in indicator)
+    # Rows that are in the same cells, as those of one fold and class are, are summed only once.
+    flat, n_rows = indicator.reshape(-1, X.shape[0]), X.shape[0]
+    _, first, kinds = np.unique(np.packbits(flat, axis=0), True, True, axis=1)
+    by_kind = X.T @ sparse.csr_matrix(
+        (np.ones(n_rows, X.dtype), (np.arange(n_rows), kinds.ravel()))
+    )
+    return (by_kind @ flat[:, first].T.astype(float)).T.reshape(*indicator.shape[:2], X.shape[1])
 
 
 def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, ...]:
