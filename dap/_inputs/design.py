@@ -106,9 +106,8 @@ class Design(Features):
 
     def columns(self, columns: Array, rows: Array) -> Array:
         """X[rows][:, columns].T, dense and in float64."""
-        return gather_columns(
-            self.matrix, np.ascontiguousarray(columns), np.ascontiguousarray(rows)
-        )
+        columns, rows = np.ascontiguousarray(columns, np.intp), np.ascontiguousarray(rows, np.intp)
+        return gather_columns(self.matrix, columns, rows)
 
     def _prepare(self, first: int, last: int) -> None:
         poll()
