@@ -33,37 +33,45 @@ class PairFit:
     def __init__(
         self, design: Design, layout: Layout, plan: Plan, pair: tuple[int, int], shrinkage: float
     ) -> None:
-        self.design, self.layout, self.plan, self.shrinkage = design, layout, plan, shrinkage
+        self.design = design
+        self.layout = layout
+        self.plan = plan
         self.pair = pair
-        self.whole = layout.whole[pair[0]], layout.whole[pair[1]]
-        self.folds = [(own[pair[0]], own[pair[1]]) for own in layout.training]
+        self.shrinkage = shrinkage
+        first, second = pair
+        self.whole = layout.whole[first], layout.whole[second]
+        self.folds = [(by_class[first], by_class[second]) for by_class in layout.training]
 
     def out_of_fold(self, workers: int, progress: Progress | None) -> Array:
         """Solve, and return the log-odds (variant, lambda, test row) of every class's rows."""
-        problems, settings = [self.whole, *self.folds], self.plan.settings
-        solved = solve(self.design, problems, self.shrinkage, settings, workers, progress)
-        self.solutions, self.worst_gap = solved[0], np.concatenate([s.gaps for s in solved]).max()
-        self._fold_offsets = [own.offsets for own in solved[1:]]
-        self._reaches = {rule: _reach(rule, solved) for rule in self.plan.rules}
-        log_odds = np.empty((len(self.plan.variants), len(solved[0].gaps), self.layout.edges[-1]))
-        tasks = [partial(self._score, k, own, log_odds) for k, own in enumerate(solved[1:])]
-        run_all(tasks, workers if len(log_odds) > 1 else 1)
+        problems = [self.whole, *self.folds]
+        paths = solve(self.design, problems, self.shrinkage, self.plan.settings, workers, progress)
+        self.solutions, *fold_paths = paths
+        self.worst_gap = np.concatenate([path.gaps for path in paths]).max()
+        self._fold_offsets = [path.offsets for path in fold_paths]
+        self._reaches = {rule: _reach(rule, paths) for rule in self.plan.rules}
+        n_variants, n_lambdas = len(self.plan.variants), len(self.solutions.gaps)
+        log_odds = np.empty((n_variants, n_lambdas, self.layout.edges[-1]))
+        tasks = [partial(self._score, fold, path, log_odds) for fold, path in enumerate(fold_paths)]
+        run_all(tasks, workers if n_variants > 1 else 1)
         return log_odds
 
     def _score(self, fold: int, solved: Solutions, log_odds: Array) -> None:
+        """Fill one fold's rows of `log_odds`. Past its reach, a rule is replaced by rule (4)."""
         parts = (*self.folds[fold], self.layout.tests[fold])
         path = FoldPath(self.design, parts, solved.offsets, solved.entries, solved.moments)
-        block, first = log_odds[:, :, self.layout.edges[fold] : self.layout.edges[fold + 1]], 0
-        ProjectedRule.along(path, block)
-        stand_in = block[0] if ProjectedRule in self._reaches else block[0].copy()
+        of_fold = log_odds[:, :, self.layout.edges[fold] : self.layout.edges[fold + 1]]
+        ProjectedRule.along(path, of_fold)
+        projected = of_fold[0] if ProjectedRule in self._reaches else of_fold[0].copy()
+        first_variant = 0
         for rule, reach in self._reaches.items():
             if rule is not ProjectedRule:
-                own = block[first : first + rule.n_variants]
-                own[:, reach:] = stand_in[reach:]
-                rule.along(path, own[:, :reach])
-            first += rule.n_variants
+                of_rule = of_fold[first_variant : first_variant + rule.n_variants]
+                of_rule[:, reach:] = projected[reach:]
+                rule.along(path, of_rule[:, :reach])
+            first_variant += rule.n_variants
         if prior_odds := self._log_prior_odds(self.whole if self.layout.pooled else parts):
-            block += prior_odds
+            of_fold += prior_odds
 
     def _shares(self, parts: Parts) -> tuple[float, float]:
         if self.layout.priors is None:
@@ -75,7 +83,7 @@ class PairFit:
         return math.log(second / first)
 
     def calibrated(self, log_odds: Array) -> Array:
-        """Each variant and lambda with its own slope; in float32, enough for ranking."""
+        """The log-odds times a slope fitted for each variant and lambda; float32 is enough."""
         codes = self.layout.test_codes
         rows = np.flatnonzero((codes == self.pair[0]) | (codes == self.pair[1]))
         slopes, result = calibrate_cells(
@@ -87,31 +95,32 @@ class PairFit:
         self.slopes = slopes.reshape(log_odds.shape[:2])
         return result.reshape(log_odds.shape)
 
-    def like(self, index: int) -> int:
-        """The lambda, at or above this one, where the folds' models are as large as the whole's.
+    def index_of_equal_size(self, index: int) -> int:
+        """The lambda, at or above this one, where the folds select as many features as all rows.
 
         At the same lambda, fewer rows select more features, and their log-odds are more extreme.
         """
-        totals = np.add.reduce(self._fold_offsets)[: index + 2]
-        wanted = len(self._fold_offsets) * (
-            self.solutions.offsets[index + 1] - self.solutions.offsets[index]
-        )
-        return index - int(np.abs(totals[1:] - totals[:-1] - wanted)[::-1].argmin())
+        n_folds = len(self._fold_offsets)
+        summed_offsets = np.add.reduce(self._fold_offsets)[: index + 2]
+        summed_sizes = summed_offsets[1:] - summed_offsets[:-1]
+        size = self.solutions.offsets[index + 1] - self.solutions.offsets[index]
+        distances = np.abs(summed_sizes - n_folds * size)
+        return index - int(distances[::-1].argmin())  # ties go to the nearest lambda
 
     def decision(self, variant: int, index: int) -> Pair:
-        """The whole training set's, with its rule but no calibration."""
+        """The model of all training rows at one variant and lambda, not yet calibrated."""
         priors = pair_priors(self._shares(self.whole), (0, 1))
         pair = self.solutions.pair(index, self.shrinkage, priors, self.design.names)
-        rule, own_variant = self.plan.variants[variant]
+        rule, rule_variant = self.plan.variants[variant]
         if len(pair.support) and index < self._reaches[rule]:
-            fitted = rule.fit(own_variant, self.design, self.whole, pair.support)
+            fitted = rule.fit(rule_variant, self.design, self.whole, pair.support)
             return pair if fitted is None else replace(pair, other_rule=fitted)
         return pair
 
 
 def _reach(rule: type[PairRule], solved: list[Solutions]) -> int:
-    """A rule serves the lambdas before any support outgrows it."""
+    """How many lambdas come before any path selects more features than the rule can take."""
     if rule.most_features == math.inf:
         return len(solved[0].lambdas)
-    too_large = np.max([own.sizes for own in solved], axis=0) > rule.most_features
+    too_large = np.max([path.sizes for path in solved], axis=0) > rule.most_features
     return int(np.append(too_large, True).argmax())

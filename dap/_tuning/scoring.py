@@ -42,23 +42,27 @@ def auc(scores: Array, codes: Array) -> Array:
     `scores` is (class, ..., row).
     """
     areas = []
-    for code, own in enumerate(scores):
+    for code, class_scores in enumerate(scores):
         inside = codes == code
         count, others = inside.sum(), (~inside).sum()
         if count and others:
-            areas.append(_wins(own[..., inside], own[..., ~inside]) / (count * others))
+            wins = _wins(class_scores[..., inside], class_scores[..., ~inside])
+            areas.append(wins / (count * others))
     return np.mean(areas, axis=0) if areas else np.full(scores.shape[1:-1], np.nan)
 
 
-def _wins(ours: Array, theirs: Array) -> Array:
-    """The pairs in which ours is higher, ties counting half. (scipy.stats is slow to import.)"""
-    count, total = ours.shape[-1], ours.shape[-1] + theirs.shape[-1]
-    # A stable sort puts ties in the order given, so the two orders count them as 0 and as 1.
-    ahead = np.concatenate([ours, theirs], axis=-1).argsort(axis=-1, kind="stable") < count
-    behind = (
-        np.concatenate([theirs, ours], axis=-1).argsort(axis=-1, kind="stable") >= total - count
-    )
-    return ((ahead @ np.arange(total)) + (behind @ np.arange(total)) - count * (count - 1)) / 2
+def _wins(cases: Array, others: Array) -> Array:
+    """Mann and Whitney's U: the pairs in which the case is higher, ties counting half.
+
+    It comes from rank sums, and not from scipy.stats, which is slow to import.
+    """
+    n_cases, n_others = cases.shape[-1], others.shape[-1]
+    ranks = np.arange(n_cases + n_others)
+    # A stable sort leaves ties in the order given, so cases lose them once and win them once.
+    cases_first = np.concatenate([cases, others], axis=-1).argsort(axis=-1, kind="stable")
+    cases_last = np.concatenate([others, cases], axis=-1).argsort(axis=-1, kind="stable")
+    rank_sum = ((cases_first < n_cases) @ ranks + (cases_last >= n_others) @ ranks) / 2
+    return rank_sum - n_cases * (n_cases - 1) / 2
 
 
 def fold_auc_losses(scores: Array, codes: Array, edges: Array) -> Array:

@@ -31,6 +31,8 @@ from dap._tuning.plan import Plan
 from dap._tuning.result import CrossValidation
 from dap._tuning.trial import Trial, memory_needed
 
+EXCLUDED = 100  # added to a loss: above any real one, and finite, so that differences stay defined
+
 
 @dataclass(frozen=True)
 class CrossValidator:
@@ -68,35 +70,39 @@ def cross_validate(
     groups: Array | None = None,
     watched: bool = False,
 ) -> tuple[CrossValidation, Diagnostics]:
-    """Tune and fit on the labelled rows of `design`. No other row has any say."""
+    """Tune and fit on the labelled rows of `design`. No other row is read."""
     splits = make_folds(plan.folds, labels, rng, groups, design.X)
     layout = Layout(labels, splits, plan.priors, plan.scoring)
     trials = _run_trials(design, layout, plan, workers, watched)
-    solved = [[fit.solutions for fit in trial.fits] for trial in trials]
-    sizes = np.array([selected_counts(own, design.shape[1]) for own in solved])
-    which, variant, index, at_minimum, at_one_se = _choose(trials, sizes, layout, plan.select)
+    paths_by_trial = [[fit.solutions for fit in trial.fits] for trial in trials]
+    sizes = np.array([selected_counts(paths, design.shape[1]) for paths in paths_by_trial])
+    chosen, variant, index, at_minimum, at_one_se = _choose(trials, sizes, layout, plan.select)
 
-    trial, lambdas = trials[which], plan.settings.lambdas
-    path = as_path(solved[which], design, labels, lambdas, trial.shrinkage, layout.priors)
+    trial, pair_paths = trials[chosen], paths_by_trial[chosen]
+    lambdas = plan.settings.lambdas
+    path = as_path(pair_paths, design, labels, lambdas, trial.shrinkage, layout.priors)
     decision, probabilities = _decision(trial, variant, index, float(path.lambdas[index]))
-    predictor, of_values = profiled(design, labels.classes, layout.whole, decision)
+    predictor, value_diagnostics = profiled(design, labels.classes, layout.whole, decision)
 
     held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups)
+    optimism = chosen_among(sum(len(each.errors) for each in trials))
+    evidence = held_out.evidence(probabilities, optimism) if len(decision.support) else 0
     errors = trial.errors[variant].T.copy()
-    flattery = chosen_among(sum(len(each.errors) for each in trials))
-    evidence = held_out.evidence(probabilities, flattery) if len(decision.support) else 0
-    error, weighted = errors[:, index].sum() / len(errors), None
+    error = errors[:, index].sum() / len(errors)
+    weighted_errors = None
     if layout.priors is not None:
         error = float(held_out.mean(probabilities.argmax(axis=0) != held_out.codes))
-        weighted = error, held_out.guessing_error
-    tol = plan.settings.tol
-    found = (
-        Diagnostics.of(own, tol, trial.shrinkage, design.names, index) for own in solved[which]
-    )
-    diagnostics = Diagnostics.merged([*found, of_values])._replace(
+        weighted_errors = error, held_out.guessing_error
+
+    solver_diagnostics = [
+        Diagnostics.of(solutions, plan.settings.tol, trial.shrinkage, design.names, index)
+        for solutions in pair_paths
+    ]
+    diagnostics = Diagnostics.merged([*solver_diagnostics, value_diagnostics])._replace(
         worst_gap=max(fit.worst_gap for each in trials for fit in each.fits),
         no_evidence=held_out.doubt(evidence, error),
     )
+    class_sizes = [len(rows) for rows in layout.whole]
     curve = trial.losses[variant].T
     result = CrossValidation(
         model=as_model(predictor),
@@ -108,9 +114,9 @@ def cross_validate(
         scores=1 - curve if plan.scoring == "auc" else curve.copy(),
         scoring=plan.scoring,
         select=plan.select,
-        guessing_error=1 - max(map(len, layout.whole)) / sum(map(len, layout.whole)),
+        guessing_error=1 - max(class_sizes) / sum(class_sizes),
         _cautions=diagnostics.problems(),
-        _weighted_errors=weighted,
+        _weighted_errors=weighted_errors,
     )
     return result, diagnostics
 
@@ -118,7 +124,8 @@ def cross_validate(
 def _run_trials(
     design: Design, layout: Layout, plan: Plan, workers: int, watched: bool
 ) -> list[Trial]:
-    n_classes, trials = len(layout.whole), list[Trial]()
+    n_classes = len(layout.whole)
+    trials: list[Trial] = []
     check_memory(
         memory_needed(plan, n_classes, len(layout.test_rows), workers),
         Spelling("use fewer lambdas or rules, or fit_best", "try --best"),
@@ -127,39 +134,40 @@ def _run_trials(
     with Progress(paths * len(plan.settings.lambdas), "λ", None if watched else False) as progress:
         for shrinkage in plan.shrinkages:
             if trials:
-                trials[-1].lighten()
+                trials[-1].release_memory()
             trials.append(Trial(design, layout, plan, shrinkage, workers, progress))
     return trials
 
 
 def _choose(
-    scored: Sequence[Trial], sizes: Array, layout: Layout, select: str
+    trials: Sequence[Trial], sizes: Array, layout: Layout, select: str
 ) -> tuple[int, int, int, int, int]:
     """The shrinkage, rule and lambda chosen, then that curve's minimum and one-SE lambdas."""
-    errors, losses = np.array([s.errors for s in scored]), np.array([s.losses for s in scored])
-    unearned = selection.unearned(errors, sizes, layout.test_codes)
-    losses[unearned] += 100
+    errors = np.array([trial.errors for trial in trials])
+    losses = np.array([trial.losses for trial in trials])
+    excluded = selection.empty_but_predictive(errors, sizes, layout.test_codes)
+    losses[excluded] += EXCLUDED
     if select == "sparse":
-        finest = selection.smoothed(np.array([s.finest for s in scored], np.float32))
-        finest[unearned] += 100
-        which, rule, index = selection.sparsest_level(finest, sizes)
+        finest = selection.smoothed(np.array([trial.finest for trial in trials], np.float32))
+        finest[excluded] += EXCLUDED
+        chosen, rule, index = selection.sparsest_level(finest, sizes)
     elif losses.shape[:2] == (1, 1):
-        which = rule = 0
+        chosen = rule = 0
     else:
-        which, rule, _ = selection.best_candidate(losses.mean(axis=-1), sizes)
-    at_minimum, at_one_se = selection.minimum_and_one_se(losses[which, rule])
+        chosen, rule, _ = selection.best_candidate(losses.mean(axis=-1), sizes)
+    at_minimum, at_one_se = selection.minimum_and_one_se(losses[chosen, rule])
     if select != "sparse":
         index = at_minimum if select == "min" else at_one_se
-    return which, rule, index, at_minimum, at_one_se
+    return chosen, rule, index, at_minimum, at_one_se
 
 
 def _decision(trial: Trial, variant: int, index: int, lam: float) -> tuple[Pair | Coupled, Array]:
-    """Calibrated on the out-of-fold results; and those as probabilities (class, row)."""
+    """The chosen model, calibrated out of fold, and its out-of-fold probabilities (class, row)."""
     layout, out_of_fold = trial.layout, trial.out_of_fold(variant, index)
     pairs = [fit.decision(variant, index) for fit in trial.fits]
     if len(pairs) == 1:
-        alike = trial.out_of_fold(variant, trial.fits[0].like(index))
-        calibration = Calibration.fit(alike, layout.test_codes, layout.priors)
+        at_equal_size = trial.out_of_fold(variant, trial.fits[0].index_of_equal_size(index))
+        calibration = Calibration.fit(at_equal_size, layout.test_codes, layout.priors)
         second = sigmoid(calibration.apply(out_of_fold))
         pair = replace(pairs[0], calibration=calibration) if len(pairs[0].support) else pairs[0]
         return pair, np.array([1 - second, second])

@@ -13,7 +13,7 @@ LEVEL = 0.25  # paired standard errors within which two models count as level
 SMOOTHING = 0.04  # the standard deviation of the window, as a share of the grid
 
 
-def unearned(errors: Array, sizes: Array, codes: Array) -> Array:
+def empty_but_predictive(errors: Array, sizes: Array, codes: Array) -> Array:
     """Where the model of all rows is empty, yet the folds' models clearly beat guessing.
 
     Every fold can have a larger lambda_max than all rows together. The score at the top of the
@@ -21,7 +21,8 @@ def unearned(errors: Array, sizes: Array, codes: Array) -> Array:
     """
     guessing = 1 - max(np.bincount(codes).tolist()) / len(codes)
     clearly = guessing - 3 * math.sqrt(guessing * (1 - guessing) / len(codes))
-    return (sizes[:, None, :] == 0) & (np.add.reduce(errors, -1) / errors.shape[-1] < clearly)
+    mean_errors = np.add.reduce(errors, -1) / errors.shape[-1]
+    return (sizes[:, None, :] == 0) & (mean_errors < clearly)
 
 
 def best_candidate(means: Array, sizes: Array) -> tuple[int, ...]:
@@ -44,7 +45,7 @@ def minimum_and_one_se(losses: Array) -> tuple[int, int]:
 
 
 def smoothed(losses: Array) -> Array:
-    """(..., lambda, unit) averaged over nearby lambdas: the true curve is smooth, its dips luck."""
+    """Gaussian kernel smoothing of (..., lambda, unit) along lambda, to take out chance dips."""
     position = np.arange(losses.shape[-2], dtype=np.float32) / losses.shape[-2]
     distance = np.abs(position[:, None] - position) / SMOOTHING
     weights = np.exp(-0.5 * np.minimum(distance, 4) ** 2) * (distance < 4)
@@ -59,10 +60,11 @@ def sparsest_level(losses: Array, sizes: Array) -> tuple[int, ...]:
     """
     means = losses.mean(axis=-1, dtype=float)
     differences = losses - losses[best_candidate(means, sizes)]
-    excess, count = means - means.min(), losses.shape[-1]
+    excess = means - means.min()
+    count = losses.shape[-1]
     variance = np.einsum("...i,...i", differences, differences) / count - excess**2
-    error = np.sqrt(np.maximum(variance, 0) / max(count - 1, 1))
-    return _sparsest(excess <= LEVEL * error + TIE, means, sizes)
+    standard_error = np.sqrt(np.maximum(variance, 0) / max(count - 1, 1))
+    return _sparsest(excess <= LEVEL * standard_error + TIE, means, sizes)
 
 
 def _sparsest(eligible: Array, means: Array, sizes: Array) -> tuple[int, ...]:

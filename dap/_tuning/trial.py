@@ -19,11 +19,17 @@ from dap._tuning.layout import Layout
 from dap._tuning.pair import PairFit
 from dap._tuning.plan import Plan
 
-KEPT_BYTES = 2**25  # larger out-of-fold results are let go, and one cell is solved for again
+KEPT_BYTES = 2**25  # of out-of-fold results, for each shrinkage
 
 
 class Trial:
-    """`errors` and `losses` are (variant, lambda, fold); `finest` is by row where it can be."""
+    """The cross-validated losses of every rule variant and lambda, at one shrinkage.
+
+    Attributes:
+        errors: (variant, lambda, fold), the share misclassified.
+        losses: Likewise, by the plan's scoring.
+        finest: The losses by test row, for paired comparisons; by fold for the AUC.
+    """
 
     def __init__(
         self,
@@ -34,28 +40,50 @@ class Trial:
         workers: int,
         progress: Progress | None,
     ) -> None:
-        self.design, self.layout, self.plan, self.shrinkage = design, layout, plan, shrinkage
-        self._workers, pairs = workers, class_pairs(len(layout.whole))
+        self.design = design
+        self.layout = layout
+        self.plan = plan
+        self.shrinkage = shrinkage
+        self._workers = workers
+        pairs = class_pairs(len(layout.whole))
         self.fits = [PairFit(design, layout, plan, pair, shrinkage) for pair in pairs]
-        codes, probabilities = layout.test_codes, None
         self._out_of_fold: Array | None
         if len(pairs) == 1:
-            self._out_of_fold = log_odds = self.fits[0].out_of_fold(workers, progress)
-            wrong = (log_odds > 0) != (codes == 1)
-            if plan.scoring in scoring.NEED_PROBABILITIES:
-                against = np.ones((2, *log_odds.shape), np.float32)
-                _add(against, self.fits[0], self.fits[0].calibrated(log_odds))
-                probabilities = _coupled(against)
-            ranked = np.array([-log_odds, log_odds]) if plan.scoring == "auc" else log_odds
+            self._score_two_classes(progress)
         else:
-            self._out_of_fold = probabilities = ranked = self._couple(progress)
-            wrong = np.array([own.argmax(axis=0) != codes for own in probabilities.swapaxes(0, 1)])
+            self._score_more_classes(progress)
+
+    def _score_two_classes(self, progress: Progress | None) -> None:
+        (fit,) = self.fits
+        self._out_of_fold = log_odds = fit.out_of_fold(self._workers, progress)
+        wrong = (log_odds > 0) != (self.layout.test_codes == 1)
+        class_scores = None
+        if self.plan.scoring == "auc":
+            class_scores = np.array([-log_odds, log_odds])
+        elif self.plan.scoring in scoring.NEED_PROBABILITIES:
+            against = np.ones((2, *log_odds.shape), np.float32)
+            _add(against, fit, fit.calibrated(log_odds))
+            class_scores = _coupled(against)
+        self._keep_losses(wrong, class_scores)
+
+    def _score_more_classes(self, progress: Progress | None) -> None:
+        self._out_of_fold = probabilities = self._couple(progress)
+        by_variant = probabilities.swapaxes(0, 1)  # one at a time, to bound memory
+        codes = self.layout.test_codes
+        wrong = np.array([of_variant.argmax(axis=0) != codes for of_variant in by_variant])
+        self._keep_losses(wrong, probabilities)
+
+    def _keep_losses(self, wrong: Array, class_scores: Array | None) -> None:
+        """`class_scores` is (class, variant, lambda, row): probabilities, or ranks for the AUC."""
+        measure, layout = self.plan.scoring, self.layout
         self.errors = self.losses = scoring.fold_means(wrong, layout.edges)
-        if plan.scoring == "auc":
-            self.losses = self.finest = scoring.fold_auc_losses(ranked, codes, layout.edges)
+        if measure == "auc":
+            assert class_scores is not None
+            self.losses = scoring.fold_auc_losses(class_scores, layout.test_codes, layout.edges)
+            self.finest = self.losses
             return
-        self.finest = scoring.row_losses(plan.scoring, wrong, probabilities, codes)
-        if layout.weights is not None and plan.scoring != "balanced_error":
+        self.finest = scoring.row_losses(measure, wrong, class_scores, layout.test_codes)
+        if layout.weights is not None and measure != "balanced_error":
             self.finest = self.finest * layout.weights.astype(np.float32)
         if self.finest is not wrong:
             self.losses = scoring.fold_means(self.finest, layout.edges)
@@ -78,7 +106,8 @@ class Trial:
         run_all([partial(add_pair, *each) for each in enumerate(self.fits)], self._workers)
         return _coupled(against)
 
-    def lighten(self) -> None:
+    def release_memory(self) -> None:
+        """Drop large out-of-fold results. `out_of_fold` then solves for its one cell again."""
         if len(self.fits) > 1 and getattr(self._out_of_fold, "nbytes", 0) > KEPT_BYTES:
             self._out_of_fold = None
 
@@ -86,19 +115,20 @@ class Trial:
         """One cell's log-odds; with more classes, its coupled probabilities (class, row)."""
         if self._out_of_fold is not None:
             return self._out_of_fold[..., variant, index, :]
-        rule, own_variant = self.plan.variants[variant]
+        rule, rule_variant = self.plan.variants[variant]
         settings = replace(self.plan.settings, lambdas=self.plan.settings.lambdas[: index + 1])
         plan = replace(self.plan, settings=settings, rules=(rule,), scoring="error")
         again = Trial(self.design, self.layout, plan, self.shrinkage, self._workers, None)
-        return again.out_of_fold(own_variant, index)
+        return again.out_of_fold(rule_variant, index)
 
 
 def _add(against: Array, fit: PairFit, calibrated: Array) -> None:
+    """Add one pair's odds to those against each of its two classes."""
     add_odds(against[fit.pair[0]].ravel(), against[fit.pair[1]].ravel(), calibrated.ravel())
 
 
 def _coupled(against: Array) -> Array:
-    """As `coupling.couple` ends, in place."""
+    """Probabilities proportional to 1 / (1 + the odds against each class), in place."""
     np.reciprocal(against, out=against)
     against /= against.sum(axis=0)
     return against
