@@ -29,8 +29,10 @@ class Coupled:
     def names(self) -> tuple[Name, ...] | None:
         if self.pairs[0].names is None:
             return None
-        named = {j: n for p in self.pairs for j, n in zip(p.support, p.names or (), strict=True)}
-        return tuple(named[j] for j in self.support)
+        name_of: dict[int, Name] = {}
+        for pair in self.pairs:
+            name_of.update(zip(pair.support, pair.names or (), strict=True))
+        return tuple(name_of[column] for column in self.support)
 
     @property
     def importances(self) -> Array:
@@ -47,8 +49,11 @@ class Coupled:
         )
 
     def probabilities(self, values: Array, calibrated: bool = True) -> Array:
-        log_odds = (pair.scores(values.take(j, axis=1), calibrated) for pair, j in self._places())
-        return sharpen(couple(log_odds, self.n_classes), self.power if calibrated else 1.0).T
+        log_odds = (
+            pair.scores(values.take(places, axis=1), calibrated) for pair, places in self._places()
+        )
+        probabilities = couple(log_odds, self.n_classes)
+        return sharpen(probabilities, self.power if calibrated else 1.0).T
 
     def scores(self, values: Array, calibrated: bool = True) -> Array:
         return np.log(self.probabilities(values, calibrated))
@@ -57,7 +62,10 @@ class Coupled:
         return self.probabilities(values).argmax(axis=1)
 
     def projections(self, values: Array) -> Array:
-        return np.hstack([values.take(j, axis=1) @ p.plane.directions for p, j in self._places()])
+        return np.hstack(
+            [values.take(places, axis=1) @ pair.plane.directions for pair, places in self._places()]
+        )
 
     def _places(self) -> Iterator[tuple[Pair, Array]]:
+        """Each pair, and where its features lie in the joint support."""
         return ((pair, self.support.searchsorted(pair.support)) for pair in self.pairs)

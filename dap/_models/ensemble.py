@@ -121,10 +121,8 @@ def _decode_reason(fields: Any, size: int) -> Reason:
 
 
 def _decode_member(fields: Any, size: int, n_classes: int) -> Member:
-    places, rule = (
-        read.positions(fields, "places", size),
-        one_of("rule", fields["rule"], CLASS_RULES),
-    )
+    places = read.positions(fields, "places", size)
+    rule = one_of("rule", fields["rule"], CLASS_RULES)
     return Member(
         one_of("role", fields["role"], ROLES),
         places,

@@ -73,7 +73,7 @@ class Pair(Frozen):
 
     @classmethod
     def decode(cls, fields: Any, n_features: int) -> Pair:
-        support, calibration = read.positions(fields, "support", n_features), fields["calibration"]
+        support = read.positions(fields, "support", n_features)
         plane, *others = (rule.decode(fields, len(support)) for rule in PAIR_RULES.values())
         assert isinstance(plane, ProjectedRule)
         return cls(
@@ -86,11 +86,15 @@ class Pair(Frozen):
             read.numbers(fields, "importances", len(support)),
             plane,
             next(filter(None, others), None),
-            None
-            if calibration is None
-            else Calibration(
-                positive("slope", calibration["slope"]),
-                non_negative("below", calibration["below"]),
-                non_negative("above", calibration["above"]),
-            ),
+            _decode_calibration(fields["calibration"]),
         )
+
+
+def _decode_calibration(fields: Any) -> Calibration | None:
+    if fields is None:
+        return None
+    return Calibration(
+        positive("slope", fields["slope"]),
+        non_negative("below", fields["below"]),
+        non_negative("above", fields["above"]),
+    )

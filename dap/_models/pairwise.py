@@ -25,9 +25,11 @@ class PairwiseModel(Classifier[Coupled]):
     @property
     def pairs(self) -> dict[tuple[Any, Any], Model]:
         """The two-class model of each pair of labels, with its own selected features."""
-        models, whole = {}, self._predictor
+        whole = self._predictor
+        models = {}
         for codes, pair in zip(class_pairs(len(self.classes)), whole.decision.pairs, strict=True):
-            labels, places = self.classes[list(codes)], self.support.searchsorted(pair.support)
+            labels = self.classes[list(codes)]
+            places = self.support.searchsorted(pair.support)
             alignment = whole.alignment and whole.alignment.take(places)
             predictor = Predictor(labels, self.n_features, pair, alignment=alignment)
             models[tuple(labels.tolist())] = Model(predictor)

@@ -46,9 +46,7 @@ class Predictor(Frozen, Generic[D]):
     preprocessing: Preprocessing | None = None
     stored_profile: Profile | None = None
     repeated_names: tuple[Name, ...] = ()  # selected, and shared with another column in training
-    alignment: Scale | None = (
-        None  # from a cohort's values to those that the decision was fitted on
-    )
+    alignment: Scale | None = None  # maps a cohort's values onto those of training
     reading: dict[str, Any] | None = None  # how the training file was read
 
     @cached_property
@@ -74,31 +72,32 @@ class Predictor(Frozen, Generic[D]):
 
     def apply(self, function: Callable[[Array], Array], X: Any, check: bool = True) -> Array:
         """`function` of the selected features. Warns if the rows are unlike those of training."""
-        results, seen = [], []
         shape = getattr(X.X if isinstance(X, Named) else X, "shape", ())
         n_rows = shape[0] if len(shape) == 2 else 0
-        every = n_rows // _ROWS_COMPARED + 1
+        stride = n_rows // _ROWS_COMPARED + 1
+        results, sampled = [], []
         for values in self.blocks(X):
             aligned = values if self.alignment is None else self.alignment.unclipped(values)
             results.append(function(aligned))
             compared = values if self.stored_profile else aligned
-            seen.append(compared[::every].copy() if every > 1 else compared)
-        if check and (advice := self.profile.mismatch(_joined(seen))) is not None:
+            sampled.append(compared[::stride].copy() if stride > 1 else compared)
+        advice = self.profile.mismatch(_joined(sampled)) if check else None
+        if advice is not None:
             warn(DataWarning(advice))
         return _joined(results)
 
     def blocks(self, X: Any, fill: bool = True) -> Iterator[Array]:
         """The selected features' values, transformed and filled, some rows at a time."""
-        steps, support = self.preprocessing or Preprocessing(), self.decision.support
-        needed, wanted, samples = support, self.decision.names, row_names(X)
-        if steps.library:
-            needed = steps.present(column_names(X), support)
-            wanted = tuple(steps.library[j] for j in needed.tolist())
-        elif steps.transform in LIBRARY_SIZES:
-            needed, wanted = np.arange(self.n_features), None
-        found = needed_columns(X, wanted, needed, self.n_features, self.repeated_names)
-        selected, n_rows = needed.searchsorted(support), found.X.shape[0]
+        steps = self.preprocessing or Preprocessing()
+        support = self.decision.support
+        samples = row_names(X)
+        needed, names = self._columns_to_read(X, steps)
+        reads_library = needed is not support
+        found = needed_columns(X, names, needed, self.n_features, self.repeated_names)
+        selected = needed.searchsorted(support)
         exempt = np.flatnonzero(np.isin(needed, steps.exempt)) if steps.exempt else None
+
+        n_rows = found.X.shape[0]
         width = len(support) + found.X.nnz // max(n_rows, 1) if is_sparse(found.X) else len(needed)
         height = max(_VALUES_PER_BLOCK // max(width, 1), 1)
         for first in range(0, max(n_rows, 1), height):
@@ -106,13 +105,24 @@ class Predictor(Frozen, Generic[D]):
             if not is_sparse(block):  # a sparse one has only the needed columns, and stays sparse
                 block = dense_columns(block, found.columns)
             block = transformed(block, steps.transform, samples, first, exempt)
-            if needed is not support and steps.fill is None:  # a gap would spoil the total
+            if reads_library and steps.fill is None:  # a gap would spoil the total
                 _check_finite(block, first, np.arange(len(needed)), found, samples)
-            if needed is not support or is_sparse(block):
+            if reads_library or is_sparse(block):
                 block = dense_columns(block, selected)
             filled = block if steps.fill is None else np.where(np.isnan(block), steps.fill, block)
             _check_finite(filled, first, selected, found, samples)
             yield filled if fill else block
+
+    def _columns_to_read(
+        self, X: Any, steps: Preprocessing
+    ) -> tuple[Array, tuple[Name, ...] | None]:
+        """Training positions and names: the support, or all that count in a library size."""
+        if steps.library:
+            needed = steps.present(column_names(X), self.decision.support)
+            return needed, tuple(steps.library[j] for j in needed.tolist())
+        if steps.transform in LIBRARY_SIZES:
+            return np.arange(self.n_features), None
+        return self.decision.support, self.decision.names
 
 
 def _check_finite(values: Any, first_row: int, columns: Array, found: Found, samples: Any) -> None:

@@ -119,7 +119,8 @@ def fit_many(
     job = partial(_one_outcome, data, outcomes, tuned, group_codes, batch_codes, root_seed(seed))
     results, diagnostics = Runner(n_jobs, client, progress).run(job, len(names), "outcome")
     named = [(name, result) for name, (result, _) in zip(names, results, strict=True)]
-    if weak := [name for name, (_, doubted) in zip(names, results, strict=True) if doubted]:
+    weak = [name for name, (_, no_evidence) in zip(names, results, strict=True) if no_evidence]
+    if weak:
         diagnostics = diagnostics._replace(
             no_evidence=f"the models of {len(weak):,} of {len(names):,} outcomes do not clearly "
             f"beat guessing ({listing(weak)}), so any features that they selected may be noise"

@@ -58,11 +58,9 @@ class Stability(FeatureFrequencies):
         are exchangeable, and that selection is no worse than guessing. Noise features that are
         correlated with true ones are not exchangeable with the rest.
         """
-        load = (
-            self.n_selected.mean() ** 2 / len(self.frequencies)
-            if self._load is None
-            else self._load
-        )
+        load = self._load
+        if load is None:
+            load = self.n_selected.mean() ** 2 / len(self.frequencies)
         return float(load / (2 * self.threshold - 1))
 
     def to_frame(self) -> Any:
@@ -117,47 +115,42 @@ def stability(
         batches: As in `fit_best`, and only with that method.
         **options: With that method, its `folds`, `priors`, `include`, `impute` and `transform`.
     """
-    subsamples, threshold = (
-        whole_number("subsamples", subsamples, 2),
-        fraction("threshold", threshold),
-    )
+    subsamples = whole_number("subsamples", subsamples, 2)
+    threshold = fraction("threshold", threshold)
     if threshold <= 0.5:
         raise ValueError(f"threshold must be above 0.5 for the bound to hold, not {threshold}")
     settings = Settings.checked(lambdas, lambda_min_ratio, tol, max_iter)
     best = one_of("method", method, ("paper", "best")) == "best"
     if options and not best:
         raise TypeError(f"unknown option {next(iter(options))!r}; only method='best' takes more")
-    study = Study.checked(
-        X, y, groups, batches, seed, feature_names, method_of(method, options, batches)
-    )
+    tuned = method_of(method, options, batches)
+    study = Study.checked(X, y, groups, batches, seed, feature_names, tuned)
     n_classes, p = len(study.labels.classes), study.data.shape[1]
     low, high = value_range(study.data.X)
     varying = max(p - int(np.count_nonzero(low == high)), 1)
     n_paths = n_classes if n_classes > 2 and not best else 1
     if max_features is None:
-        max_features = n_paths * max(math.isqrt(int((2 * threshold - 1) * varying / n_paths)), 1)
+        # The q at which the bound, n_paths * q^2 / ((2 threshold - 1) p), is 1.
+        per_path = math.isqrt(int((2 * threshold - 1) * varying / n_paths))
+        max_features = n_paths * max(per_path, 1)
         if isinstance(study.method, BestPlan):
             max_features += len(study.method.included(study.data))
     most = max(whole_number("max_features", max_features, 1) // n_paths, 1)
     if isinstance(study.method, BestPlan):
-        job = partial(
-            _best_on_half, replace(study, method=replace(study.method, max_features=most))
-        )
+        plan = replace(study.method, max_features=most)
+        job = partial(_best_on_half, replace(study, method=plan))
     else:
         settings = replace(settings, most_features=most + 1)
-        job = partial(
-            _paths_on_half, study, settings, non_negative("shrinkage", shrinkage), n_paths
-        )
+        shrinkage = non_negative("shrinkage", shrinkage)
+        job = partial(_paths_on_half, study, settings, shrinkage, n_paths)
     halves, diagnostics = Runner(n_jobs, client, progress).run(job, subsamples, "fit")
     diagnostics.report()
     by_path = list(zip(*halves, strict=True))
-    return Stability(
-        np.max([frequencies_of(supports, p) for supports in by_path], axis=0),
-        study.data.names,
-        threshold,
-        np.array([len(np.unique(np.concatenate(supports))) for supports in halves]),
-        sum(np.mean(list(map(len, supports))) ** 2 for supports in by_path) / varying,
-    )
+    frequencies = np.max([frequencies_of(supports, p) for supports in by_path], axis=0)
+    n_selected = np.array([len(np.unique(np.concatenate(supports))) for supports in halves])
+    mean_sizes = np.array([np.mean([len(support) for support in each]) for each in by_path])
+    load = float(np.sum(mean_sizes**2)) / varying
+    return Stability(frequencies, study.data.names, threshold, n_selected, load)
 
 
 def _half(study: Study, index: int) -> Array:
@@ -186,7 +179,10 @@ def _paths_on_half(
 
 
 def _first_to_enter(path: Solutions, most: int) -> Array:
-    """Those that entered while no more than `most` had; if more enter at once, the weightiest."""
+    """The first `most` features to enter, without splitting those that enter at one lambda.
+
+    If the very first lambda brings in more, those of largest importance are taken.
+    """
     columns, first = np.unique(path.entries["column"], return_index=True)
     steps = path.steps[first]
     order = np.lexsort((-path.entries["importance"][first], steps))
