@@ -91,10 +91,10 @@ def check_row_order(X: Any, **vectors: Any) -> None:
     if (rows := row_names(X)) is None:
         return
     for name, vector in vectors.items():
-        own = row_names(vector)
-        if own is None or len(own) != len(rows) or list(own) == list(rows):
+        vector_rows = row_names(vector)
+        if vector_rows is None or len(vector_rows) != len(rows) or list(vector_rows) == list(rows):
             continue
-        ours, theirs = list(map(str, rows)), list(map(str, own))
+        ours, theirs = list(map(str, rows)), list(map(str, vector_rows))
         if ours != theirs and sorted(ours) == sorted(theirs):
             k = next(k for k, row in enumerate(ours) if row != theirs[k])
             problem = (

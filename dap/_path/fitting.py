@@ -70,7 +70,9 @@ def _path(
     priors = class_priors(priors, labels.classes)
     check_row_order(X, y=y)
     solved = _solve_pairs(design, labels, settings, shrinkage)
-    found = (Diagnostics.of(own, settings.tol, shrinkage, design.names) for own in solved)
+    found = (
+        Diagnostics.of(solutions, settings.tol, shrinkage, design.names) for solutions in solved
+    )
     path = as_path(solved, design, labels, settings.lambdas, shrinkage, priors)
     return path, Diagnostics.merged(found), design, labels
 

@@ -121,23 +121,23 @@ def as_path(
     paths = [
         Path(
             labels.classes[list(codes)],
-            own.lambdas,
-            own.gaps,
-            own.sizes,
-            own.sweeps,
+            solutions.lambdas,
+            solutions.gaps,
+            solutions.sizes,
+            solutions.sweeps,
             shrinkage,
             pair_priors(shares, codes),
             width,
             design.names,
-            own,
+            solutions,
             design.repeated_names,
         )
-        for codes, own in zip(class_pairs(len(shares)), solved, strict=True)
+        for codes, solutions in zip(class_pairs(len(shares)), solved, strict=True)
     ]
     if len(paths) == 1:
         return paths[0]
-    gaps = np.max([own.gaps for own in solved], axis=0)
-    sweeps = np.max([own.sweeps for own in solved], axis=0)
+    gaps = np.max([solutions.gaps for solutions in solved], axis=0)
+    sweeps = np.max([solutions.sweeps for solutions in solved], axis=0)
     return PairwisePath(
         labels.classes, lambdas, gaps, selected_counts(solved, width), sweeps, tuple(paths)
     )
@@ -148,8 +148,8 @@ def selected_counts(solved: Sequence[Solutions], width: int) -> Array:
     if len(solved) == 1:
         return solved[0].sizes
     selected = np.zeros((len(solved[0].lambdas), width), bool)
-    for own in solved:
-        selected[own.steps, own.entries["column"]] = True
+    for solutions in solved:
+        selected[solutions.steps, solutions.entries["column"]] = True
     return np.count_nonzero(selected, axis=1)
 
 

@@ -116,14 +116,14 @@ def solve(
     progress: Progress | None = None,
 ) -> list[Solutions]:
     """A path for each problem. All are on the grid of the first, whose rows include the others'."""
-    own, problems = own_rows(design, problems, design.of_rows)
+    packed, problems = own_rows(design, problems, design.of_rows)
     lambdas, relative = settings.lambdas, settings.relative
     limits = settings.tol, settings.max_iter, settings.most_features
     zeros = 0 if lambdas[-1] > 0 else int((lambdas == 0).sum())
-    unpenalized = [solve_unpenalized(own, parts, shrinkage) for parts in problems if zeros]
+    unpenalized = [solve_unpenalized(packed, parts, shrinkage) for parts in problems if zeros]
     lambdas = lambdas[: len(lambdas) - zeros]
     watch = _Watch(progress)
-    watch.solvers = solvers = [Solver(own.matrix, parts, shrinkage, watch) for parts in problems]
+    watch.solvers = solvers = [Solver(packed.matrix, parts, shrinkage, watch) for parts in problems]
     if workers == 1:
         solved = solve_paths(solvers, lambdas, relative, *limits)
     else:

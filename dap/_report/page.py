@@ -156,18 +156,21 @@ def _mistaken(data: Dataset, evaluation: dap.Evaluation) -> list[dict[str, Any]]
     """The samples that most of their splits got wrong, the surest mistakes first."""
     assert data.y is not None
     rows = np.flatnonzero(evaluation.error_rates > 0.5)
-    own = evaluation.classes == data.y[rows, None]
+    is_true_class = evaluation.classes == data.y[rows, None]
     probabilities = evaluation.probabilities[rows]
-    taken_for, of_own = np.where(own, -1, probabilities).argmax(axis=1), probabilities[own]
+    taken_for, of_true_class = (
+        np.where(is_true_class, -1, probabilities).argmax(axis=1),
+        probabilities[is_true_class],
+    )
     return [
         {
             "name": data.samples[rows[k]],
             "label": data.y[rows[k]],
             "taken_for": evaluation.classes[taken_for[k]],
             "rate": evaluation.error_rates[rows[k]],
-            "probability": of_own[k],
+            "probability": of_true_class[k],
         }
-        for k in np.argsort(of_own, kind="stable")
+        for k in np.argsort(of_true_class, kind="stable")
     ]
 
 

@@ -30,10 +30,13 @@ def of_fit(fit: CrossValidation | BestFit, transform: str | None) -> dict[str, A
     order, names = np.argsort(-model.importances, kind="stable"), model.selected_names
     if isinstance(fit, BestFit):
         reasons = fit.model.reasons
-        own: dict[str, Any] = {"members": fit.model.members, "reasons": [reasons[k] for k in order]}
-        own["hints"] = list(map(for_command_line, fit.hints))
+        particulars: dict[str, Any] = {
+            "members": fit.model.members,
+            "reasons": [reasons[k] for k in order],
+        }
+        particulars["hints"] = list(map(for_command_line, fit.hints))
     else:
-        own = {
+        particulars = {
             "lambda": fit.model.lam,
             "shrinkage": fit.shrinkage,
             "rule": fit.rule,
@@ -45,7 +48,7 @@ def of_fit(fit: CrossValidation | BestFit, transform: str | None) -> dict[str, A
         "guessing_error": fit.guessing_error,
         "selected": [names[k] for k in order],
         "importances": model.importances[order].tolist(),
-        **own,
+        **particulars,
     }
 
 

@@ -106,12 +106,12 @@ class FeatureRule(PairRule):
 
     @classmethod
     def decode(cls, fields: Any, size: int) -> FeatureRule | None:
-        if (own := fields.get("feature_rule")) is None:
+        if (rule := fields.get("feature_rule")) is None:
             return None
         return cls(
-            (Regularization(*(non_negative(key, own[key]) for key in Regularization._fields)),),
-            read.numbers(own, "centre", size),
-            read.numbers(own, "scale", size),
-            read.numbers(own, "means", 2, size),
-            read.numbers(own, "covariances", 2, size, size)[None],
+            (Regularization(*(non_negative(key, rule[key]) for key in Regularization._fields)),),
+            read.numbers(rule, "centre", size),
+            read.numbers(rule, "scale", size),
+            read.numbers(rule, "means", 2, size),
+            read.numbers(rule, "covariances", 2, size, size)[None],
         )

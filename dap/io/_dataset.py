@@ -272,7 +272,7 @@ def _about(file: FilePath) -> Iterator[None]:
 def _read_labels(
     labels: FilePath, sheet: str | None, id_column: str | None, options: Options
 ) -> Sheet | list[str]:
-    own = Options(
+    sheet_options = Options(
         sheet=sheet,
         sheet_option="labels_sheet",
         encoding=options.encoding,
@@ -281,10 +281,12 @@ def _read_labels(
         shared=("encoding", "decimal"),
     )
     with _about(labels):
-        given = as_sheet(decode(labels, own, as_labels=True), id_column, own.notes)
+        given = as_sheet(
+            decode(labels, sheet_options, as_labels=True), id_column, sheet_options.notes
+        )
         if id_column is not None and not isinstance(given, Sheet):
             raise refusal("a CLS file names no samples", "leave out ", option("labels_id_column"))
-    options.notes.extend(prefixed("label sheet", note) for note in own.notes)
+    options.notes.extend(prefixed("label sheet", note) for note in sheet_options.notes)
     return given
 
 

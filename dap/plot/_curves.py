@@ -68,8 +68,8 @@ def roc_curves(evaluation: Any, y: Any, ax: Axes | None = None) -> Axes:
         inside = truth[:, k]
         levels = np.unique(-probabilities[:, k], return_inverse=True)[1]
         rates = (
-            np.append(0, np.bincount(levels, own).cumsum()) / max(own.sum(), 1)
-            for own in (~inside, inside)
+            np.append(0, np.bincount(levels, side).cumsum()) / max(side.sum(), 1)
+            for side in (~inside, inside)
         )
         lines += ax.plot(*rates, color=COLOURS[turn % 7], ls=("-", "--", ":")[turn // 7 % 3])
     ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8, zorder=0)

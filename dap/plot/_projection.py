@@ -43,15 +43,15 @@ def projection(
     wanted = [k for k, key in enumerate(pairs) if pair is None or set(key) == set(pair)]
     if not wanted:
         raise ValueError(f"pair must be two of the classes {model.classes.tolist()}, not {pair!r}")
-    ax, own = axes_or_new(ax), list(pairs.values())[wanted[0]]
+    ax, pair_model = axes_or_new(ax), list(pairs.values())[wanted[0]]
     points, predicted = model.transform(X)[:, 2 * wanted[0] :][:, :2], model.predict(X)
     truth = predicted if y is None else as_vector(y)
     check_length(truth, (len(points), -1))
     code_of = {label: code for code, label in enumerate(model.classes.tolist())}
     codes = np.array([code_of.get(label, -1) for label in truth.tolist()])
-    shown = [code_of[label] for label in own.classes.tolist()]
+    shown = [code_of[label] for label in pair_model.classes.tolist()]
 
-    decision, plane = predictor_of(own).decision, predictor_of(own).decision.plane
+    decision, plane = predictor_of(pair_model).decision, predictor_of(pair_model).decision.plane
     planar, axis = all(plane.informative), int(not plane.informative[0])
     if not planar:
         strip = np.select([codes == shown[0], codes == shown[1]], [0, 1], -1)
@@ -74,12 +74,12 @@ def projection(
     log_odds = plane.at(np.reshape([across, up if planar else across], (2, -1)) - centre[:, None])
     log_odds = log_odds.reshape(up.shape) + decision.log_prior_odds
     if log_odds.min() < 0 < log_odds.max():
-        style = "solid" if own.rule == "projection" else "dashed"
+        style = "solid" if pair_model.rule == "projection" else "dashed"
         ax.contour(across, up, log_odds, [0], colors="k", linewidths=1, linestyles=style)
-        name = "boundary" if own.rule == "projection" else "boundary by these scores alone"
+        name = "boundary" if pair_model.rule == "projection" else "boundary by these scores alone"
         entries.append((ax.plot([], [], color="k", linewidth=1, linestyle=style)[0], name))
-    titles = [f"Direction of class {label}" for label in own.classes.tolist()]
-    one_axis = "Projection (rank one)" if len(own.support) else "No feature selected"
+    titles = [f"Direction of class {label}" for label in pair_model.classes.tolist()]
+    one_axis = "Projection (rank one)" if len(pair_model.support) else "No feature selected"
     ax.set_xlabel(titles[0] if planar else one_axis, parse_math=False)
     ax.set_ylabel(titles[1] if planar else "", parse_math=False)
     legend_of(ax, *zip(*entries, strict=True))

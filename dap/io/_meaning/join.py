@@ -90,19 +90,19 @@ class Sheet:
 
     def _keys(self, table: Table, label: str | None) -> list[_Key]:
         """Those for which the evidence is level, best first."""
-        own = (
+        candidates = (
             []
             if table.samples is None or table.numbered
             else [(table.sample_heading, table.samples)]
         )
-        own += [
+        candidates += [
             (heading, cells)
             for heading, cells in table.annotations
             if len(set(cells)) == len(cells)
             and not _is_positions([heading, *cells])
             and not table.named_by_user
         ]
-        if not own:
+        if not candidates:
             raise refusal(
                 "the table has no sample names, and a sheet is never joined by position",
                 "name its column of samples with ",
@@ -111,15 +111,15 @@ class Sheet:
             )
         keys = []
         for lines, k in self._candidates(label):
-            for heading, samples in own:
+            for heading, samples in candidates:
                 notes: list[str] = []
                 positions = match(samples, lines[k], notes, paths=True)
                 keys.append(_Key(lines, k, heading, samples, positions, notes))
         most = max((key.n_matched for key in keys), default=0)
-        if most < min(2, len(own[0][1])):
+        if most < min(2, len(candidates[0][1])):
             shown = keys[0].line if self.id_column else self.columns[0]
             raise ValueError(
-                f"the table's samples ({listing(own[0][1], 3)}) are not in the label sheet "
+                f"the table's samples ({listing(candidates[0][1], 3)}) are not in the label sheet "
                 f"({listing(shown[1:], 3)}), and a sheet is never joined by position"
             )
         keys = [key for key in keys if key.n_matched >= (0.5 if key.standing else _CLOSE) * most]
@@ -188,7 +188,7 @@ def _agreed(keys: list[_Key], label: str | None, spellings: Spellings) -> tuple[
         ):
             in_table = key.line is first.line
             names = " and ".join(
-                repr(own.heading if in_table else own.line[0]) for own in (first, key)
+                repr(each.heading if in_table else each.line[0]) for each in (first, key)
             )
             raise refusal(
                 f"the samples fit both {names}, which give different labels",
@@ -199,7 +199,7 @@ def _agreed(keys: list[_Key], label: str | None, spellings: Spellings) -> tuple[
 
 
 def _is_positions(line: list[str]) -> bool:
-    """Row numbers that are not headed as the samples' own."""
+    """Row numbers that are not headed as the samples' each."""
     return names_a_position(line[0]) and is_row_numbers(line[1:])
 
 

@@ -72,9 +72,9 @@ def _by_key(
     claims, offers = Counter(keys), Counter(spare_keys)
     offered = dict(zip(spare_keys, spare, strict=True))
     return {
-        name: offered[own]
-        for name, own in zip(wanted, keys, strict=True)
-        if claims[own] == offers[own] == 1 and _marks_agree(name, offered[own])
+        name: offered[key]
+        for name, key in zip(wanted, keys, strict=True)
+        if claims[key] == offers[key] == 1 and _marks_agree(name, offered[key])
     }
 
 
