@@ -1,5 +1,7 @@
 """The members' rules against plain formulas."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from oracle import several_classes
@@ -7,6 +9,7 @@ from scipy.stats import multivariate_normal
 
 from dap._kernel import forward_order
 from dap._rules.calibration import compress
+from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.linear import LinearRule, Standardized
 
@@ -15,20 +18,33 @@ def by_class(X, y):
     return X[np.argsort(y, kind="stable")].T.copy(), np.bincount(y)
 
 
-def test_the_ladder_is_shrinkage_lda_on_both_sides_of_n():
+@pytest.mark.parametrize(("dtype", "tolerance"), [("f8", 1e-9), ("f4", 2e-3)])
+def test_the_ladder_is_shrinkage_lda_on_both_sides_of_n(dtype, tolerance):
     X, y = several_classes(3, 6, 40)
-    sizes = np.array([1, 5, 18, 19, 40])
-    scores = LinearRule.ladder(Standardized.of(*by_class(X, y)), [0.9, 0.2], sizes).log_odds(X)
+    sizes, ridges = np.array([1, 5, 18, 19, 40]), [2.0, 0.05]
+    scores = LinearRule.ladder(Standardized.of(*by_class(X, y), dtype), ridges, sizes).log_odds(X)
     means = np.array([X[y == k].mean(axis=0) for k in range(3)])
     within = np.cov((X - means[y]).T, bias=True)
     floor = np.diag(within.diagonal() + 0.02 * X.var(axis=0))
-    for damping, own in zip([0.9, 0.2], scores, strict=True):
-        for size, found in zip(sizes, own, strict=True):
-            C = ((1 - damping) * within + damping * floor)[:size, :size]
-            expected = np.array(
-                [multivariate_normal(m[:size], C).logpdf(X[:, :size]) for m in means]
-            )
-            np.testing.assert_allclose(found - found[0], expected - expected[0], atol=1e-9)
+    for (ridge, size), found in zip(product(ridges, sizes), scores, strict=True):
+        C = (within + ridge * max(size / 18, 1) * floor)[:size, :size]
+        expected = np.array([multivariate_normal(m[:size], C).logpdf(X[:, :size]) for m in means])
+        expected -= expected[0]
+        np.testing.assert_allclose(
+            found - found[0], expected, atol=tolerance * np.abs(expected).max()
+        )
+
+
+def test_the_curved_rule_parts_sub_groups_and_survives_reordering():
+    rng, y = np.random.default_rng(0), np.arange(400) % 2
+    side = rng.choice([-1, 1], 400)
+    X = rng.standard_normal((400, 20))
+    X[:, :5] += 2 * side[:, None]
+    X[:, 5:10] += 2 * (side * (2 * y - 1))[:, None]  # the classes' means are equal
+    rule = CurvedRule.fit(*by_class(X[:200], y[:200]), 12, 64, (0.2,)).summed(np.ones(1))
+    assert np.mean(rule.log_odds(X[200:]).argmax(axis=0) != y[200:]) < 0.02
+    order = rng.permutation(20)
+    np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-8)
 
 
 def covariance_of(rule, k):

@@ -11,7 +11,9 @@ from scipy import sparse
 
 import dap
 
-pytestmark = pytest.mark.filterwarnings("ignore::dap.DegenerateFeatureWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dap.DegenerateFeatureWarning", "ignore::dap.DataWarning"
+)
 X, y = sample()
 
 

@@ -91,8 +91,8 @@ def test_reformatting_is_not_damage(file):
 
 
 def test_a_newer_file_asks_for_an_upgrade(file):
-    file.write_text(file.read_text().replace('"version": 2', '"version": 3'))
-    with pytest.raises(dap.ModelFileError, match=r"version 3, newer.*upgrade"):
+    file.write_text(file.read_text().replace('"version": 3', '"version": 4'))
+    with pytest.raises(dap.ModelFileError, match=r"version 4, newer.*upgrade"):
         dap.load(file)
 
 

@@ -1,0 +1,123 @@
+"""Shapes of signal that a classifier can be blind to, priors, and what is said of features."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from harness import shapes
+from oracle import sample
+from scipy import stats
+
+import dap
+
+
+@pytest.mark.parametrize(
+    ("shape", "options", "most"),
+    [
+        ("rare markers", {}, 0.02),
+        ("subtype markers", {}, 0.05),
+        ("diffuse", {"max_features": None}, 0.08),
+        ("faint peak", {}, 0.2),
+        ("wild cells", {}, 0.11),
+        ("ten cases in 500", {"priors": "balanced"}, 0.3),
+    ],
+)
+def test_no_blind_spot(shape, options, most):
+    X, y, X_test, y_test = shapes.SHAPES[shape](77)
+    assert np.mean(dap.fit_best(X, y, **options).model.predict(X_test) != y_test) < most
+
+
+def test_the_printout_says_when_the_budget_is_too_small():
+    rng, y = np.random.default_rng(0), np.arange(120) % 2
+    X = rng.standard_normal((120, 3000)) + 0.13 * y[:, None]
+    assert "max_features=None" in repr(dap.fit_best(X, y, 25))
+    unlimited = dap.fit_best(X, y, None)
+    assert (len(unlimited.model.support), unlimited.hints) == (3000, [])
+    assert dap.fit_best(*sample(120, 3000), 25).hints == []
+
+
+def test_no_limit_takes_no_square_memory():
+    y = np.arange(100) % 2
+    X = np.random.default_rng(0).standard_normal((100, 6000)) + 0.25 * y[:, None]
+    dap.fit_best(X[:, :50], y)
+    tracemalloc.start()
+    dap.fit_best(X, y, None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 15 * X.nbytes
+
+
+def test_balanced_priors_weigh_every_figure():
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], [950, 50])
+    X = rng.normal(size=(1000, 100)) + 0.6 * np.outer(y, np.arange(100) < 10)
+    best = dap.fit_best(X, y, priors="balanced")
+    assert best.guessing_error == 0.5
+    assert 0.1 < best.errors[-1] == pytest.approx(best.cv_error, abs=0.05)
+    assert "weighted by the priors" in repr(best)
+    assert "guessing has 50.0%" in repr(dap.fit_cv(X, y, priors="balanced"))
+    found = dap.evaluate(X, y, 5, priors="balanced")
+    assert found.error == pytest.approx(found.balanced_errors.mean(), abs=0.03)
+    assert found.interval[0] < found.error < found.interval[1] < found.guessing_error == 0.5
+
+
+def test_tiny_classes_get_their_share_of_the_probability():
+    shares, found = np.array([0.45, 0.45, 0.05, 0.05]), []
+    for seed in range(6):
+        y = np.tile(np.repeat(np.arange(4), [9, 9, 1, 1]), 106)
+        X = np.random.default_rng(seed).standard_normal((len(y), 100))
+        X[:, :12] += 1.0 * (np.arange(12) // 3 == y[:, None])
+        found.append(dap.fit_best(X[:120], y[:120]).model.predict_proba(X[120:]).mean(axis=0))
+    np.testing.assert_allclose(np.mean(found, axis=0), shares, rtol=0.2)
+
+
+def test_reasons_claim_only_what_the_data_show():
+    y, claims = np.repeat([0, 1], 50), []
+    for seed in range(6):
+        X = np.random.default_rng(seed).normal(size=(100, 1000)) + np.outer(y, np.arange(1000) < 10)
+        model = dap.fit_best(X, y).model
+        claims += zip(model.support < 10, model.reasons, strict=True)
+    silent = "it is there for prediction, and shows nothing alone"
+    true = [real and reason == "its mean differs" for real, reason in claims if reason != silent]
+    assert len(true) > 45
+    assert np.mean(true) > 0.88
+    assert (False, silent) in claims
+
+
+def test_the_rows_of_a_donor_are_one_observation_for_claims():
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(24), 8)
+    donors = rng.normal(size=(24, 300)) + 4 * np.outer(np.arange(24) % 2, np.arange(300) < 3)
+    X = donors[groups] + 0.3 * rng.normal(size=(192, 300))
+    frame = dap.fit_best(X, groups % 2, groups=groups, include=[*range(100, 160)]).feature_frame()
+    assert {0, 1, 2} <= set(frame["column"][frame["q_value"] < 0.05])
+    assert np.sum(frame["q_value"] < 0.05) <= 5
+
+
+def test_the_feature_frame_says_which_way_each_feature_points():
+    rng, y = np.random.default_rng(0), np.array(["ill", "well"])[np.arange(100) % 2]
+    X = pd.DataFrame(rng.normal(50, 10, (100, 40))).add_prefix("g")
+    X["g0"] += 20 * (y == "ill")
+    X["g1"] += 15 * (y == "well")
+    frame = dap.fit_best(X, y, transform="log2").feature_frame()
+    assert frame.loc[["g0", "g1"], "higher_in"].tolist() == ["ill", "well"]
+    np.testing.assert_allclose(frame["mean_in_ill"], X[y == "ill"][frame.index].mean())
+    test = stats.ttest_ind(X["g0"][y == "ill"], X["g0"][y == "well"])
+    assert frame.loc["g0", "effect_size"] == pytest.approx(test.statistic / 5, rel=0.1)
+    assert np.log(frame.loc["g0", "q_value"]) == pytest.approx(np.log(40 * test.pvalue), rel=0.15)
+
+
+def test_a_model_holds_no_training_row(tmp_path):
+    sizes = []
+    for n in (100, 1000):
+        X, y, *_ = shapes.two_classes(shapes.ten_shifted, (n, n), 0)
+        model = dap.fit_best(X[:, :8], y, include=range(8)).model
+        sizes.append(len(pickle.dumps(model)))
+    assert sizes[1] < 16_000 + sizes[0] < X[:, :8].nbytes / 2
+
+
+def test_stability_finds_features_that_differ_in_spread():
+    y, X = np.repeat([0, 1], 100), np.random.default_rng(0).normal(size=(200, 200))
+    X[y == 1, :10] *= 2.5
+    stable = dap.stability(X, y, 8, method="best")
+    assert 5 <= len(stable.support) == np.sum(stable.support < 10)

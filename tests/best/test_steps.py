@@ -1,0 +1,223 @@
+"""Each step of `fit_best` against a computation that shares no code with it."""
+
+import numpy as np
+import pytest
+from harness import shapes
+from oracle import sample, several_classes
+from scipy import optimize, sparse, stats
+from scipy.special import log_softmax
+
+import dap
+from dap._best import all_features, blending, constants
+from dap._best.calibration import calibrate
+from dap._best.members import Linear
+from dap._best.ranking import Ranking, nearest_pairs
+from dap._best.screening import brown_forsythe
+from dap._best.training import Training
+from dap._inputs.labels import encode
+from dap._rules.anova import Anova, q_values
+from dap._rules.scale import Scale, value_range
+from dap._support import memory
+from dap._tuning.evidence import HeldOutRows
+from dap._tuning.folds import make_folds
+from dap._tuning.layout import Layout
+
+
+def training_of(X, y, batches=None):
+    labels = encode(y)
+    layout = Layout(labels, make_folds(5, labels, np.random.default_rng(0)), None)
+    rows = np.concatenate(layout.whole)
+    return Training(X[rows], layout, None if batches is None else batches[rows], np.arange(0))
+
+
+def test_squashing_follows_its_formulas():
+    rng = np.random.default_rng(0)
+    normal, skewed = rng.normal(5, 2, 101), rng.lognormal(0, 1.5, 101)
+    X = np.column_stack([normal, skewed, -skewed, np.arange(101) < 3, np.full(101, 0.1)])
+    scale = Scale.plain(*value_range(X)).squashed(X)
+    z, (first, median, last) = scale.apply(X), np.quantile(normal, [0.1, 0.5, 0.9])
+    np.testing.assert_allclose(
+        z[:, 0], np.arcsinh((normal - median) / (2 * (last - first) / 2.563))
+    )
+    floor = np.quantile(skewed, 0.02)
+    knee = (np.quantile(skewed[skewed > floor], 0.5, method="higher") - floor) / 4
+    np.testing.assert_allclose(z[:, 1], np.arcsinh((skewed - floor) / knee))
+    np.testing.assert_allclose(z[:, 2], -z[:, 1])
+    assert set(z[:, 3]) == {0, np.arcsinh(4)}  # a rare marker is kept, and so are its zeros
+    assert np.ptp(z[:, 4]) == 0
+    assert 1.3 < scale.apply(np.full((1, 5), 1e9))[0, 0] < 2.2
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_the_f_test_and_its_q_values_are_scipys(form):
+    X, y = several_classes(3, 9, 25)
+    anova, expected = Anova.of(form(X), y, 3), stats.f_oneway(*(X[y == k] for k in range(3)))
+    np.testing.assert_allclose(anova.f_statistics, expected.statistic, rtol=1e-4)
+    p_values = anova.p_values()
+    np.testing.assert_allclose(p_values, expected.pvalue, rtol=1e-3)
+    padded = stats.false_discovery_control(np.append(p_values, np.ones(10)))
+    np.testing.assert_allclose(q_values(p_values, 35), padded[:25])
+
+
+def test_the_test_of_spread_is_brown_and_forsythes():
+    values = np.random.default_rng(0).standard_normal((4, 25)) * np.repeat([1, 3], [10, 15])
+    expected = [stats.levene(row[:10], row[10:], center="median").pvalue for row in values]
+    np.testing.assert_allclose(
+        brown_forsythe(values, np.array([10, 15])).p_values(), expected, 1e-4
+    )
+
+
+def test_batch_shifts_are_those_of_least_squares():
+    rng = np.random.default_rng(0)
+    batches = rng.integers(3, size=60)
+    y = (rng.random(60) < np.array([0.2, 0.5, 0.8])[batches]).astype(int)
+    X = rng.standard_normal((60, 4)) + 2 * y[:, None] + 5 * batches[:, None]
+    design = np.column_stack([y, np.eye(3)[batches]])
+    coefficients, squares, *_ = np.linalg.lstsq(design, X, rcond=None)
+    anova = Anova.of(X, y, 2, batches)
+    np.testing.assert_allclose(anova.means[1] - anova.means[0], coefficients[0])
+    np.testing.assert_allclose(np.diff(anova.shifts, axis=0), np.diff(coefficients[1:], axis=0))
+    np.testing.assert_allclose(60 * anova.within, squares)
+
+
+@pytest.mark.parametrize("priors", [None, np.array([0.2, 0.3, 0.5])])
+def test_calibration_maximizes_its_likelihood(priors):
+    rng, codes = np.random.default_rng(0), np.repeat([0, 1, 2], [50, 20, 8])
+    truth = np.eye(3)[codes].T
+    scores = 7 * (1.5 * truth + rng.standard_normal(truth.shape) + [[0], [0.4], [-0.5]])
+    scores -= scores.max(axis=0)
+    shares = truth.mean(axis=1)
+    wanted = shares if priors is None else priors
+    weights, rivals = (wanted / shares)[codes], np.where(truth > 0, -np.inf, scores).argmax(axis=0)
+    targets = truth * 79 / 80 + np.eye(3)[rivals].T / 80
+
+    def probabilities(x):
+        return np.exp(log_softmax(x[0] * scores + (np.log(wanted) + x[1:])[:, None], axis=0))
+
+    def loss(x):
+        # The doubt holds the slope alone: the offsets answer to the labels as they are.
+        fit = (truth * np.log(probabilities(x))).sum(axis=0) + x[0] * (
+            (targets - truth) * scores
+        ).sum(0)
+        return x[1:] @ x[1:] / (2 * constants.OFFSET_DEVIATION**2) - weights @ fit
+
+    best = optimize.minimize(loss, [0.1, 0, 0, 0]).x
+    found = calibrate(scores[None], HeldOutRows.of(codes, np.arange(78), priors, None))
+    np.testing.assert_allclose(found.slopes, best[0], rtol=0.01)
+    np.testing.assert_allclose(found.offsets[0] - np.log(wanted), best[1:], atol=0.01)
+    brier = ((probabilities(best) - truth) ** 2).sum(axis=0) / 2
+    np.testing.assert_allclose(found.losses[0], brier, atol=0.01)
+    error = np.average(probabilities(best).argmax(axis=0) != codes, weights=weights)
+    assert found.errors[0] == pytest.approx(error)
+
+
+def test_the_paired_z_counts_each_group_and_row_once():
+    rng, codes, rows = np.random.default_rng(0), np.arange(40) % 2, np.arange(40)
+    gains, groups = rng.normal(0.3, 1, 40), rows // 4
+    by_row = stats.ttest_1samp(gains, 0).statistic
+    by_group = stats.ttest_1samp(gains.reshape(10, 4).mean(axis=1), 0).statistic
+    z = [
+        HeldOutRows.of(codes, rows, None, None).paired_z(gains),
+        HeldOutRows.of(codes, np.tile(rows, 5), None, None).paired_z(np.tile(gains, 5)),
+        HeldOutRows.of(codes, rows, None, groups).paired_z(gains),
+    ]
+    np.testing.assert_allclose(z, [by_row, by_row, by_group], rtol=2e-3)
+
+
+@pytest.fixture
+def contests(monkeypatch):
+    """Each contest of rules that is held, with the weights that it gave."""
+    held, weights = [], blending.Contest.weights
+
+    def recorded(contest, budget):
+        held.append((contest, weights(contest, budget)))
+        return held[-1][1]
+
+    monkeypatch.setattr(blending.Contest, "weights", recorded)
+    return held
+
+
+def test_the_weights_the_error_and_the_size_curve(contests):
+    best = dap.fit_best(*shapes.two_classes(shapes.ten_shifted, (40, 40), 0)[:2])
+    ((contest, weights),) = contests
+    losses, codes = contest.calibrated.losses.astype(float), contest.rows.codes
+    differences = losses - losses[losses.mean(axis=1).argmin()]
+    z = differences.mean(axis=1) / (stats.sem(differences, axis=1) + 1e-4)
+    used = weights > 0
+    assert 5 < used.sum() < len(used)
+    expected = np.exp(-(z**2) / 2) / np.bincount(contest.owners)[contest.owners]
+    np.testing.assert_allclose(weights[used], expected[used], rtol=1e-3)
+    assert z[used].max() < 2.5
+
+    blend = contest.blend(weights)
+    mean = np.einsum("r,rki->ki", weights * contest.calibrated.slopes, contest.scores)
+    assert np.corrcoef(mean[1] - mean[0], blend.scores[1] - blend.scores[0])[0, 1] > 0.99999
+    called = (blend.scores + blend.offsets[:, None]).argmax(axis=0)
+    assert 0.02 < best.cv_error == pytest.approx(np.mean(called != codes))
+    for size, error in zip(best.sizes, best.errors, strict=True):
+        rule = np.where(contest.sizes <= size, losses.mean(axis=1), np.inf).argmin()
+        scores = contest.calibrated.slopes[rule] * contest.scores[rule]
+        called = (scores + contest.calibrated.offsets[rule, :, None]).argmax(axis=0)
+        assert error == pytest.approx(np.mean(called != codes))
+
+
+def test_the_cross_validated_error_is_near_that_on_new_rows():
+    (X, y), (X_new, y_new) = sample(600, 20, shift=0.6), sample(5000, 20, seed=1, shift=0.6)
+    best = dap.fit_best(X, y)
+    assert best.cv_error == pytest.approx(np.mean(best.model.predict(X_new) != y_new), rel=0.25)
+
+
+def test_the_first_features_are_the_first_on_daps_path():
+    training = training_of(*sample(80, 300))
+    path = dap.fit_path(training.squashed.Z, training.codes, 10, shrinkage=constants.WIDE_SHRINKAGE)
+    entered = {j for model in path[:5] for j in model.support.tolist()}
+    assert 2 < len(entered) < 50
+    assert set(Ranking(training, 100).orders(training.whole).wide[: len(entered)]) == entered
+
+
+def test_a_fold_is_ranked_and_fitted_without_its_test_rows():
+    y = np.arange(60) % 2
+    training = training_of(np.random.default_rng(0).standard_normal((60, 3000)), y)
+    ranking = Ranking(training, 100)
+    member = Linear(training, "wide", lambda part: ranking.orders(part).wide, np.array([100]))
+    wrong = [
+        member.held_out(part).argmax(axis=1) != training.codes[part.test] for part in training.folds
+    ]
+    assert np.hstack(wrong).mean() > 0.35
+
+
+def test_the_pairs_that_rank_are_the_nearest():
+    y = np.arange(120) % 4
+    X = np.random.default_rng(0).standard_normal((120, 30)) + np.array([0, 3, 1, 2])[y, None]
+    assert sorted(nearest_pairs(training_of(X, y).plain)) == [(0, 2), (1, 3), (2, 3)]
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_matrix])
+@pytest.mark.parametrize("batches", [None, np.arange(60) // 30])
+def test_conjugate_gradients_reach_the_exact_rule(form, batches):
+    X, y = several_classes(3, 20, 30)
+    training, columns = training_of(form(np.maximum(X, 0)), y, batches), np.arange(30)
+    exact = Linear(training, "wide", lambda _: columns, np.array([30]))
+    found = all_features.Iterative(training, columns, constants.RIDGES[1], 30).held_out(
+        training.folds[0]
+    )
+    np.testing.assert_allclose(found[0], exact.held_out(training.folds[0])[1], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("4:memory:/job", "memory/job/memory.limit_in_bytes"),
+    ],
+)
+def test_the_memory_check_sees_the_processs_own_cgroup(line, file, tmp_path, monkeypatch):
+    (tmp_path / "cgroup").write_text(f"3:cpu:/other\n{line}\n")
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text("300000000\n")
+    monkeypatch.setattr(memory, "_ROOT", tmp_path)
+    monkeypatch.setattr(memory, "_MEMBERSHIPS", tmp_path / "cgroup")
+    assert memory.available() == 3e8
+    X = sparse.random(30_000, 5000, 1e-4, "csr", random_state=np.random.default_rng(0))
+    with pytest.raises(MemoryError, match=r"0\.3 are free.*max_features"):
+        dap.fit_best(X, np.arange(30_000) % 2, 4000)
