@@ -139,4 +139,4 @@ def test_no_mistakes_in_24_samples_is_not_an_error_of_zero():
         dap.evaluate(X.repeat(3, 0), y.repeat(3), 30, groups=np.arange(72) // 3),
     )
     assert result.errors.max() == result.interval[0] == 0
-    assert 0.12 < result.interval[1] == pytest.approx(twins.interval[1])
+    assert 0.12 < result.interval[1] <= twins.interval[1] < 1.1 * result.interval[1]  # Student's t
