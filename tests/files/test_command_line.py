@@ -180,7 +180,7 @@ def test_names_stay_text_and_the_report_stands_alone(run):
     page = Page(Path("r.html").read_text("utf-8"))
     assert not page.tags & {"script", "u"}
     assert script in page.text
-    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 4
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 6
     predictions = table(run("predict m.json hostile.csv"))
     assert predictions.index[0] == f"'{formula}"
     assert set(predictions["class"]) == {"'@cmd", "<u>b"}
