@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -63,30 +64,27 @@ class OperatingPoint:
 
 @dataclass(frozen=True, eq=False)
 class Tests(Frozen):
-    """Every time that a row was held out: all fields but the last run over those times."""
+    """Every time that a row was held out: the first four fields run over those times."""
 
     rows: Array
     truth: Array
     predicted: Array
     probabilities: Array  # class, time
     groups: Array | None  # of every row of X
+    are_batches: bool = False
 
-    @property
-    def weights(self) -> Array:
-        """Each row counts once, however often it was tested."""
-        return 1 / np.bincount(self.rows)[self.rows]
+    def sample(self, rates: Array, rows: Array, weights: Array | None = None) -> Sample:
+        groups = None if self.groups is None else self.groups[rows]
+        return Sample.of(rates, groups, weights, self.are_batches)
 
     def rate(self, events: Array, among: Array) -> tuple[float, tuple[float, float], Sample]:
+        """Over all tests, as in the confusion matrix. The interval counts each row once."""
         rows, place = np.unique(self.rows[among], return_inverse=True)
         if len(rows) == 0:
             return np.nan, (0.0, 1.0), Sample(1e-9, 1.96)
-        rates = np.bincount(place, events[among]) / np.bincount(place)
-        sample = Sample.of(rates, None if self.groups is None else self.groups[rows])
-        return (
-            float(rates.mean()),
-            rate_interval(float(rates.mean()), sample, CLASS_INFLATION),
-            sample,
-        )
+        sample = self.sample(np.bincount(place, events[among]) / np.bincount(place), rows)
+        rate = float(events[among].mean())
+        return rate, rate_interval(rate, sample, CLASS_INFLATION), sample
 
     def point(self, code: int, threshold: float | None) -> OperatingPoint:
         called = (
@@ -100,7 +98,6 @@ class Tests(Frozen):
         """The highest that has the sensitivity wanted, or the lowest that has the specificity."""
         among = (self.truth == code) == of_cases
         values = self.probabilities[code, among]
-        order = np.argsort(-values if of_cases else values)
-        shares = self.weights[among][order].cumsum()
-        last = values[order[shares.searchsorted(wanted * shares[-1] - 1e-9)]]
+        ordered = np.sort(values)[::-1] if of_cases else np.sort(values)
+        last = ordered[max(math.ceil(wanted * len(values) - 1e-9), 1) - 1]
         return float(last if of_cases else np.nextafter(last, 2))

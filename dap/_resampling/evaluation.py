@@ -178,6 +178,7 @@ def _summarize(
         predicted["errors"],
         np.hstack([outcome.held_out.probabilities for outcome in outcomes]),
         study.groups if study.batches is None else study.batches,  # the next cohort is one more
+        are_batches=study.batches is not None,
     )
     times = np.bincount(rows, minlength=n_rows)
     tested, divisors = np.flatnonzero(times), np.where(times > 0, times, np.nan)
@@ -203,8 +204,7 @@ def _summarize(
     each_row = HeldOutRows.of(codes, tested, priors, study.groups)
     evidence = each_row.evidence(probabilities[:, tested])
     diagnostics = diagnostics._replace(no_evidence=each_row.doubt(evidence, error))
-    units = None if tests.groups is None else tests.groups[tested]
-    sample = Sample.of(error_rates[tested], units, each_row.weights)
+    sample = tests.sample(error_rates[tested], tested, each_row.weights)
     aucs = np.array([outcome.auc for outcome in outcomes])
     result = Evaluation(
         frequencies=frequencies_of([outcome.support for outcome in outcomes], n_features),

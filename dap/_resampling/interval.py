@@ -25,7 +25,13 @@ class Sample(NamedTuple):
     quantile: float
 
     @classmethod
-    def of(cls, values: Array, groups: Array | None, weights: Array | None = None) -> Sample:
+    def of(
+        cls,
+        values: Array,
+        groups: Array | None,
+        weights: Array | None = None,
+        are_batches: bool = False,
+    ) -> Sample:
         """`values` are the rows' shares of mistakes. Groups count by their design effect (Kish)."""
         from scipy.special import stdtrit
 
@@ -38,10 +44,11 @@ class Sample(NamedTuple):
         count, mean = np.count_nonzero(shares), weights @ values
         totals = np.bincount(groups, weights * (values - mean))
         variance = totals @ totals * count / max(count - 1, 1)
-        # Few groups show little of how groups differ, so the design effect is drawn to its worst.
+        # Few subjects show little of how subjects differ, so the design effect is drawn to its
+        # worst, where a subject's rows are all right or all wrong. A cohort's rows never are.
         least = 1 / (shares @ shares)
         estimated = min(mean * (1 - mean) / variance, worth) if variance > 0 else least
-        trust = count / (count + _GROUPS_OF_DOUBT)
+        trust = 1.0 if are_batches else count / (count + _GROUPS_OF_DOUBT)
         worth = 1 / (trust / max(estimated, least) + (1 - trust) / least)
         return cls(worth, float(stdtrit(max(count - 1, 1), 0.975)))
 

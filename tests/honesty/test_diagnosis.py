@@ -40,6 +40,18 @@ def test_the_positive_class():
         dap.evaluate(X, y, 2, positive="2")
 
 
+def test_sensitivity_is_that_of_the_confusion_matrix():
+    found = dap.evaluate(*sample(60, 10, shift=0.7), 10)
+    right = found.confusion.diagonal() / found.confusion.sum(axis=1)
+    assert [found.specificity, found.sensitivity] == pytest.approx(right)
+
+
+def test_three_cohorts_that_agree_give_an_interval_that_says_something():
+    X, y = sample(300, 10, shift=1.5)
+    found = dap.evaluate(X, y, method="best", batches=np.arange(300) % 3)
+    assert found.interval[0] < found.error < found.interval[1] < 0.5
+
+
 def donors(rng, count, each, effect):
     groups, centres = np.repeat(np.arange(count), each), rng.normal(size=(count, 80))
     centres[1::2, :8] += effect
