@@ -17,7 +17,7 @@ from dap._rules.scale import Scale
 from dap._support.types import Array, Frozen, Name
 
 ROLES = {
-    "wide": "many features that each say a little",
+    "wide": "features whose separate evidence adds up",
     "sparse": "a few features, each judged against the others",
     "unsquashed": "extreme values, and differences that only the original scale shows",
     "curved": "classes that have sub-groups",

@@ -28,7 +28,7 @@ with needs_extra("cli"):
     from matplotlib.figure import Figure
 
 WANTED = 0.9  # sensitivity and specificity, for which thresholds are shown
-MOST_SAMPLES = 30
+MOST_SAMPLES = 15
 FEATURES_IN_VIEW = 20
 
 
@@ -86,7 +86,8 @@ def _pictures(fit: Any, data: Dataset, evaluation: dap.Evaluation) -> dict[str, 
         training, top = (fit.model, data.X, data.y), 6 if len(fit.model.classes) < 5 else 3
         pictures["samples"] = _picture(partial(samples, *training))
         pictures["top"] = _picture(partial(plot.top_features, *training, top=top))
-        pictures["heat"] = _picture(partial(plot.heat_map, *training), (10, 5.2))
+        height = min(2.2 + 0.1 * len(fit.model.support), 5.2)
+        pictures["heat"] = _picture(partial(plot.heat_map, *training), (10, height))
     return pictures
 
 
