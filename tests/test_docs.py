@@ -28,6 +28,7 @@ def test_the_worked_studies_find_what_they_say(shared, tmp_path, monkeypatch):
     assert found["estimate"].interval[1] < 0.25
     assert found["panel"].feature_frame().index[0] == "ESR1"
     assert found["right"].sum() >= len(found["right"]) - 1 == 7
+    assert found["transfer"].errors.max() < 0.2 < found["transfer"].unadapted_errors.max()
     assert found["check"].errors.mean() < 0.25
 
 
