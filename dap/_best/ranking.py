@@ -72,10 +72,7 @@ class Ranking:
         data = Standardized.of(
             self._training.squashed.values(part, pool, part.rows), part.counts, np.float32
         )
-        covariance = with_ridge(
-            (data.residuals @ data.residuals.T).astype(float), constants.FORWARD_RIDGE
-        )
-        covariance /= 1 + constants.FORWARD_RIDGE  # so that distances keep their size
+        covariance = shrunk_correlations(data.residuals @ data.residuals.T)
         shares, count = part.counts / part.counts.sum(), min(self._n_forward, len(pool))
         order = forward_order(covariance, data.means, shares, count)
         return joined(included, pool[order])
@@ -109,6 +106,17 @@ class Ranking:
                     (path,) = solve(design, [[part.by_class[k] for k in pair]], shrinkage, settings)
                     record(part, path, pool[path.entries["column"]])
         return earliness
+
+
+def shrunk_correlations(correlations: Array) -> Array:
+    """Weak ones, which are mostly chance, shrink most; copies of a feature stay copies.
+
+    A sum of the matrix's elementwise powers is positive definite, by Schur's product theorem.
+    """
+    of_weak, of_strong = constants.FORWARD_SHRINKAGE
+    squares = correlations * correlations
+    shrunk = correlations * (of_weak + of_strong * squares * squares)
+    return with_ridge(shrunk.astype(float), 1 - of_weak - of_strong)
 
 
 def _paths(

@@ -121,3 +121,23 @@ def test_stability_finds_features_that_differ_in_spread():
     X[y == 1, :10] *= 2.5
     stable = dap.stability(X, y, 8, method="best")
     assert 5 <= len(stable.support) == np.sum(stable.support < 10)
+
+
+def test_classes_of_sub_groups_need_the_curved_member():
+    """Clusters alternate between the classes round a ring, so means and covariances are equal."""
+    rng = np.random.default_rng(0)
+    cluster = np.arange(800) % 6
+    angles = cluster * np.pi / 3
+    X = 5 * np.c_[np.cos(angles), np.sin(angles)] @ rng.normal(size=(2, 30)) / 2
+    X += rng.normal(size=X.shape)
+    model = dap.fit_best(X[:300], cluster[:300] % 2).model
+    assert np.mean(model.predict(X[300:]) != cluster[300:] % 2) < 0.1
+
+
+def test_a_small_panel_does_not_spend_itself_on_copies():
+    rng, y = np.random.default_rng(0), np.arange(1200) % 2
+    strong = rng.normal(size=(1200, 1)) + 2 * y[:, None]
+    copies = strong + 0.05 * rng.normal(size=(1200, 40))
+    weaker = rng.normal(size=(1200, 3)) + 1.3 * y[:, None]
+    support = dap.fit_best(np.hstack([copies, weaker]), y, 4).model.support
+    assert support[1:].tolist() == [40, 41, 42]
