@@ -222,6 +222,18 @@ def test_long_tables(run):
     assert "first: GA1" in run(None, "fit two.csv --label group --long SampleID Assay Count").out
 
 
+def test_a_long_table_gives_each_sample_one_label(run):
+    run("long-table")
+    table = pd.read_csv("t.csv").replace("tumour", "l\u00e9sion")
+    table.loc[0, "group"] = "le\u0301sion"  # the same word, with its accent apart
+    table.to_csv("accents.csv", index=False)
+    assert set(read("accents.csv", label="group").y) == {"l\u00e9sion", "normal"}
+    table.loc[0, "group"] = "normal"
+    table.to_csv("mixed.csv", index=False)
+    with pytest.raises(ValueError, match="'S01' has the label 'normal' in one row and 'l"):
+        read("mixed.csv", label="group")
+
+
 def test_subjects_by_visits_are_no_long_table(run):
     wide = pd.DataFrame(np.random.default_rng(0).normal(size=(24, 6)), columns=GENES)
     wide = wide.assign(

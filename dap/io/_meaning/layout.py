@@ -53,7 +53,7 @@ def _plain_table(grid: Grid, hints: Hints, options: Options) -> Table:
     _check_header(grid, hints)
     replace_words(grid.part(slice(1, None)), options)
     if columns := long_columns(grid, hints.label, options):
-        return _framed_table(widened(grid, columns, options), hints, options)
+        return _framed_table(widened(grid, columns, hints.label, options), hints, options)
     samples_in = _samples_in(grid, hints, options)
     if samples_in == "columns":
         grid = turned(grid, hints, options)

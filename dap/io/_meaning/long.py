@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shlex
+import unicodedata
 from itertools import permutations
 
 import numpy as np
@@ -95,7 +96,8 @@ def _recognized(
 def _levels(cells: list[str]) -> tuple[list[str], Array]:
     """The distinct texts in order of appearance, and each cell's number among them."""
     numbers: dict[str, int] = {}
-    codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells])
+    texts = (unicodedata.normalize("NFC", cell) for cell in cells)
+    codes = np.array([numbers.setdefault(text, len(numbers)) for text in texts])
     return list(numbers), codes
 
 
@@ -106,13 +108,15 @@ def _varies_within(values: Array, codes: Array) -> bool:
     return len(distinct) > 1.5 * len(np.unique(codes[known]))
 
 
-def widened(grid: Grid, columns: list[int], options: Options) -> Framed:
+def widened(grid: Grid, columns: list[int], label: str | None, options: Options) -> Framed:
     """Samples by features. Replicates are averaged, and a pair with no row is blank."""
     header, body = grid.row(0), grid.part(slice(1, None))
     sample, feature, value = columns
     samples, row = _levels(body.column(sample))
     features, column = _levels(body.column(feature))
     options.check_shape(len(samples), len(features))
+    if (place := find(label, header)) is not None and place not in columns:
+        _check_one_label_each(samples, row, body.column(place))
     options.taken["long"] = names = [header[j] for j in columns]
     options.notes.append(
         "read a long table: samples from {!r}, features from {!r}, values from {!r}".format(*names)
@@ -150,7 +154,20 @@ def _one_for_each(
 ) -> list[tuple[str, list[str]]]:
     """The columns that have a single text for each level."""
     first = np.unique(codes, return_index=True)[1]
-    texts = ((header[j], np.array(body.column(j), object)) for j in columns)
-    return [
-        (name, list(cells[first])) for name, cells in texts if all(cells[first][codes] == cells)
-    ]
+    found = []
+    for j in columns:
+        texts, numbers = _levels(body.column(j))
+        if (numbers[first][codes] == numbers).all():
+            found.append((header[j], [texts[number] for number in numbers[first]]))
+    return found
+
+
+def _check_one_label_each(samples: list[str], row: Array, cells: list[str]) -> None:
+    labels, numbers = _levels(cells)
+    of_sample = numbers[np.unique(row, return_index=True)[1]]
+    if (differs := of_sample[row] != numbers).any():
+        line = differs.argmax()
+        raise ValueError(
+            f"sample {samples[row[line]]!r} has the label {labels[of_sample[row[line]]]!r} in one "
+            f"row and {labels[numbers[line]]!r} in another"
+        )
