@@ -52,8 +52,9 @@ class Iterative(Member):
         """(part, class, row): weights (part, class, feature) times X without its batch shifts."""
         flat = weights.reshape(-1, weights.shape[-1])
         products = (self.view.Z @ flat.T).T.reshape(*weights.shape[:2], -1).astype(float)
-        for k, part in enumerate(parts if self._batches is not None else ()):
-            products[k] -= (weights[k] @ self.view.anovas[part.number].shifts.T)[:, self._batches]
+        for k, part in enumerate(parts):
+            if (shifts := self.view.anovas[part.number].shifts) is not None:
+                products[k] -= (weights[k] @ shifts.T)[:, self._batches]
         return products
 
     def _rules(self, parts: Sequence[Part]) -> list[LinearRule]:

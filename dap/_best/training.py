@@ -174,7 +174,7 @@ def _by_batch(
     ]
     freedoms = [len(rows) - len(np.unique(codes[rows])) for rows in members]
     scatters = [len(rows) * anova.within for rows, anova in zip(members, anovas, strict=True)]
-    pooled = sum(scatters) / max(sum(freedoms), 1)
+    pooled = np.sum(scatters, axis=0) / max(sum(freedoms), 1)
     for block, scatter, freedom in zip(blocks, scatters, freedoms, strict=True):
         gain = evening_gains(scatter / max(freedom, 1), pooled, freedom).astype(np.float32)
         if is_sparse(block):

@@ -43,7 +43,7 @@ def needed_columns(
     if names is not None and wanted is not None:
         positions = _locate(names, wanted, needed, ambiguous)
     else:
-        _check_width((len(X), len(names)) if is_frame else X.shape, width)
+        _check_width((len(X), len(column_names(X))) if is_frame else X.shape, width)
         positions = needed
     if is_sparse(X):
         X = (X if X.format in ("csr", "csc") else X.tocsr())[:, positions].tocsr()
@@ -54,7 +54,8 @@ def needed_columns(
     elif hasattr(X, "iloc"):
         X = as_numbers(X.take(positions, axis=1))
     else:
-        X = as_numbers(X.select([names[position] for position in positions]))
+        headings = column_names(X)
+        X = as_numbers(X.select([headings[position] for position in positions]))
     return Found(X, np.arange(len(needed)), positions, names)
 
 

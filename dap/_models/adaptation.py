@@ -39,8 +39,9 @@ def adapted(
     values, codes = _cohort(model, X, y)
     steps, profile = model.preprocessing, model.profile
     if steps is not None and steps.fill is not None:
-        steps = replace(steps, fill=fill_values(values, steps.fill_by, steps.fill))
-        values = filled(values, steps.fill)
+        fill = fill_values(values, steps.fill_by, steps.fill)
+        steps = replace(steps, fill=fill)
+        values = filled(values, fill)
     if values.shape[1] == 0:
         return model
     model = replace(model, preprocessing=steps)

@@ -36,7 +36,7 @@ def _from_version_1(content: Any) -> State:
         "shares": None,
         "copies": None,
     }
-    added = {"profile": None, "repeated_names": []}
+    added: State = {"profile": None, "repeated_names": []}
     return {**content, "pairs": pairs, "preprocessing": steps, **added}
 
 

@@ -72,7 +72,7 @@ class Predictor(Frozen, Generic[D]):
 
     def apply(self, function: Callable[[Array], Array], X: Any, check: bool = True) -> Array:
         """`function` of the selected features. Warns if the rows are unlike those of training."""
-        shape = getattr(X.X if isinstance(X, Named) else X, "shape", ())
+        shape: Any = getattr(X.X if isinstance(X, Named) else X, "shape", ())
         n_rows = shape[0] if len(shape) == 2 else 0
         stride = n_rows // _ROWS_COMPARED + 1
         results, sampled = [], []

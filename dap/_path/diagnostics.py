@@ -52,9 +52,14 @@ class Diagnostics(NamedTuple):
     def merged(cls, several: Iterable[Diagnostics]) -> Diagnostics:
         """One fit's lack of evidence says nothing of a run, so that is left out."""
         gaps, tols, flat, wild, _, leaks, confounded = zip(cls(), *several, strict=True)
-        lists = map(_distinct, (flat, wild, leaks, confounded))
-        fields = ("flat_features", "wild_cells", "leaks", "confounded")
-        return cls(max(gaps), max(tols), **dict(zip(fields, lists, strict=True)))
+        return cls(
+            max(gaps),
+            max(tols),
+            flat_features=_distinct(flat),
+            wild_cells=_distinct(wild),
+            leaks=_distinct(leaks),
+            confounded=_distinct(confounded),
+        )
 
     def warnings(self) -> list[Warning]:
         found: list[Warning] = []

@@ -17,7 +17,7 @@ from dap._models import adaptation
 from dap._path.diagnostics import Diagnostics
 from dap._resampling.diagnosis import Tests, positive_code
 from dap._resampling.features import frequencies_of
-from dap._resampling.interval import Sample, auc_interval, rate_interval
+from dap._resampling.interval import auc_interval, rate_interval
 from dap._resampling.method import method_name, method_of
 from dap._resampling.result import Evaluation
 from dap._resampling.runner import Runner
@@ -137,7 +137,7 @@ def _one_split(
 
 def _batch_split(study: Study, batch: int) -> Split:
     """A group with rows in the batch stays out of training too."""
-    held = study.batches == batch
+    held: Array = np.asarray(study.batches == batch)
     seen = held if study.groups is None else np.isin(study.groups, study.groups[held])
     if seen.all():
         raise ValueError(

@@ -37,7 +37,7 @@ class Sample(NamedTuple):
 
         weights = np.ones(len(values)) if weights is None else weights
         weights = weights / weights.sum()
-        worth = 1 / (weights @ weights)
+        worth = 1 / float(weights @ weights)
         if groups is None:
             return cls(worth, 1.96)
         shares = np.bincount(groups, weights)
@@ -46,8 +46,8 @@ class Sample(NamedTuple):
         variance = totals @ totals * count / max(count - 1, 1)
         # Few subjects show little of how subjects differ, so the design effect is drawn to its
         # worst, where a subject's rows are all right or all wrong. A cohort's rows never are.
-        least = 1 / (shares @ shares)
-        estimated = min(mean * (1 - mean) / variance, worth) if variance > 0 else least
+        least = 1 / float(shares @ shares)
+        estimated = min(float(mean * (1 - mean) / variance), worth) if variance > 0 else least
         trust = 1.0 if are_batches else count / (count + _GROUPS_OF_DOUBT)
         worth = 1 / (trust / max(estimated, least) + (1 - trust) / least)
         return cls(worth, float(stdtrit(max(count - 1, 1), 0.975)))

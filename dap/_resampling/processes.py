@@ -46,7 +46,9 @@ def run_on_processes(
     """`job(0)`, `job(1)`, ... on this thread and `workers - 1` helpers."""
     run, helpers = _Run(job, count, workers, progress), min(workers, count) - 1
     # Each process has two feeders, so that its next chunk is waiting when it ends one.
-    tasks = [run.work_here, *[run.help] * helpers, *[partial(run.help, True)] * helpers]
+    tasks: list[Callable[[], None]] = [run.work_here]
+    tasks += [run.help] * helpers
+    tasks += [partial(run.help, True)] * helpers
     run_all(tasks, len(tasks))
     return [run.results[index] for index in range(count)]
 

@@ -154,7 +154,9 @@ class Evaluation(FeatureFrequencies):
             )
         if self._tests is not None and not np.isnan(self.aucs).all():
             lines.append(
-                "AUC {:.3f} ({:.3f} to {:.3f})".format(np.nanmean(self.aucs), *self.auc_interval)
+                "AUC {:.3f} ({:.3f} to {:.3f})".format(
+                    float(np.nanmean(self.aucs)), *self.auc_interval
+                )
             )
         if self._tests is not None and self.positive is not None:
             lines.append(f"For {self.positive!r}: {self.operating_point()!r}")

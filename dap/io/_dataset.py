@@ -216,9 +216,9 @@ def read(
             one_of("transform", transform, TRANSFORMS)
             with_transform(table, transform, [*reserved, *given_columns], samples)
         X, rows, columns = complete(table, samples, rows, columns, missing, notes)
-        for name, unit, cells in ((groups, "group", subjects), (batches, "batch", sites)):
+        for heading, unit, cells in ((groups, "group", subjects), (batches, "batch", sites)):
             if cells and (blank := [samples[i] for i in rows if spellings.is_absent(cells[i])]):
-                raise ValueError(f"{name!r} gives no {unit} for sample {listing(blank)}")
+                raise ValueError(f"{heading!r} gives no {unit} for sample {listing(blank)}")
     if repeated := [name for name, count in Counter(samples[i] for i in rows).items() if count > 1]:
         notes.append(f"sample names that occur more than once: {listing(repeated)}")
     if y is not None and groups is None:

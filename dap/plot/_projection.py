@@ -82,7 +82,7 @@ def projection(
     one_axis = "Projection (rank one)" if len(pair_model.support) else "No feature selected"
     ax.set_xlabel(titles[0] if planar else one_axis, parse_math=False)
     ax.set_ylabel(titles[1] if planar else "", parse_math=False)
-    legend_of(ax, *zip(*entries, strict=True))
+    legend_of(ax, [handle for handle, _ in entries], [name for _, name in entries])
     return ax
 
 
@@ -91,7 +91,8 @@ def _draw_samples(
 ) -> list[tuple[Any, Any]]:
     entries = []
     for code in shown:
-        drawn = ax.scatter(*points[codes == code].T, s=22, alpha=0.8, **style_of(code))
+        across, up = points[codes == code].T
+        drawn = ax.scatter(across, up, s=22, alpha=0.8, **style_of(code))
         entries.append((drawn, classes[code]))
     if (others := ~np.isin(codes, shown)).any():
         entries.append(

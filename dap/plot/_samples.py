@@ -68,9 +68,10 @@ def samples(model: Any, X: Any, y: Any, ax: Axes | None = None) -> Axes:
         points = _components(log_odds - log_odds.mean(axis=1, keepdims=True))
         ax.set(xlabel="First direction of the log-odds", ylabel="Second direction")
     present = np.unique(seen.codes)
-    drawn = [
-        ax.scatter(*points[seen.codes == k].T, s=22, alpha=0.8, **style_of(k)) for k in present
-    ]
+    drawn = []
+    for code in present:
+        across, up = points[seen.codes == code].T
+        drawn.append(ax.scatter(across, up, s=22, alpha=0.8, **style_of(code)))
     legend_of(ax, drawn, [seen.classes[k] for k in present], len(present) > 4)
     return ax
 
@@ -84,7 +85,8 @@ def top_features(model: Any, X: Any, y: Any, ax: Axes | None = None, *, top: int
     """The `top` weightiest features, class by class: a point for each sample, and the median."""
     seen, ax = _seen(model, X, y, whole_number("top", top, 1)), axes_or_new(ax)
     present, places, drawn = np.unique(seen.codes), np.arange(len(seen.names)), []
-    height, jitter = 0.8 / len(present), np.random.default_rng(0).uniform(-0.3, 0.3, seen.z.shape)
+    height = 0.8 / len(present)
+    jitter = np.random.default_rng(0).uniform(-0.3, 0.3, seen.z.size).reshape(seen.z.shape)
     for turn, code in enumerate(present):
         rows, middles = seen.codes == code, places - 0.4 + height * (turn + 0.5)
         points = seen.z[rows].ravel(), (middles + height * jitter[rows]).ravel()
