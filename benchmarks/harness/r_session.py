@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import shutil
 import subprocess
 import tempfile
@@ -17,7 +18,9 @@ _END = "end of answer"
 @cache
 def _process() -> subprocess.Popen[str]:
     command = ["R", "--no-echo", "--vanilla"]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    atexit.register(process.communicate)  # R ends when its input does
+    return process
 
 
 @cache
