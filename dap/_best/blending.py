@@ -103,10 +103,18 @@ class Contest:
         z = self.behind()
         weights = np.exp(-(z**2) / 2) * (z < constants.MOST_BEHIND)
         weights /= np.bincount(self.owners)[self.owners]
+        return self._within(budget, weights * (self.sizes <= self._largest_needed(weights)))
+
+    def _largest_needed(self, weights: Array) -> int:
+        """Larger rules go if they have little weight, or if none of them can be much better."""
+        best, losses = self.brier.argmin(), self.calibrated.losses
+        rivals = (weights > 0) & (self.sizes > self.sizes[best])
+        margins = constants.MOST_BEHIND * self.rows.standard_error(losses[rivals] - losses[best])
+        if (self.brier[rivals] - margins > (1 - constants.EQUIVALENT) * self.brier[best]).all():
+            weights = weights * ~rivals
         by_size = np.argsort(-self.sizes, kind="stable")
         larger = weights[by_size].cumsum()
-        largest_needed = self.sizes[by_size][larger > constants.NEGLIGIBLE * larger[-1]][0]
-        return self._within(budget, weights * (self.sizes <= largest_needed))
+        return self.sizes[by_size][larger > constants.NEGLIGIBLE * larger[-1]][0]
 
     def _within(self, budget: int, weights: Array) -> Array:
         """Rules are admitted, best first, while all their features together fit the budget."""

@@ -49,6 +49,7 @@ CORRELATION_ROWS = 10, 300  # of a class: fewer say nothing of correlations, and
 OFFSET_DEVIATION = 0.7  # of a class's offset from its log prior: a factor of two in the odds
 MOST_BEHIND = 2.5  # paired z; beyond it a rule's weight would be under 5% of the best one's
 NEGLIGIBLE = 0.1  # the share of the weight below which the largest rules are not worth their size
+EQUIVALENT = 0.01  # nor are they if they cannot gain this share of the Brier score, as on many rows
 RACED_OUT = 2.0  # paired z on the first folds, beyond which a member is not run on the others
 RACE_ROWS = 30  # held-out rows, before that z is trusted
 # Against guessing, in standard errors; `dap._tuning.evidence` has the test, and warns below 2.

@@ -67,11 +67,14 @@ class HeldOutRows(NamedTuple):
 
     def paired_z(self, differences: Array) -> Array:
         """The mean of (..., row) over its standard error. A unit's rows count as one."""
+        return self.mean(differences) / self.standard_error(differences)
+
+    def standard_error(self, differences: Array) -> Array:
         mean = self.mean(differences)
         terms = _sums_by_unit((differences - mean[..., None]) * self.weights, self.units)
         count = terms.shape[-1]
         variance = np.einsum("...u,...u->...", terms, terms) * count / max(count - 1, 1)
-        return mean / (np.sqrt(variance) / self.weights.sum() + _LEAST_ERROR)
+        return np.sqrt(variance) / self.weights.sum() + _LEAST_ERROR
 
     def evidence(self, probabilities: Array, optimism: float = 0.0) -> float:
         """Standard errors by which probabilities (class, row) beat guessing, in the lesser test.

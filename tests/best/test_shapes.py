@@ -141,3 +141,9 @@ def test_a_small_panel_does_not_spend_itself_on_copies():
     weaker = rng.normal(size=(1200, 3)) + 1.3 * y[:, None]
     support = dap.fit_best(np.hstack([copies, weaker]), y, 4).model.support
     assert support[1:].tolist() == [40, 41, 42]
+
+
+def test_many_rows_show_that_more_features_cannot_help():
+    rng, y = np.random.default_rng(0), np.arange(12_000) % 2
+    X = rng.standard_normal((12_000, 40)) + np.outer(y, np.arange(40) < 5)
+    assert dap.fit_best(X, y).model.support.tolist() == [0, 1, 2, 3, 4]
