@@ -56,6 +56,10 @@ RACE_ROWS = 30  # held-out rows, before that z is trusted
 OPTIMISM = 0.2  # what choosing among the rules gains on noise
 WORTH_KEEPING = 1.3  # a plain paired z of 2; with less, the model is empty,
 WORTH_KEEPING_WITH_A_DISCOVERY = 0.0  # unless some feature stands out by itself too
+# Both tests have little power on a class of few rows, so a higher q-value then counts as standing
+# out. About one noise fit in six keeps a model by it, and the warning is not affected.
+FEW_ROWS = 20
+RATE_IF_FEW = 0.2
 
 # Batches.
 LEAST_TO_SQUASH = 20  # rows in every batch, before each gets quantiles of its own

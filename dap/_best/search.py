@@ -117,7 +117,7 @@ class BestPlan:
         notes = [None if self.transform else transform_hint(prepared.raw)]
         if budget < training.squashed.varies.sum() and budget <= contest.sizes.max():
             notes.append(_budget_hint(training, blend, held_out))
-        if not _worth_keeping(evidence, tests):
+        if not _worth_keeping(evidence, tests, training.whole.counts):
             blend = contest.of_included(len(included))
 
         ensemble, profile = assemble(training, blend, held_out, tests, data.names)
@@ -173,8 +173,9 @@ def _run_members(
     return Contest(scores, held_out), ranking.worst_gap
 
 
-def _worth_keeping(evidence: float, tests: Tests) -> bool:
-    stands_out = tests.q_values.min() <= constants.CLAIM_RATE
+def _worth_keeping(evidence: float, tests: Tests, counts: Array) -> bool:
+    few = counts.min() < constants.FEW_ROWS
+    stands_out = tests.q_values.min() <= (constants.RATE_IF_FEW if few else constants.CLAIM_RATE)
     least = constants.WORTH_KEEPING_WITH_A_DISCOVERY if stands_out else constants.WORTH_KEEPING
     return evidence >= least
 

@@ -147,3 +147,10 @@ def test_many_rows_show_that_more_features_cannot_help():
     rng, y = np.random.default_rng(0), np.arange(12_000) % 2
     X = rng.standard_normal((12_000, 40)) + np.outer(y, np.arange(40) < 5)
     assert dap.fit_best(X, y).model.support.tolist() == [0, 1, 2, 3, 4]
+
+
+def test_weak_evidence_from_ten_cases_is_kept_and_warned_of():
+    rng, y = np.random.default_rng(8), np.repeat([0, 1], [490, 10])
+    X = rng.normal(size=(500, 200)) + np.outer(y, np.arange(200) < 10)
+    with pytest.warns(dap.NoEvidenceWarning):
+        assert len(dap.fit_best(X, y, priors="balanced").model.support) > 0
