@@ -72,6 +72,7 @@ class Tests(Frozen):
     probabilities: Array  # class, time
     groups: Array | None  # of every row of X
     are_batches: bool = False
+    guess: int | None = None  # the class that an empty model names, if the splits often had one
 
     def sample(self, rates: Array, rows: Array, weights: Array | None = None) -> Sample:
         groups = None if self.groups is None else self.groups[rows]
@@ -92,6 +93,9 @@ class Tests(Frozen):
         )
         sensitivity = self.rate(called, self.truth == code)[:2]
         specificity = self.rate(~called, self.truth != code)[:2]
+        if threshold is None and self.guess is not None:  # the model of all rows may be empty too
+            sensitivity = _stretched(*sensitivity, float(self.guess == code))
+            specificity = _stretched(*specificity, float(self.guess != code))
         return OperatingPoint(threshold, *sensitivity, *specificity)
 
     def threshold(self, code: int, wanted: float, of_cases: bool) -> float:
@@ -101,3 +105,9 @@ class Tests(Frozen):
         ordered = np.sort(values)[::-1] if of_cases else np.sort(values)
         last = ordered[max(math.ceil(wanted * len(values) - 1e-9), 1) - 1]
         return float(last if of_cases else np.nextafter(last, 2))
+
+
+def _stretched(
+    rate: float, interval: tuple[float, float], value: float
+) -> tuple[float, tuple[float, float]]:
+    return rate, (min(interval[0], value), max(interval[1], value))

@@ -172,6 +172,9 @@ def _summarize(
         kind: np.concatenate([outcome.predicted[kind] for outcome in outcomes])
         for kind in outcomes[0].predicted
     }
+    priors = class_priors(study.method.priors, classes)
+    often_empty = np.mean([len(outcome.support) == 0 for outcome in outcomes]) > 0.05
+    guess = int(np.argmax(study.labels.counts() if priors is None else priors))
     tests = Tests(
         rows,
         codes[rows],
@@ -179,6 +182,7 @@ def _summarize(
         np.hstack([outcome.held_out.probabilities for outcome in outcomes]),
         study.groups if study.batches is None else study.batches,  # the next cohort is one more
         are_batches=study.batches is not None,
+        guess=guess if often_empty else None,
     )
     times = np.bincount(rows, minlength=n_rows)
     tested, divisors = np.flatnonzero(times), np.where(times > 0, times, np.nan)
@@ -193,7 +197,7 @@ def _summarize(
         for kind, calls in predicted.items()
     }
     by_class = [class_errors(o.predicted["errors"], codes[o.rows], len(classes)) for o in outcomes]
-    priors, weighted = class_priors(study.method.priors, classes), None
+    weighted = None
     if priors is not None:
         each_time = HeldOutRows.of(codes, rows, priors, None)
         weighted = {
