@@ -26,7 +26,8 @@ def with_narrow_default(create, position_of_dtype):
 
     def has_array(value):
         nested = isinstance(value, (list, tuple)) and any(map(has_array, value))
-        return nested or isinstance(value, (np.ndarray, np.generic))
+        # The kernel's memoryviews have a type of their own too, and must not be copied.
+        return nested or hasattr(value, "itemsize")
 
     def narrow(*arguments, **options):
         result = create(*arguments, **options)
