@@ -7,7 +7,7 @@ import numpy as np
 from dap._best.blending import Blend
 from dap._best.reasons import Tests
 from dap._best.training import Training
-from dap._inputs.tables import dense_columns, names_at
+from dap._inputs.tables import dense_columns, names_at, thinned
 from dap._models.adaptation import aligned_classes, thinning
 from dap._models.ensemble import Ensemble, Member, view_of
 from dap._models.profile import Profile, ranges
@@ -74,7 +74,7 @@ def _reliability(
 
     Selection exaggerates the classes' differences by about its inverse, and adapting must not.
     """
-    by_class = [each[:: -(-len(each) // _ROWS_SCORED)] for each in training.whole.by_class]
+    by_class = [thinned(each, _ROWS_SCORED) for each in training.whole.by_class]
     some, codes = (
         np.concatenate(by_class),
         np.repeat(range(len(by_class)), list(map(len, by_class))),

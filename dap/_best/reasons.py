@@ -9,7 +9,7 @@ import numpy as np
 from dap._best import constants
 from dap._best.screening import Screen, bonferroni_z, brown_forsythe, unit_rows
 from dap._best.training import Training, largest
-from dap._inputs.tables import is_sparse
+from dap._inputs.tables import is_sparse, thinned
 from dap._models.ensemble import Reason
 from dap._rules.anova import Anova, q_values
 from dap._support.types import Array
@@ -59,8 +59,8 @@ class Tests:
         """Each class's independent observations, as (feature, observation)."""
         whole = self._training.whole
         if self._cells is None:
-            thinned = (rows[:: -(-len(rows) // MOST_ROWS)] for rows in whole.by_class)
-            return [self._view.values(whole, columns, rows) for rows in thinned]
+            by_class = (thinned(rows, MOST_ROWS) for rows in whole.by_class)
+            return [self._view.values(whole, columns, rows) for rows in by_class]
         values = self._averaged(self._view.values(whole, columns, whole.rows).T).T
         return np.split(values, self._counts.cumsum()[:-1], axis=1)
 

@@ -10,6 +10,7 @@ import numpy as np
 from dap._best import constants
 from dap._best.ranking import in_turn, joined
 from dap._best.training import Part, Training, largest
+from dap._inputs.tables import thinned
 from dap._kernel import leading_eigenvectors, split_classes
 from dap._rules.anova import VARIANCE_FLOOR, Anova, q_values
 from dap._rules.curved import fixed_normals
@@ -73,7 +74,7 @@ class Screen:
     def _by_correlation(self, part: Part) -> Array:
         """Features that are correlated in one class, and differently in the others."""
         pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
-        by_class = [rows[:: -(-len(rows) // most)] for rows in part.by_class]
+        by_class = [thinned(rows, most) for rows in part.by_class]
         blocks = [unit_rows(self._view.values(part, pool, rows)) for rows in by_class]
         z = np.zeros(len(pool))
         for k, block in enumerate(blocks if len(pool) > 1 else ()):

@@ -39,6 +39,11 @@ def unannotated(X: Any) -> Any:
     return values if is_sparse(values) else np.asarray(values)
 
 
+def thinned(rows: Any, most: int) -> Any:
+    """Every k-th row, for the least k that leaves no more than `most`."""
+    return rows[:: -(-rows.shape[0] // most)]
+
+
 def column_names(X: Any) -> Any:
     """Those of a pandas, Polars or Arrow table, an AnnData or a DataArray; otherwise None."""
     if isinstance(X, np.ndarray):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.design import Design
+from dap._inputs.tables import thinned
 from dap._kernel import column_profiles
 from dap._models.predictor import Decision, Predictor
 from dap._models.profile import Profile, in_own_units
@@ -45,7 +46,7 @@ def profiled(
 
 def _classes(design: Design, support: Array, by_class: Sequence[Array], plain: Scale) -> Classes:
     most = max(_MOST_VALUES // (len(by_class) * max(len(support), 1)), 100)
-    by_class = [rows[:: -(-len(rows) // most)] for rows in by_class]
+    by_class = [thinned(rows, most) for rows in by_class]
     counts = np.array([len(rows) for rows in by_class])
     values = design.columns(support, np.concatenate(by_class)).T
     size, squashed = len(support), plain.squashed(values)

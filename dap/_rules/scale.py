@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._inputs.tables import is_sparse
+from dap._inputs.tables import is_sparse, thinned
 from dap._kernel import squashings
 from dap._support.types import Array, Frozen
 
@@ -61,7 +61,7 @@ class Scale(Frozen):
 
     def squashed(self, X: Any, skews: Array | None = None) -> Scale:
         """For the X (row, feature) whose plain scale this is. Skews are judged unless given."""
-        X = X[:: -(-X.shape[0] // QUANTILE_ROWS)]
+        X = thinned(X, QUANTILE_ROWS)
         X, width = X.tocsc() if is_sparse(X) else X, max(_BLOCK // X.shape[0], 1)
         fields = np.array(
             [self.shift if skews is None else skews, self.low, self.high, self.origin, self.unit]
