@@ -238,9 +238,9 @@ def _summarize(
 
 def _auc_interval(aucs: Array, tests: Tests, quantile: float) -> tuple[float, float]:
     """With more classes it is that of one typical class against the rest, which is cautious."""
-    right, codes = tests.predicted == tests.truth, np.unique(tests.truth)
-    worths = np.array([tests.rate(right, tests.truth == code)[2].worth for code in codes])
     if np.isnan(aucs).all():
         return 0.0, 1.0
+    right, codes = tests.predicted == tests.truth, np.unique(tests.truth)
+    worths = np.array([tests.rate(right, tests.truth == code)[2].worth for code in codes])
     cases = worths[0] if len(worths) == 2 else 1 / np.mean(1 / worths)
     return auc_interval(float(np.nanmean(aucs)), cases, worths.sum() - cases, quantile)
