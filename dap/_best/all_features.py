@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,12 +32,6 @@ def members_on_all_features(training: Training) -> list[Member]:
 def trial_of_all_features(training: Training) -> Iterative:
     columns = np.flatnonzero(training.squashed.varies)
     return Iterative(training, columns, constants.RIDGES[1], constants.TRIAL_ITERATIONS)
-
-
-class _Units(NamedTuple):
-    centre: Array
-    gain: Array
-    means: Array
 
 
 class Iterative(Member):
@@ -78,10 +71,9 @@ class Iterative(Member):
             return flat.reshape(vectors.shape) * gains + ridge * vectors
 
         solutions = _conjugate_gradients(times_covariance, means, self._steps).astype(float)
-        return [
-            LinearRule.of(solutions[k], _Units(anova.centre, gains[k, 0], means[k]))
-            for k, anova in enumerate(anovas)
-        ]
+        weights, centres = solutions * gains, np.array([anova.centre for anova in anovas])
+        intercepts = -(solutions * means / 2 + weights * centres[:, None]).sum(axis=2)
+        return list(map(LinearRule, weights, intercepts))
 
     def held_out_in(self, parts: Sequence[Part]) -> list[Array]:
         rules = self._rules(parts)

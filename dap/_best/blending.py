@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dap._best import constants
-from dap._best.calibration import Calibrated, calibrate, softmax
+from dap._best.calibration import Calibrated, calibrate
 from dap._best.members import Member
 from dap._best.training import Part, Training
+from dap._rules.calibration import log_softmax
 from dap._support.progress import Progress
 from dap._support.threads import poll, run_all
 from dap._support.types import Array
@@ -19,7 +20,7 @@ from dap._tuning.evidence import HeldOutRows
 
 
 def _held_out_scores(member: Member, part: Part) -> Array:
-    """(rule, class, test row), with the largest of each row at 0."""
+    """(rule, class, test row), with the largest of each row at 0, so that float32 is enough."""
     poll()
     scores = member.held_out(part)
     return (scores - scores.max(axis=1, keepdims=True)).astype(np.float32)
@@ -79,7 +80,7 @@ class Blend(NamedTuple):
 
     @property
     def probabilities(self) -> Array:
-        return softmax(self.scores + self.offsets[:, None])
+        return np.exp(log_softmax(self.scores + self.offsets[:, None]))
 
 
 class Contest:
@@ -131,7 +132,6 @@ class Contest:
         """The weighted mean of the calibrated log-odds, calibrated once more."""
         multipliers, used = weights / weights.sum() * self.calibrated.slopes, weights > 0
         scores = np.tensordot(multipliers[used].astype(np.float32), self.scores[used], 1)
-        scores -= scores.max(axis=0)
         (slope,), (offsets,), (losses,), (error,) = calibrate(scores[None], self.rows)
         by_member = {m: slope * multipliers[self.owners == k] for k, m in enumerate(self.members)}
         kept = {member: each for member, each in by_member.items() if each.any()}

@@ -15,7 +15,8 @@ PAIR_VARIANCE_FLOOR = (
 )
 FORWARD_POOL = 200  # features among which forward selection chooses; or twice as many as it takes
 ROWS_PER_FORWARD_STEP = 15  # it goes past the leading sizes only on so many rows for each feature
-FORWARD_SHRINKAGE = 0.2, 0.7  # it takes a correlation r as 0.2 r + 0.7 r^5
+# It takes a correlation r as 0.2 r + 0.7 r^5: weak ones are mostly chance, and copies stay copies.
+FORWARD_SHRINKAGE = 0.2, 0.7
 POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts can come out
 
 # Linear rules. Each rung has about half as many features again, until the steps matter less.

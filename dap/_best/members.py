@@ -96,27 +96,26 @@ class Quadratic(Member):
         self._screened = by_part(training, Screen(training).features)
         super().__init__(training, "quadratic", lambda part: self._screened(part).columns, sizes)
 
-    def _rule(self, part: Part, size: int) -> FactorRule:
-        columns, in_mean, in_spread = (array[:size] for array in self._screened(part))
-        values = self.view.values(part, columns, part.rows)
-        return FactorRule.fit(values, part.counts, in_mean, in_spread)
+    def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, FactorRule]]:
+        """Which of the `wanted` sizes each rule stands for, as few features may pass; its size."""
+        columns, in_mean, in_spread = (array[: self.sizes[-1]] for array in self._screened(part))
+        sizes = np.minimum(self.sizes, len(columns))
+        if distinct := sorted(set(sizes[wanted].tolist()) - {0}):
+            values = self.view.values(part, columns, part.rows)
+            rules = FactorRule.ladder(values, part.counts, in_mean, in_spread, distinct)
+            for size, rule in zip(distinct, rules, strict=True):
+                yield sizes == size, size, rule
 
     def held_out(self, part: Part) -> Array:
-        columns = self.order(part)[: self.sizes[-1]]
-        sizes, test = (
-            np.minimum(self.sizes, len(columns)),
-            self.view.values(part, columns, part.test),
-        )
-        scores = np.zeros((len(sizes), len(part.counts), len(part.test)))
-        for size in set(sizes.tolist()) - {0}:
-            scores[sizes == size] = self._rule(part, size).log_odds(test[:size].T)
+        test = self.view.values(part, self.order(part)[: self.sizes[-1]], part.test)
+        scores = np.zeros((len(self.sizes), len(part.counts), len(part.test)))
+        for places, size, rule in self._rules(part, self.sizes > 0):
+            scores[places] = rule.log_odds(test[:size].T)
         return scores
 
     def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        columns = self.order(self.whole)
-        sizes = np.minimum(self.sizes, len(columns))
-        for size in sorted(set(sizes[multipliers > 0].tolist()) - {0}):
-            yield columns[:size], multipliers[sizes == size].sum(), self._rule(self.whole, size)
+        for places, size, rule in self._rules(self.whole, multipliers > 0):
+            yield self.order(self.whole)[:size], multipliers[places].sum(), rule
 
 
 def by_part(training: Training, function: Callable[[Part], T]) -> Callable[[Part], T]:

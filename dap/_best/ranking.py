@@ -13,9 +13,9 @@ from dap._best import constants
 from dap._best.training import Part, Training, View, largest
 from dap._inputs import defaults
 from dap._inputs.design import Design
-from dap._kernel import forward_order
+from dap._kernel import first_occurrences, forward_order
 from dap._path.solutions import Settings, Solutions, solve
-from dap._rules.linear import Standardized, with_ridge
+from dap._rules.linear import Standardized
 from dap._support.threads import run_all
 from dap._support.types import Array
 
@@ -72,9 +72,9 @@ class Ranking:
         data = Standardized.of(
             self._training.squashed.values(part, pool, part.rows), part.counts, np.float32
         )
-        covariance = shrunk_correlations(data.residuals @ data.residuals.T)
+        correlations = data.residuals @ data.residuals.T
         shares, count = part.counts / part.counts.sum(), min(self._n_forward, len(pool))
-        order = forward_order(covariance, data.means, shares, count)
+        order = forward_order(correlations, constants.FORWARD_SHRINKAGE, data.means, shares, count)
         return joined(included, pool[order])
 
     def _earliness(self, view: View, shrinkage: float, count: int) -> Array:
@@ -106,17 +106,6 @@ class Ranking:
                     (path,) = solve(design, [[part.by_class[k] for k in pair]], shrinkage, settings)
                     record(part, path, pool[path.entries["column"]])
         return earliness
-
-
-def shrunk_correlations(correlations: Array) -> Array:
-    """Weak ones, which are mostly chance, shrink most; copies of a feature stay copies.
-
-    A sum of the matrix's elementwise powers is positive definite, by Schur's product theorem.
-    """
-    of_weak, of_strong = constants.FORWARD_SHRINKAGE
-    squares = correlations * correlations
-    shrunk = correlations * (of_weak + of_strong * squares * squares)
-    return with_ridge(shrunk.astype(float), 1 - of_weak - of_strong)
 
 
 def _paths(
@@ -157,11 +146,12 @@ def nearest_pairs(view: View) -> list[tuple[int, int]]:
 
 def joined(*orders: Array) -> Array:
     """One after another, without repeats."""
-    columns = np.concatenate(orders)
-    return columns[np.sort(np.unique(columns, return_index=True)[1])]
+    return first_occurrences(np.concatenate(orders, dtype=np.intp))
 
 
 def in_turn(*orders: Array) -> Array:
     """The first of each, then the second of each, and so on, without repeats."""
+    if len(orders) == 1:
+        return orders[0]
     turns = np.concatenate([np.arange(len(order)) for order in orders])
     return joined(np.concatenate(orders)[turns.argsort(kind="stable")])

@@ -11,7 +11,7 @@ from dap._best.screening import Screen, bonferroni_z, brown_forsythe, unit_rows
 from dap._best.training import Training, largest
 from dap._inputs.tables import is_sparse, thinned
 from dap._models.ensemble import Reason
-from dap._rules.anova import Anova, q_values
+from dap._rules.anova import Anova, class_blocks, q_values
 from dap._support.types import Array
 
 MOST_TESTED = 200  # features, by importance, whose spreads and correlations are tested
@@ -62,7 +62,7 @@ class Tests:
             by_class = (thinned(rows, MOST_ROWS) for rows in whole.by_class)
             return [self._view.values(whole, columns, rows) for rows in by_class]
         values = self._averaged(self._view.values(whole, columns, whole.rows).T).T
-        return np.split(values, self._counts.cumsum()[:-1], axis=1)
+        return class_blocks(values, self._counts)
 
     def reasons(self, support: Array, importances: Array) -> tuple[Reason, ...]:
         in_mean = self.q_values[support] <= constants.CLAIM_RATE
@@ -81,10 +81,9 @@ class Tests:
     def _in_spread(self) -> Array:
         pool = Screen(self._training).spread_pool(self._training.whole, MOST_TESTED)
         blocks = self._blocks(pool)
-        counts = np.array([block.shape[1] for block in blocks])
-        if counts.min() < constants.CORRELATION_ROWS[0]:  # the test is not to be trusted then
-            return pool[:0]
-        p_values = brown_forsythe(np.hstack(blocks), counts).p_values()
+        if min(block.shape[1] for block in blocks) < constants.CORRELATION_ROWS[0]:
+            return pool[:0]  # the test is not to be trusted then
+        p_values = brown_forsythe(blocks).p_values()
         return pool[q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE]
 
     def statistics(self, support: Array, raw: Array) -> FeatureStatistics:

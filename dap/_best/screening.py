@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -11,12 +13,10 @@ from dap._best import constants
 from dap._best.ranking import in_turn, joined
 from dap._best.training import Part, Training, largest
 from dap._inputs.tables import thinned
-from dap._kernel import leading_eigenvectors, split_classes
+from dap._kernel import closest_partners, leading_eigenvectors, split_classes
 from dap._rules.anova import VARIANCE_FLOOR, Anova, q_values
 from dap._rules.curved import fixed_normals
 from dap._support.types import Array
-
-_STRIP = 128  # features whose products with all others stay in the cache
 
 
 class Screened(NamedTuple):
@@ -37,7 +37,7 @@ class Screen:
         by_f = self._view.ranked_by_f(part, constants.QUADRATIC_SIZES[-1])
         by_mean = self._discoveries(by_f, self._view.anovas[part.number].p_values(by_f))
         pool = self.spread_pool(part, constants.SPREAD_POOL)
-        spread = brown_forsythe(self._view.values(part, pool, part.rows), part.counts)
+        spread = brown_forsythe([self._view.values(part, pool, rows) for rows in part.by_class])
         by_spread = self._discoveries(pool, spread.p_values())
         others = joined(by_spread, self._by_correlation(part))
         columns = joined(included, in_turn(others, by_mean[: constants.MOST_FOR_MEANS]))
@@ -86,13 +86,14 @@ class Screen:
         return pool[largest(z, constants.QUADRATIC_SIZES[-1])]
 
 
-def brown_forsythe(values: Array, counts: Array) -> Anova:
-    """The F test of distances from the class medians, for values (feature, row) sorted by class."""
+def brown_forsythe(blocks: Sequence[Array]) -> Anova:
+    """The F test of distances from the class medians, for each class's values (feature, row)."""
     distances = []
-    for block in np.split(values, np.cumsum(counts)[:-1], axis=1):
+    for block in blocks:
         ordered, n = np.sort(block, axis=1), block.shape[1]
-        distances.append(np.abs(block - (ordered[:, [(n - 1) // 2]] + ordered[:, [n // 2]]) / 2))
-    return Anova.of(np.hstack(distances).T, np.arange(len(counts)).repeat(counts), len(counts))
+        ordered -= (ordered[:, (n - 1) // 2, None] + ordered[:, n // 2, None]) / 2
+        distances.append(np.abs(ordered, out=ordered))
+    return Anova.of_blocks(distances)
 
 
 def unit_rows(values: Array) -> Array:
@@ -118,19 +119,17 @@ def fisher(correlations: Array) -> Array:
 def _by_pairs(block: Array, others: Array) -> Array:
     """Each feature's z with its closest partner, if beyond chance and unlike the other classes'."""
     (size, n), n_others = block.shape, others.shape[1]
-    partners, transposed = np.empty(size, np.intp), block.T.copy()
-    for first in range(0, size, _STRIP):
-        products = block[first : first + _STRIP] @ transposed
-        np.fill_diagonal(products[:, first:], 0)
-        partners[first : first + _STRIP] = np.abs(products, out=products).argmax(axis=1)
-    inside = fisher(np.einsum("ji,ji->j", block, block[partners]) / n)
-    outside = fisher(np.einsum("ji,ji->j", others, others[partners]) / n_others)
-    z = np.abs(inside) * np.sqrt(n - 3)
-    correlated = z > bonferroni_z(size * (size - 1) / 2)
-    difference = np.abs(inside - outside) / np.sqrt(1 / (n - 3) + 1 / (n_others - 3))
-    return z * (
-        correlated & (difference > bonferroni_z(int(correlated.sum()), constants.CLAIM_RATE))
-    )
+    least = math.tanh(bonferroni_z(size * (size - 1) / 2) / math.sqrt(n - 3))
+    partners, evidence = closest_partners(block, n * least), np.zeros(size)
+    if len(linked := np.flatnonzero(partners >= 0)):
+        inside, outside = (
+            fisher(np.einsum("ji,ji->j", rows[linked], rows[partners[linked]]) / rows.shape[1])
+            for rows in (block, others)
+        )
+        difference = np.abs(inside - outside) / math.sqrt(1 / (n - 3) + 1 / (n_others - 3))
+        differs = difference > bonferroni_z(len(linked), constants.CLAIM_RATE)
+        evidence[linked] = np.abs(inside) * math.sqrt(n - 3) * differs
+    return evidence
 
 
 def _by_components(block: Array, others: Array, n_tests: int) -> Array:
@@ -139,7 +138,7 @@ def _by_components(block: Array, others: Array, n_tests: int) -> Array:
     values, vectors = leading_eigenvectors(block.T @ block if n <= size else block @ block.T)
     noise_edge = n * (1 + np.sqrt(size / n)) ** 2  # Marchenko and Pastur's
     evidence = np.zeros(size)
-    for vector in vectors.T[values > noise_edge].astype(np.float32):
+    for vector in vectors[values > noise_edge]:
         scores = vector if n <= size else vector @ block
         # Refitted on its surest members, a component admits more: about one of them by chance.
         for level in (bonferroni_z(n_tests), bonferroni_z(n_tests, 1.0)):

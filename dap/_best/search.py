@@ -187,7 +187,6 @@ def _budget_hint(training: Training, blend: Blend, held_out: HeldOutRows) -> Adv
     folds = folds_holding(training, constants.TRIAL_ROWS)
     scores = np.concatenate(trial.held_out_in(folds), axis=2)
     rows = held_out.first(scores.shape[2])
-    scores -= scores.max(axis=1, keepdims=True)
     _, _, (losses,), (error,) = calibrate(scores, rows)
     if rows.paired_z(blend.losses[: len(losses)] - losses) < CLEARLY or error >= blend.error:
         return None

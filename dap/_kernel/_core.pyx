@@ -4,6 +4,7 @@ One extension, so that the compiler can inline across its parts. Each part uses 
 """
 
 cimport cython  # no-cython-lint
+from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer  # no-cython-lint
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN, FLT_EPSILON  # no-cython-lint
 from libc.limits cimport INT_MAX  # no-cython-lint
 from libc.math cimport INFINITY, ceil, exp, fabs, fabsf, frexp, ldexp, log  # no-cython-lint
@@ -22,10 +23,11 @@ cdef extern from "Python.h" nogil:
     void PyEval_RestoreThread(PyThreadState*)
 
 
-# Vector primitives, memory and interrupts.
+# Vector primitives, memory, interrupts and BLAS.
 include "support/primitives.pxi"
 include "support/memory.pxi"
 include "support/clock.pxi"
+include "support/blas.pxi"
 
 # Reading X.
 include "matrix/dense.pxi"
@@ -52,7 +54,12 @@ include "solver/audit.pxi"
 include "statistics/plane.pxi"
 include "statistics/gaussian.pxi"
 include "statistics/calibration.pxi"
+include "statistics/temperature.pxi"
 include "statistics/residuals.pxi"
+include "statistics/ladder.pxi"
 include "statistics/squashing.pxi"
 include "statistics/forward.pxi"
+include "statistics/orders.pxi"
+include "statistics/partners.pxi"
 include "statistics/factors.pxi"
+include "statistics/deviances.pxi"

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,14 @@ class Anova:
     def of(cls, X: Any, codes: Array, n_classes: int, batches: Array | None = None) -> Anova:
         """X is (row, feature), dense or sparse."""
         return cls.of_subsets(X, codes[None], n_classes, batches)[0]
+
+    @classmethod
+    def of_blocks(cls, blocks: Sequence[Array]) -> Anova:
+        """From each class's values (feature, row)."""
+        counts = np.array([block.shape[1] for block in blocks])
+        means = np.array([np.add.reduce(block, axis=1) for block in blocks]) / counts[:, None]
+        squares = np.array([np.einsum("ji,ji->j", block, block) for block in blocks])
+        return cls(counts, means, np.maximum(squares / counts[:, None] - means * means, 0))
 
     @classmethod
     def of_subsets(
@@ -96,6 +106,12 @@ class Anova:
         from scipy.special import fdtrc
 
         return fdtrc(*self.freedom, self.f_statistics[columns])
+
+
+def class_blocks(values: Array, counts: Array) -> list[Array]:
+    """Views of each class's part of values (feature, row), which are sorted by class."""
+    edges = accumulate(counts.tolist(), initial=0)
+    return [values[:, first:last] for first, last in pairwise(edges)]
 
 
 def _sums(indicator: Array, X: Any) -> Array:

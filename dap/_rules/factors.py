@@ -6,14 +6,15 @@ at most one other feature that each follows, and independent noise e.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._kernel import class_structure
-from dap._rules.anova import VARIANCE_FLOOR
+from dap._kernel import class_structures, factor_deviances
+from dap._rules.anova import VARIANCE_FLOOR, Anova, class_blocks
 from dap._rules.calibration import compress
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
@@ -35,36 +36,38 @@ class FactorRule(ClassRule):
     loadings: Array
 
     @classmethod
-    def fit(cls, values: Array, sizes: Array, in_mean: Array, in_spread: Array) -> FactorRule:
-        """From values (feature, row) in classes of `sizes`, and which are known to differ."""
-        blocks, shares = np.split(values, np.cumsum(sizes)[:-1], axis=1), sizes / sizes.sum()
-        means = np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=1).T / sizes[:, None]
-        blocks = [block - mean[:, None] for block, mean in zip(blocks, means, strict=True)]
-        variances = np.array([np.einsum("ji,ji->j", b, b) for b in blocks]) / sizes[:, None]
-        centre = shares @ means
-        pooled = shares @ (variances + 1e-3 * (means - centre) ** 2) + 1e-24
-        variances += VARIANCE_FLOOR * pooled
-        gains = variances[:, :, None] ** -0.5
-        structures = [class_structure(b * gain) for b, gain in zip(blocks, gains, strict=True)]
+    def ladder(
+        cls, values: Array, counts: Array, in_mean: Array, in_spread: Array, sizes: Iterable[int]
+    ) -> list[FactorRule]:
+        """The rules on the first `sizes` of values (feature, row), which are sorted by class.
+
+        `in_mean` and `in_spread` say which features are known to differ so.
+        """
+        blocks = class_blocks(values, counts)
+        anova = Anova.of_blocks(blocks)
+        pooled = anova.within + 1e-3 * anova.between + 1e-12
+        variances = anova.variances + VARIANCE_FLOOR * pooled
+        gains = (counts[:, None] * variances) ** -0.5
+        correlations = np.empty((len(counts), len(values), len(values)))
+        for k, block in enumerate(blocks):
+            z = (block - anova.means[k, :, None]) * gains[k, :, None]
+            np.matmul(z, z.T, out=correlations[k])
+
         logs, unit = np.log(variances), np.sqrt(pooled)
-        logs = shares @ logs + _shrunk(logs - shares @ logs, 2 / sizes, in_spread)
-        means = centre + unit * _shrunk((means - centre) / unit, 1 / sizes, in_mean)
-        parents, slopes, noise, loadings = map(np.array, zip(*structures, strict=True))
-        return cls(means, np.exp(logs / 2), parents, slopes, noise + VARIANCE_FLOOR, loadings)
+        usual = anova.shares @ logs
+        scales = np.exp((usual + _shrunk(logs - usual, 2 / counts, in_spread)) / 2)
+        effects = _shrunk((anova.means - anova.centre) / unit, 1 / counts, in_mean)
+        means, rules = anova.centre + unit * effects, []
+        for size in sizes:
+            parents, slopes, noise, loadings = class_structures(correlations, counts, size)
+            noise += VARIANCE_FLOOR
+            rules.append(cls(means[:, :size], scales[:, :size], parents, slopes, noise, loadings))
+        return rules
 
     def log_odds(self, values: Array) -> Array:
-        unit = np.sqrt(self.noise)
-        loadings = self.loadings / unit[:, :, None]
-        # By Woodbury's identity, the factors explain |shared|^2 of the squared distance.
-        factors = np.linalg.cholesky(np.eye(MOST_FACTORS) + loadings.swapaxes(1, 2) @ loadings)
-        projections = np.linalg.solve(factors, loadings.swapaxes(1, 2))
-        diagonals = np.hstack([factors.diagonal(axis1=1, axis2=2), unit * self.scales])
-        deviances = np.repeat(2 * np.log(diagonals).sum(axis=1)[:, None], len(values), axis=1)
-        for k, deviance in enumerate(deviances):
-            z = (values.T - self.means[k, :, None]) / self.scales[k, :, None]
-            z = (z - self.slopes[k, :, None] * z[self.parents[k]]) / unit[k, :, None]
-            shared = projections[k] @ z
-            deviance += np.einsum("ji,ji->i", z, z) - np.einsum("ji,ji->i", shared, shared)
+        structure = self.parents, self.slopes, self.noise, self.loadings
+        by_feature = np.ascontiguousarray(values.T, float)
+        deviances = factor_deviances(by_feature, self.means, self.scales, *structure)
         return compress((deviances.min(axis=0) - deviances) / 2)  # squares have heavy tails
 
     def importances(self, deviations: Array) -> Array:

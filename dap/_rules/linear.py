@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._kernel import split_classes
+from dap._kernel import ridge_ladder, split_classes
 from dap._rules.anova import VARIANCE_FLOOR
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
@@ -38,12 +38,6 @@ class Standardized(NamedTuple):
         return Standardized(self.centre, self.gain * weights, self.means * weights, residuals)
 
 
-def with_ridge(matrix: Array, ridge: float) -> Array:
-    result = matrix.copy()
-    result.flat[:: len(result) + 1] += ridge
-    return result
-
-
 @dataclass(frozen=True, eq=False)
 class LinearRule(ClassRule):
     """Class k scores m_k' (S + r I)^-1 (x - m_k / 2), for class means m and pooled covariance S."""
@@ -60,22 +54,13 @@ class LinearRule(ClassRule):
         With n rows, r is the ridge times the larger of 1 and size / n, which is about the mean of
         the eigenvalues of S that are not zero.
         """
-        n_features, n_rows = data.residuals.shape
-        sizes = np.minimum(sizes, n_features)
-        weights = np.zeros((len(ridges), len(sizes), *data.means.shape))
-        few = int(np.count_nonzero(sizes <= n_rows))
-        if few and sizes[few - 1]:
-            _by_features(data, ridges, sizes[:few], weights[:, :few])
-        if few < len(sizes):
-            _by_rows(data, ridges, sizes[few:], weights[:, few:])
-        return cls.of(weights.reshape(len(ridges) * len(sizes), *data.means.shape), data)
-
-    @classmethod
-    def of(cls, weights: Array, data: Any) -> LinearRule:
-        """From (S + r I)^-1 m, in the units of `data`. Overwrites the weights."""
-        intercepts = -np.einsum("...kj,kj->...k", weights, data.means) / 2
-        weights *= data.gain
-        return cls(weights, intercepts - weights @ data.centre)
+        n_classes, n_features = data.means.shape
+        sizes = np.minimum(sizes, n_features, dtype=np.intp)
+        weights, intercepts = ridge_ladder(*data, np.array(ridges), sizes)
+        n_rules = len(ridges) * len(sizes)
+        return cls(
+            weights.reshape(n_rules, n_classes, n_features), intercepts.reshape(n_rules, n_classes)
+        )
 
     def summed(self, multipliers: Array) -> LinearRule:
         """One rule from a stack: the sum of their log-odds, each times its multiplier."""
@@ -104,41 +89,3 @@ class LinearRule(ClassRule):
     def decode(cls, fields: Any, size: int, n_classes: int) -> LinearRule:
         weights = read.numbers(fields, "weights", n_classes, size)
         return cls(weights, read.numbers(fields, "intercepts", n_classes))
-
-
-def _solver(matrix: Array, ridge: float) -> Callable[..., Array]:
-    """For the Cholesky factor L of matrix + ridge I: b -> L^-1 b, or L'^-1 b with `trans`."""
-    from scipy.linalg import lapack
-
-    single = matrix.dtype == np.float32
-    factorize, solve = (lapack.spotrf, lapack.strtrs) if single else (lapack.dpotrf, lapack.dtrtrs)
-    factor, failed = factorize(with_ridge(matrix, ridge).T, lower=1, clean=0, overwrite_a=1)
-    if failed:  # rounding outweighed the ridge, as it can among thousands of copies of a feature
-        return _solver(matrix, 10 * ridge)
-    return lambda b, trans=0: solve(factor, b, lower=1, trans=trans)[0]
-
-
-def _by_features(data: Standardized, ridges: Sequence[float], sizes: Array, out: Array) -> None:
-    """One Cholesky factor serves every size, since its leading blocks are the smaller ones'."""
-    most = sizes[-1]
-    covariance = data.residuals[:most] @ data.residuals[:most].T
-    used = (np.arange(most) < sizes[:, None])[:, None]
-    for weights, ridge in zip(out, ridges, strict=True):
-        solve = _solver(covariance, ridge)
-        whitened = used * solve(data.means[:, :most].T).T
-        solved = solve(whitened.reshape(-1, most).T, trans=1)
-        weights[:, :, :most] = solved.T.reshape(len(sizes), -1, most)
-
-
-def _by_rows(data: Standardized, ridges: Sequence[float], sizes: Array, out: Array) -> None:
-    """Woodbury's identity: (R R' + r I)^-1 m = (m - R (R' R + r I)^-1 R' m) / r."""
-    n_rows, dtype = data.residuals.shape[1], data.residuals.dtype
-    gram, done = np.zeros((n_rows, n_rows), dtype), 0
-    for k, size in enumerate(sizes):
-        residuals, means = data.residuals[:size], data.means[:, :size]
-        gram += residuals[done:].T @ residuals[done:]
-        projected, done = (means.astype(dtype) @ residuals).T, size
-        for weights, ridge in zip(out, ridges, strict=True):
-            solve = _solver(gram, ridge * size / n_rows)
-            explained = solve(solve(projected), trans=1).T @ residuals.T
-            weights[k, :, :size] = (means - explained) / (ridge * size / n_rows)

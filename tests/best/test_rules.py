@@ -59,7 +59,7 @@ def test_the_factor_rule_is_gaussian_and_finds_factors_and_chains():
     rng, lags = np.random.default_rng(0), np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
     truths = [0.5 + 0.5 * np.eye(40), (-0.6) ** lags]
     X = np.vstack([rng.multivariate_normal(np.zeros(40), C, 300) for C in truths])
-    rule = FactorRule.fit(X.T.copy(), np.array([300, 300]), *np.ones((2, 40), bool))
+    (rule,) = FactorRule.ladder(X.T.copy(), np.array([300, 300]), *np.ones((2, 40), bool), [40])
     for k, truth in enumerate(truths):
         assert np.abs(covariance_of(rule, k) - truth).mean() < 0.06
     densities = np.array(
@@ -75,8 +75,9 @@ def test_the_factor_rule_is_gaussian_and_finds_factors_and_chains():
 @pytest.mark.parametrize("seed", range(3))
 def test_with_two_classes_each_step_adds_most_to_the_distance(seed):
     rng = np.random.default_rng(seed)
-    C, means, taken = np.cov(rng.standard_normal((12, 30))), rng.standard_normal((2, 12)), []
-    for j in forward_order(C, means, np.full(2, 0.5), 6):
+    R, means, taken = np.corrcoef(rng.standard_normal((12, 6))), rng.standard_normal((2, 12)), []
+    C = 0.2 * R + 0.7 * R**5 + 0.1 * np.eye(12)
+    for j in forward_order(R.astype(np.float32), (0.2, 0.7), means, np.full(2, 0.5), 6):
         sets = {k: [*taken, k] for k in range(12) if k not in taken}
         d = means[0] - means[1]
         assert j == max(
@@ -88,4 +89,5 @@ def test_with_two_classes_each_step_adds_most_to_the_distance(seed):
 
 def test_a_pair_that_is_still_confused_comes_before_a_stronger_marker():
     means = np.array([[0.0, 0, 0], [0, 0, 1.5], [9, 8, 0]])
-    assert forward_order(np.eye(3), means, np.full(3, 1 / 3), 3).tolist() == [0, 2, 1]
+    order = forward_order(np.eye(3, dtype=np.float32), (1, 0), means, np.full(3, 1 / 3), 3)
+    assert order.tolist() == [0, 2, 1]

@@ -63,7 +63,7 @@ def test_the_test_of_spread_is_brown_and_forsythes():
     values = np.random.default_rng(0).standard_normal((4, 25)) * np.repeat([1, 3], [10, 15])
     expected = [stats.levene(row[:10], row[10:], center="median").pvalue for row in values]
     np.testing.assert_allclose(
-        brown_forsythe(values, np.array([10, 15])).p_values(), expected, 1e-4
+        brown_forsythe([values[:, :10], values[:, 10:]]).p_values(), expected, 1e-4
     )
 
 

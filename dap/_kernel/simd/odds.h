@@ -93,3 +93,37 @@ static void add_odds(float *first, float *second, const float *x, ptrdiff_t n)
         write_floats(second + i, n - i, read_floats(second + i, n - i) + 1 / odds);
     }
 }
+
+static void softmax(float *out, const float *scores, ptrdiff_t classes, ptrdiff_t padded,
+                    float slope, const double *offsets)
+{
+    for (ptrdiff_t i = 0; i < padded; i += FLOATS) {
+        Floats top = -INFINITY - (Floats){0}, total = {0}, mean = {0}, variance = {0};
+        for (ptrdiff_t k = 0, at = i; k < classes; k++, at += padded) {
+            Floats odds = AT(Floats, out + at) = slope * AT(Floats, scores + at) + (float)offsets[k];
+            top = pick(odds > top, odds, top);
+        }
+        for (ptrdiff_t k = 0, at = i; k < classes; k++, at += padded) /* products stay normal */
+            total += AT(Floats, out + at) = exponential(clamp(AT(Floats, out + at) - top, 30));
+        for (ptrdiff_t k = 0, at = i; k < classes; k++, at += padded)
+            mean += (AT(Floats, out + at) *= 1 / total) * AT(Floats, scores + at);
+        for (ptrdiff_t k = 0, at = i; k < classes; k++, at += padded) {
+            Floats apart = AT(Floats, scores + at) - mean;
+            variance += AT(Floats, out + at) * apart * apart;
+        }
+        AT(Floats, out + classes * padded + i) = mean;
+        AT(Floats, out + (classes + 1) * padded + i) = variance;
+    }
+}
+
+static double weighted_dot(const float *weights, const float *x, const float *y, ptrdiff_t padded)
+{
+    Floats sums = {0};
+    for (ptrdiff_t i = 0; i < padded; i += FLOATS) {
+        Floats terms = AT(Floats, weights + i) * AT(Floats, x + i);
+        if (y)
+            terms *= AT(Floats, y + i);
+        sums += terms;
+    }
+    return sums_of((Floats[4]){sums})[0];
+}

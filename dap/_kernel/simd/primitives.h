@@ -84,6 +84,12 @@ typedef struct {
                           double *out);
     /* first += exp(x); second += exp(-x) */
     void (*add_odds)(float *first, float *second, const float *x, ptrdiff_t n);
+    /* For scores[class, row]: out[:classes] = softmax(slope * scores + offsets) over the classes.
+       Two more rows get the mean and the variance of the scores under those chances. */
+    void (*softmax)(float *out, const float *scores, ptrdiff_t classes, ptrdiff_t padded,
+                    float slope, const double *offsets);
+    /* weights @ (x * y); or weights @ x, if y is NULL */
+    double (*weighted_dot)(const float *weights, const float *x, const float *y, ptrdiff_t padded);
     /* With u = hypot(distance, first - second) - distance: gains += weight * u / (1 + u) */
     void (*add_gains)(float *gains, const float *first, const float *second, ptrdiff_t n,
                       float distance, float weight);

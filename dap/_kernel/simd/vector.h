@@ -1,4 +1,5 @@
 /* One vector register, as wide as the compiler's flags allow (GCC and Clang vector types). */
+#include <math.h>
 #include <string.h>
 
 #include "primitives.h"

@@ -1,21 +1,24 @@
 # Ordering features so that each does most for the pairs of classes that are still confused.
 
 def forward_order(
-    const double[:, ::1] covariance, means, const double[::1] shares, Py_ssize_t count
+    const float[:, ::1] correlations, shrinkage, means, const double[::1] shares, Py_ssize_t count
 ):
-    """The first `count` features, by a pivoted Cholesky factorization of their covariance.
+    """The first `count` features, by a pivoted Cholesky factorization of their correlations.
+
+    With `shrinkage` (a, b), a correlation r is taken as a r + b r^5, and 1 - a - b is added to the
+    diagonal. That is positive definite, by Schur's product theorem.
 
     A pair's error is taken to fall as exp(-d) in the Mahalanobis distance d between its `means`.
     Where d grows by u, that is a gain of 1 - exp(-u), or nearly u / (1 + u).
     """
-    cdef Forward forward = Forward(covariance, means, shares, count)
+    cdef Forward forward = Forward(correlations, shrinkage, means, shares, count)
     result = np.empty(count, np.intp)
     cdef Py_ssize_t[::1] order = result
     cdef Py_ssize_t k
-    cdef void* state = leave_gil_for(count * covariance.shape[0] * shares.shape[0] ** 2)
+    cdef void* state = leave_gil_for(count * correlations.shape[0] * shares.shape[0] ** 2)
     for k in range(count):
         order[k] = forward.best()
-        forward.take(k, order[k], &covariance[order[k], 0])
+        forward.take(k, order[k], &correlations[order[k], 0])
     regain_gil(state)
     return result
 
@@ -23,6 +26,7 @@ def forward_order(
 @cython.final
 cdef class Forward:
     cdef Py_ssize_t m
+    cdef double of_weak, of_strong
     cdef const double[::1] shares
     cdef double[:, ::1] means       # what the features taken leave unexplained
     cdef double[::1] variances      # likewise; -1 once taken
@@ -32,10 +36,13 @@ cdef class Forward:
     cdef double[::1] weights
     cdef double** rows
 
-    def __init__(self, covariance, means, shares, Py_ssize_t count):
+    def __init__(self, const float[:, ::1] correlations, shrinkage, means, shares, int count):
         cdef Py_ssize_t k, n_classes = len(means)
-        self.m, self.shares, self.means = len(covariance), shares, np.array(means, order="C")
-        self.variances = np.array(np.diagonal(covariance))
+        self.m, self.shares, self.means = correlations.shape[0], shares, np.array(means, order="C")
+        self.of_weak, self.of_strong = shrinkage
+        self.variances = np.empty(self.m)
+        for k in range(self.m):
+            self.variances[k] = self.shrunk(correlations[k, k]) + 1 - self.of_weak - self.of_strong
         self.distances = np.zeros((n_classes, n_classes))
         self.factor, self.weights = np.zeros((count, padded(self.m))), np.zeros(count + n_classes)
         self.scaled = np.empty((n_classes + 1, self.m), np.float32)
@@ -45,6 +52,9 @@ cdef class Forward:
 
     def __dealloc__(self):
         release(self.rows)
+
+    cdef inline double shrunk(self, double r) noexcept nogil:
+        return r * (self.of_weak + self.of_strong * (r * r) * (r * r))
 
     cdef Py_ssize_t best(self) noexcept nogil:
         cdef Py_ssize_t a, b, j, best = 0, n_classes = self.means.shape[0]
@@ -70,12 +80,13 @@ cdef class Forward:
             best = j if gains[j] > gains[best] else best
         return best
 
-    cdef void take(self, Py_ssize_t k, Py_ssize_t j, const double* covariance) noexcept nogil:
+    cdef void take(self, Py_ssize_t k, Py_ssize_t j, const float* correlations) noexcept nogil:
         cdef double* row = self.rows[k]
         cdef double* whitened = &self.weights[0]
         cdef double unit = 1 / sqrt(max(self.variances[j], 1e-9))
         cdef Py_ssize_t a, b, i
-        memcpy(row, covariance, self.m * sizeof(double))
+        for i in range(self.m):  # its own entry is never read again
+            row[i] = self.shrunk(correlations[i])
         for i in range(k):
             self.weights[i] = -self.rows[i][j]
         simd.combine(1, row, padded(self.m), self.rows, &self.weights[0], k, 0)

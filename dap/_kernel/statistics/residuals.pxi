@@ -1,10 +1,5 @@
 # Features split into class means and standardized residuals, in one pass.
 
-ctypedef fused real:
-    float
-    double
-
-
 def split_classes(
     const double[:, ::1] values, const Py_ssize_t[::1] counts, double floor, real[:, ::1] residuals
 ):

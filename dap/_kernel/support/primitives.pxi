@@ -42,6 +42,8 @@ cdef extern from "simd/primitives.h" nogil:
         void compress(float*, const double*, ptrdiff_t) nogil
         void logistic_sums(const float*, const float*, ptrdiff_t, float, double*) nogil
         void add_odds(float*, float*, const float*, ptrdiff_t) nogil
+        void softmax(float*, const float*, ptrdiff_t, ptrdiff_t, float, const double*) nogil
+        double weighted_dot(const float*, const float*, const float*, ptrdiff_t) nogil
         void add_gains(float*, const float*, const float*, ptrdiff_t, float, float) nogil
         double sweep(double*, double*, const double*, ptrdiff_t, ptrdiff_t, double, double*) nogil
         void subtract_products(double*, const double*, ptrdiff_t, ptrdiff_t, const double*) nogil

@@ -1,0 +1,153 @@
+# Temperature scaling with an offset for each class. dap/_best/calibration.py says what is fitted.
+
+cdef int MOST_NEWTON_STEPS = 25
+cdef double CONVERGED = 0.03    # a step squares its error, so the next would be about a thousandth
+cdef double LONGEST_STEP = 1.5  # in log-odds; beyond it, the quadratic approximation fails
+
+
+def scale_temperatures(
+    const float[:, :, ::1] scores,
+    const Py_ssize_t[::1] codes,
+    const double[::1] weights,
+    const double[::1] log_priors,
+    double stiffness,
+):
+    """For log-odds (rule, class, row): each rule's slope, offsets, row losses and error."""
+    cdef Py_ssize_t c, n_rules = scores.shape[0], n_classes = scores.shape[1], n = scores.shape[2]
+    if codes.shape[0] != n or weights.shape[0] != n or log_priors.shape[0] != n_classes:
+        raise ValueError("the rows and the priors do not fit the scores")
+    cdef Temperature fit = Temperature(codes, weights, log_priors, stiffness)
+    fitted, result = np.empty((n_rules, n_classes + 2)), np.empty((n_rules, n), np.float32)
+    cdef double[:, ::1] out = fitted
+    cdef float[:, ::1] losses = result
+    cdef void* state = leave_gil_for(50 * n_rules * n_classes * n)
+    for c in range(n_rules):
+        fit.load(scores[c])
+        fit.maximize_likelihood()
+        memcpy(&out[c, 0], &fit.x[0], (n_classes + 1) * sizeof(double))
+        out[c, n_classes + 1] = fit.judge(&losses[c, 0])
+    regain_gil(state)
+    return fitted[:, n_classes], fitted[:, :n_classes], result, fitted[:, n_classes + 1]
+
+
+@cython.final
+cdef class Temperature:
+    """The parameters are each class's offset, and then the slope."""
+
+    cdef Py_ssize_t n_classes, n, width
+    cdef const Py_ssize_t[::1] codes
+    cdef const double[::1] log_priors
+    cdef double stiffness, total_weight
+    cdef float[::1] weights
+    cdef float[:, ::1] scores    # with the largest of each row at 0
+    cdef float[:, ::1] chances   # and two rows more: the score's mean and variance under them
+    cdef double[::1] x, step
+    cdef double[::1] targets     # what each parameter multiplies, summed over the true classes
+    cdef double[:, ::1] hessian
+
+    def __init__(
+        self, const Py_ssize_t[::1] codes, const double[::1] weights, log_priors, double stiffness
+    ):
+        cdef Py_ssize_t i, order = len(log_priors) + 1
+        self.codes, self.log_priors, self.stiffness = codes, log_priors, stiffness
+        self.n_classes, self.n = order - 1, codes.shape[0]
+        self.width = padded(self.n, 2 * PAD)
+        self.weights = np.zeros(self.width, np.float32)
+        self.scores = np.zeros((order - 1, self.width), np.float32)
+        self.chances = np.zeros((order + 1, self.width), np.float32)
+        self.x, self.step, self.targets = np.zeros((3, order))
+        self.hessian = np.zeros((order, order))
+        for i in range(self.n):
+            if not 0 <= codes[i] < self.n_classes:
+                raise IndexError("class out of range")
+            self.weights[i] = <float>weights[i]
+            self.targets[codes[i]] += weights[i]
+            self.total_weight += weights[i]
+
+    cdef void load(self, const float[:, ::1] scores) noexcept nogil:
+        """Each row is taken to be of its nearest rival class with probability 1 / (n + 2)."""
+        cdef double doubt = 1 / (self.total_weight + 2), target = 0
+        cdef float own, rival, top
+        cdef Py_ssize_t i, k
+        for i in range(self.n):
+            own, rival = scores[self.codes[i], i], -INFINITY
+            for k in range(self.n_classes):
+                rival = max(rival, scores[k, i]) if k != self.codes[i] else rival
+            top = max(own, rival)
+            for k in range(self.n_classes):
+                self.scores[k, i] = scores[k, i] - top
+            target += self.weights[i] * ((1 - doubt) * (own - top) + doubt * (rival - top))
+        self.targets[self.n_classes] = target
+
+    cdef void maximize_likelihood(self) noexcept nogil:
+        """By Newton's method, from the priors."""
+        cdef Py_ssize_t k, _, last = self.n_classes
+        cdef double longest, damping
+        self.x[:last] = self.log_priors
+        self.x[last] = 0
+        for _ in range(MOST_NEWTON_STEPS):
+            self.differentiate()
+            self.solve(-0.75 * self.x[last])
+            longest = simd.largest(&self.step[0], last)
+            damping = LONGEST_STEP / max(longest, LONGEST_STEP)
+            for k in range(last + 1):
+                self.x[k] += damping * self.step[k]
+            if longest <= CONVERGED and fabs(self.step[last]) <= CONVERGED * self.x[last]:
+                break
+
+    cdef void differentiate(self) noexcept nogil:
+        """The log posterior's gradient goes to `step`, and minus its Hessian to `hessian`."""
+        cdef Py_ssize_t k, other, last = self.n_classes
+        cdef double count
+        self.predict()
+        for k in range(last):
+            count = self.weighted(k, NULL)
+            self.step[k] = self.targets[k] - count
+            self.step[k] -= self.stiffness * (self.x[k] - self.log_priors[k])
+            for other in range(k, last + 1):
+                self.hessian[k, other] = -self.weighted(k, &self.chances[other, 0])
+            self.hessian[k, k] += count + self.stiffness
+            self.hessian[k, last] += self.weighted(k, &self.scores[k, 0])
+        self.step[last] = self.targets[last] - self.weighted(last, NULL)
+        self.hessian[last, last] = self.weighted(last + 1, NULL)
+
+    cdef void solve(self, double least_rise) noexcept nogil:
+        """Gaussian elimination on the upper triangle. The slope rises at least `least_rise`."""
+        cdef Py_ssize_t i, j, k, last = self.n_classes
+        cdef double ratio
+        for i in range(last):
+            for j in range(i + 1, last + 1):
+                ratio = self.hessian[i, j] / self.hessian[i, i]
+                self.step[j] -= ratio * self.step[i]
+                for k in range(j, last + 1):
+                    self.hessian[j, k] -= ratio * self.hessian[i, k]
+        self.step[last] /= fabs(self.hessian[last, last]) + 1e-12
+        self.step[last] = max(self.step[last], least_rise)
+        for i in reversed(range(last)):
+            for j in range(i + 1, last + 1):
+                self.step[i] -= self.hessian[i, j] * self.step[j]
+            self.step[i] /= self.hessian[i, i]
+
+    cdef double judge(self, float* losses) noexcept nogil:
+        """Write each row's halved Brier score, and return the weighted error."""
+        cdef double wrong = 0
+        cdef float miss, most
+        cdef Py_ssize_t i, k
+        self.predict()
+        for i in range(self.n):
+            losses[i] = most = 0
+            for k in range(self.n_classes):
+                miss = self.chances[k, i] - (k == self.codes[i])
+                losses[i] += miss * miss / 2
+                most = max(most, self.chances[k, i])
+            wrong += self.weights[i] * (self.chances[self.codes[i], i] < most)
+        return wrong / self.total_weight
+
+    cdef inline void predict(self) noexcept nogil:
+        simd.softmax(
+            &self.chances[0, 0], &self.scores[0, 0], self.n_classes, self.width,
+            self.x[self.n_classes], &self.x[0],
+        )
+
+    cdef inline double weighted(self, Py_ssize_t k, const float* times) noexcept nogil:
+        return simd.weighted_dot(&self.weights[0], &self.chances[k, 0], times, self.width)
