@@ -31,33 +31,28 @@ def race(
 ) -> dict[Member, Array]:
     """The out-of-fold scores of the members that ran on every fold.
 
-    Once enough rows are scored, those that are clearly behind stop (Maron and Moore, 1994).
+    After each heat of folds, those that are clearly behind stop (Maron and Moore, 1994).
     """
-    heats = folds_holding(training, constants.RACE_ROWS)
-    scores = _on_folds(members, heats, training.workers, progress)
-    if rest := training.folds[len(heats) :]:
-        running = _in_the_running(scores, rows.first(sum(len(part.test) for part in heats)))
-        more = _on_folds(running, rest, training.workers, progress)
-        scores = {m: np.concatenate([scores[m], more.pop(m)], axis=2) for m in running}
-    return scores
+    blocks: dict[Member, list[Array]] = {member: [] for member in members}
+    done = 0
+    while True:
+        heat = folds_holding(training.folds[done:], constants.RACE_ROWS)
+        runs = [(member, part) for part in heat for member in reversed(blocks)]  # slowest first
+        results = run_all([partial(_held_out_scores, *run) for run in runs], training.workers)
+        for (member, _), block in zip(runs, results, strict=True):
+            blocks[member].append(block)
+        scores = {member: np.concatenate(each, axis=2) for member, each in blocks.items()}
+        progress.advance(len(heat))
+        if (done := done + len(heat)) == len(training.folds):
+            return scores
+        seen = rows.first(sum(len(part.test) for part in training.folds[:done]))
+        blocks = {member: [scores[member]] for member in _in_the_running(scores, seen)}
 
 
-def folds_holding(training: Training, n_rows: int) -> list[Part]:
+def folds_holding(folds: Sequence[Part], n_rows: int) -> Sequence[Part]:
     """The first folds, until they test so many rows."""
-    tested = np.cumsum([len(part.test) for part in training.folds])
-    return training.folds[: int(tested.searchsorted(n_rows)) + 1]
-
-
-def _on_folds(
-    members: Sequence[Member], parts: Sequence[Part], workers: int, progress: Progress
-) -> dict[Member, Array]:
-    def run(part: Part) -> list[Array]:
-        blocks = [_held_out_scores(member, part) for member in members]
-        progress.advance()
-        return blocks
-
-    by_member = zip(*run_all([partial(run, part) for part in parts], workers), strict=True)
-    return {m: np.concatenate(blocks, axis=2) for m, blocks in zip(members, by_member, strict=True)}
+    tested = np.cumsum([len(part.test) for part in folds])
+    return folds[: int(tested.searchsorted(n_rows)) + 1]
 
 
 def _in_the_running(scores: dict[Member, Array], rows: HeldOutRows) -> list[Member]:

@@ -6,7 +6,8 @@ Those of the squashing are with its formula in `dap._rules.scale`.
 # Ranking. DAP's paths only order the features, so a coarse grid and a loose gap are enough.
 LAMBDAS = 10
 LAST_LAMBDA = 0.1  # of the first, as in the paper
-TOL = 1e-4
+TOL = 1e-3
+PATH_SIZE = 120  # features, at which a path ends; further down, the F statistic ranks as well
 WIDE_SHRINKAGE = 4.0  # so heavy that correlated features enter together, as in an elastic net
 LIGHT_SHRINKAGE = 0.25  # so light that a feature's small variance in one class counts
 RANKING_ROWS = 300  # of each class in a pair's path; F and forward selection read them all
@@ -40,8 +41,7 @@ CURVED_RIDGES = (0.02, 0.2)
 # The quadratic rule, on features whose mean, spread or correlations differ between the classes.
 QUADRATIC_SIZES = (10, 30, 140)
 MOST_FOR_MEANS = 30  # of those features; the linear rules are better with many means
-SCREENING_RATE = 0.1  # the false-discovery rate of that screen
-SPREAD_POOL = 140  # features, by Bartlett's statistic, that get the robust test of spread
+SCREENING_RATE = 0.01  # of false discoveries; at 0.1, they cost half a point of error
 CORRELATION_POOL = 1000  # all pairs are searched up to this many features
 COMPONENT_POOL = 300  # beyond that, this many that load most on principal components are
 CORRELATION_ROWS = 10, 300  # of a class: fewer say nothing of correlations, and more are not read
@@ -51,8 +51,8 @@ OFFSET_DEVIATION = 0.7  # of a class's offset from its log prior: a factor of tw
 MOST_BEHIND = 2.5  # paired z; beyond it a rule's weight would be under 5% of the best one's
 NEGLIGIBLE = 0.1  # the share of the weight below which the largest rules are not worth their size
 EQUIVALENT = 0.01  # nor are they if they cannot gain this share of the Brier score, as on many rows
-RACED_OUT = 2.0  # paired z on the first folds, beyond which a member is not run on the others
-RACE_ROWS = 30  # held-out rows, before that z is trusted
+RACED_OUT = 2.0  # paired z on the folds so far, beyond which a member is not run on the others
+RACE_ROWS = 30  # held-out rows in each heat, so that z can be trusted
 # Against guessing, in standard errors; `dap._tuning.evidence` has the test, and warns below 2.
 OPTIMISM = 0.2  # what choosing among the rules gains on noise
 WORTH_KEEPING = 1.3  # a plain paired z of 2; with less, the model is empty,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -93,16 +94,15 @@ class Quadratic(Member):
     """QDA with a factor model of each class's covariance, on the features that pass the screen."""
 
     def __init__(self, training: Training, sizes: Array) -> None:
-        self._screened = by_part(training, Screen(training).features)
-        super().__init__(training, "quadratic", lambda part: self._screened(part).columns, sizes)
+        super().__init__(training, "quadratic", by_part(training, Screen(training).features), sizes)
 
     def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, FactorRule]]:
         """Which of the `wanted` sizes each rule stands for, as few features may pass; its size."""
-        columns, in_mean, in_spread = (array[: self.sizes[-1]] for array in self._screened(part))
+        columns = self.order(part)[: self.sizes[-1]]
         sizes = np.minimum(self.sizes, len(columns))
         if distinct := sorted(set(sizes[wanted].tolist()) - {0}):
             values = self.view.values(part, columns, part.rows)
-            rules = FactorRule.ladder(values, part.counts, in_mean, in_spread, distinct)
+            rules = FactorRule.ladder(values, part.counts, distinct)
             for size, rule in zip(distinct, rules, strict=True):
                 yield sizes == size, size, rule
 
@@ -119,9 +119,15 @@ class Quadratic(Member):
 
 
 def by_part(training: Training, function: Callable[[Part], T]) -> Callable[[Part], T]:
-    """The function, computed once for each part."""
+    """The function, computed once for each part, whichever thread asks first."""
     by_number = cache(lambda number: function(training.parts[number]))
-    return lambda part: by_number(part.number)
+    locks = [threading.Lock() for _ in training.parts]
+
+    def once(part: Part) -> T:
+        with locks[part.number]:
+            return by_number(part.number)
+
+    return once
 
 
 def rungs(steps: Sequence[int], included: int, budget: int) -> Array:

@@ -39,7 +39,7 @@ class Ranking:
         self._n_forward = max(self._n_leaders, min(supported, budget, constants.WIDE_SIZES[-1]))
         self._n_pool = max(constants.FORWARD_POOL, 2 * self._n_forward)
         self._n_wide = max(budget, constants.FORWARD_POOL)
-        self._wide = self._earliness(training.squashed, constants.WIDE_SHRINKAGE, self._n_wide)
+        self._wide = self._earliness(training.squashed, constants.WIDE_SHRINKAGE, constants.PATH_SIZE)
         self._plain = self._earliness(training.plain, constants.LIGHT_SHRINKAGE, self._n_leaders)
 
     def orders(self, part: Part) -> Orders:

@@ -113,12 +113,12 @@ def _partners(blocks: list[Array], n_tests: int) -> dict[int, Array]:
     level = bonferroni_z(len(blocks) * n_tests * (n_tests - 1) / 2, constants.OTHER_CLAIM_RATE)
     for block in (unit_rows(b) for b in blocks if b.shape[1] >= constants.CORRELATION_ROWS[0]):
         n, products = block.shape[1], np.abs(block @ block.T)
-        passed = products > n * np.tanh(level / np.sqrt(n - 3))
+        passed = products > np.tanh(level / np.sqrt(n - 3))
         np.fill_diagonal(passed, False)
         if passed.any():
             squares = block * block  # Cai and Liu's (2011) variance, which heavy tails cannot fool
             passed &= products * products > _SPREAD_OVER_ROWS**2 * (squares @ squares.T)
-            np.maximum(strength, passed * products / np.float32(n), out=strength)
+            np.maximum(strength, passed * products, out=strength)
     linked = np.flatnonzero(strength.any(axis=1))
     strength, best = strength[linked], []
     for _ in range(MOST_PARTNERS if len(linked) else 0):

@@ -184,7 +184,7 @@ def _budget_hint(training: Training, blend: Blend, held_out: HeldOutRows) -> Adv
     if blend.error * held_out.weights.sum() < CLEARLY**2:  # too few mistakes to clearly improve on
         return None
     trial = all_features.trial_of_all_features(training)
-    folds = folds_holding(training, constants.TRIAL_ROWS)
+    folds = folds_holding(training.folds, constants.TRIAL_ROWS)
     scores = np.concatenate(trial.held_out_in(folds), axis=2)
     rows = held_out.first(scores.shape[2])
     _, _, (losses,), (error,) = calibrate(scores, rows)

@@ -36,13 +36,8 @@ class FactorRule(ClassRule):
     loadings: Array
 
     @classmethod
-    def ladder(
-        cls, values: Array, counts: Array, in_mean: Array, in_spread: Array, sizes: Iterable[int]
-    ) -> list[FactorRule]:
-        """The rules on the first `sizes` of values (feature, row), which are sorted by class.
-
-        `in_mean` and `in_spread` say which features are known to differ so.
-        """
+    def ladder(cls, values: Array, counts: Array, sizes: Iterable[int]) -> list[FactorRule]:
+        """The rules on the first `sizes` of values (feature, row), which are sorted by class."""
         blocks = class_blocks(values, counts)
         anova = Anova.of_blocks(blocks)
         pooled = anova.within + 1e-3 * anova.between + 1e-12
@@ -55,8 +50,8 @@ class FactorRule(ClassRule):
 
         logs, unit = np.log(variances), np.sqrt(pooled)
         usual = anova.shares @ logs
-        scales = np.exp((usual + _shrunk(logs - usual, 2 / counts, in_spread)) / 2)
-        effects = _shrunk((anova.means - anova.centre) / unit, 1 / counts, in_mean)
+        scales = np.exp((usual + _shrunk(logs - usual, 2 / counts)) / 2)
+        effects = _shrunk((anova.means - anova.centre) / unit, 1 / counts)
         means, rules = anova.centre + unit * effects, []
         for size in sizes:
             parents, slopes, noise, loadings = class_structures(correlations, counts, size)
@@ -104,8 +99,8 @@ class FactorRule(ClassRule):
         )
 
 
-def _shrunk(differences: Array, variances: Array, known: Array) -> Array:
-    """James and Stein's common factor on the features that are not known to differ."""
-    observed = (differences[:, ~known] ** 2 / variances[:, None]).sum()
-    expected = max((len(differences) - 1) * int((~known).sum()) - 2, 1)
-    return differences * np.where(known, 1, 1 - expected / max(observed, expected))
+def _shrunk(differences: Array, variances: Array) -> Array:
+    """The classes' differences (class, feature), times James and Stein's common factor."""
+    observed = float(np.einsum("kj,kj,k->", differences, differences, 1 / variances))
+    expected = max((len(differences) - 1) * differences.shape[1] - 2, 1)
+    return differences * (1 - expected / max(observed, expected))

@@ -23,8 +23,8 @@ SQUASHING = {
     "floor_quantile": 0.02,
     # Its unit, as a share of the way from there to the median of the values above.
     "log_knee": 0.25,
-    # Any other feature's unit, as a share of the deciles' range: two deviations, if it is normal.
-    "soft_knee": 2 / 2.563,
+    # Any other one's unit, as a share of the deciles' range: three deviations, if it is normal.
+    "soft_knee": 3 / 2.563,
     # Left out at each end, before the squashed range is doubled to make the fences.
     "trimmed": 0.025,
 }

@@ -59,7 +59,7 @@ def test_the_factor_rule_is_gaussian_and_finds_factors_and_chains():
     rng, lags = np.random.default_rng(0), np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
     truths = [0.5 + 0.5 * np.eye(40), (-0.6) ** lags]
     X = np.vstack([rng.multivariate_normal(np.zeros(40), C, 300) for C in truths])
-    (rule,) = FactorRule.ladder(X.T.copy(), np.array([300, 300]), *np.ones((2, 40), bool), [40])
+    (rule,) = FactorRule.ladder(X.T.copy(), np.array([300, 300]), [40])
     for k, truth in enumerate(truths):
         assert np.abs(covariance_of(rule, k) - truth).mean() < 0.06
     densities = np.array(
