@@ -31,14 +31,14 @@ def equal_weights() -> AbstractContextManager:
     return mock.patch.object(blending.Contest, "behind", lambda contest: 0 * contest.brier)
 
 
-def no_paths(self: ranking.Ranking, view: ranking.View, *_: object) -> np.ndarray:
-    return np.zeros((len(view.anovas), view.Z.shape[1]))
+def no_paths(*_: object) -> np.ndarray:
+    return np.arange(0)
 
 
 STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     WHOLE: nullcontext,
     "Squashing": partial(mock.patch.object, Scale, "squashed", lambda scale, *_: scale),
-    "DAP's ranking (F alone)": partial(mock.patch.object, ranking.Ranking, "_earliness", no_paths),
+    "DAP's ranking (F alone)": partial(mock.patch.object, ranking.Ranking, "_by_entry", no_paths),
     "The sparse member": partial(without_member, "sparse"),
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The curved member": partial(without_member, "curved"),

@@ -61,10 +61,12 @@ def _classes(training: Training, support: Array, reliability: float) -> Classes:
         anova, scale = view.anovas[0], view.scale.take(support)
         references.append(Reference.of(scale, anova, support).shrunk(anova.shares, reliability))
 
-    def values_of(features: Array) -> Array:
-        return training.squashed.values(whole, support[features], whole.rows)
+    def residuals_of(features: Array) -> Array:
+        values = training.squashed.values(whole, support[features], whole.rows)
+        means = training.squashed.anovas[0].means[:, support[features]]
+        return (values - means.T[:, training.codes]) / np.sqrt(len(whole.rows))
 
-    return Classes.of(whole.counts, references[0], references[1], values_of)
+    return Classes.of(whole.counts, references[0], references[1], residuals_of)
 
 
 def _reliability(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,14 +103,21 @@ class Contest:
 
     def _largest_needed(self, weights: Array) -> int:
         """Larger rules go if they have little weight, or if none of them can be much better."""
-        best, losses = self.brier.argmin(), self.calibrated.losses
-        rivals = (weights > 0) & (self.sizes > self.sizes[best])
-        margins = constants.MOST_BEHIND * self.rows.standard_error(losses[rivals] - losses[best])
-        if (self.brier[rivals] - margins > (1 - constants.EQUIVALENT) * self.brier[best]).all():
-            weights = weights * ~rivals
+        rules, best = np.flatnonzero(weights), self.brier.argmin()
+        level = np.append(best, rules[self._no_worse(rules, best)])
+        smallest = level[np.lexsort((self.brier[level], self.sizes[level]))[0]]
+        larger_rules = rules[self.sizes[rules] > self.sizes[smallest]]
+        if self._no_worse(smallest, larger_rules).all():
+            weights = weights * (self.sizes <= self.sizes[smallest])
         by_size = np.argsort(-self.sizes, kind="stable")
         larger = weights[by_size].cumsum()
         return self.sizes[by_size][larger > constants.NEGLIGIBLE * larger[-1]][0]
+
+    def _no_worse(self, rules: Any, others: Any) -> Array:
+        """A test of non-inferiority: are `rules` surely within a small share of the `others`?"""
+        differences = self.calibrated.losses[rules] - self.calibrated.losses[others]
+        margins = constants.MOST_BEHIND * self.rows.standard_error(differences)
+        return self.brier[rules] + margins < (1 + constants.EQUIVALENT) * self.brier[others]
 
     def _within(self, budget: int, weights: Array) -> Array:
         """Rules are admitted, best first, while all their features together fit the budget."""

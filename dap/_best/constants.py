@@ -7,15 +7,14 @@ Those of the squashing are with its formula in `dap._rules.scale`.
 LAMBDAS = 10
 LAST_LAMBDA = 0.1  # of the first, as in the paper
 TOL = 1e-3
-PATH_SIZE = 120  # features, at which a path ends; further down, the F statistic ranks as well
 WIDE_SHRINKAGE = 4.0  # so heavy that correlated features enter together, as in an elastic net
 LIGHT_SHRINKAGE = 0.25  # so light that a feature's small variance in one class counts
 RANKING_ROWS = 300  # of each class in a pair's path; F and forward selection read them all
 PAIR_VARIANCE_FLOOR = (
     0.1  # of the total; or a gene that a small class barely has looks like a marker
 )
-FORWARD_POOL = 200  # features among which forward selection chooses; or twice as many as it takes
-ROWS_PER_FORWARD_STEP = 15  # it goes past the leading sizes only on so many rows for each feature
+POOL = 200  # features, by F, for the heavily shrunk path and for forward selection
+ROWS_PER_FORWARD_STEP = 15  # the latter passes the leading sizes only on so many rows for each
 # It takes a correlation r as 0.2 r + 0.7 r^5: weak ones are mostly chance, and copies stay copies.
 FORWARD_SHRINKAGE = 0.2, 0.7
 POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts can come out

@@ -25,32 +25,33 @@ _GRID = np.geomspace(1, constants.LAST_LAMBDA, constants.LAMBDAS)
 class Orders(NamedTuple):
     """Columns, best first. The included ones lead each order."""
 
-    sparse: Array  # by forward selection among the first features by DAP and by F
+    sparse: Array  # by forward selection among the features of largest F
     plain: Array  # DAP's first on the plain scale, then as `wide`
     wide: Array  # DAP's order, filled up by F statistic
 
 
 class Ranking:
     def __init__(self, training: Training, budget: int) -> None:
-        self._training, self._budget, self.worst_gap = training, budget, 0.0
+        self._training, self._budget = training, budget
+        self.gaps = [0.0]  # the worst of each path so far
         self._pairs = nearest_pairs(training.squashed)
         self._n_leaders = min(constants.LEADING_SIZES[-1], budget)
         supported = len(training.rows) // constants.ROWS_PER_FORWARD_STEP
         self._n_forward = max(self._n_leaders, min(supported, budget, constants.WIDE_SIZES[-1]))
-        self._n_pool = max(constants.FORWARD_POOL, 2 * self._n_forward)
-        self._n_wide = max(budget, constants.FORWARD_POOL)
-        self._wide = self._earliness(training.squashed, constants.WIDE_SHRINKAGE, constants.PATH_SIZE)
-        self._plain = self._earliness(training.plain, constants.LIGHT_SHRINKAGE, self._n_leaders)
+        self._n_pool = max(constants.POOL, 2 * self._n_forward)
+        # The pairs' features overlap, so each is asked for more than its share.
+        most = math.ceil(self._n_leaders * min(2 / len(self._pairs), 1))
+        self._settings = Settings(_GRID, True, constants.TOL, defaults.MAX_ITER, most)
+        self._plain_paths = self._on_all_features() if training.batches is None else None
 
     def orders(self, part: Part) -> Orders:
-        included = self._training.included
-        by_dap = largest(self._wide[part.number], self._n_wide)
-        by_f = self._by_f(part, max(self._n_wide, self._n_pool))
-        sparse = self._forward(
-            part, in_turn(by_dap[: constants.FORWARD_POOL], by_f)[: self._n_pool]
-        )
+        included, view = self._training.included, self._training.squashed
+        by_f = self._by_f(part, max(self._budget, self._n_pool))
+        # With so much shrinkage, no feature enters early without a large F.
+        by_dap = self._within_pool(view, part, by_f[: constants.POOL], constants.WIDE_SHRINKAGE)
+        sparse = self._forward(part, by_f[: self._n_pool])
         wide = joined(included, by_dap, by_f)
-        plain = joined(included, largest(self._plain[part.number], self._n_leaders))
+        plain = joined(included, self._plain_order(part)[: self._n_leaders])
         # The others' leaders come next, so that a large budget holds the features of every rule.
         wide = joined(wide[: self._n_leaders], sparse, plain, wide)[: self._budget]
         return Orders(sparse, joined(plain, wide)[: self._budget], wide)
@@ -69,63 +70,64 @@ class Ranking:
         included = self._training.included
         if len(pool) == 0:
             return included
-        data = Standardized.of(
-            self._training.squashed.values(part, pool, part.rows), part.counts, np.float32
-        )
+        values = self._training.squashed.values(part, pool, part.rows)
+        data = Standardized.of(values, part.counts, np.float32)
         correlations = data.residuals @ data.residuals.T
         shares, count = part.counts / part.counts.sum(), min(self._n_forward, len(pool))
         order = forward_order(correlations, constants.FORWARD_SHRINKAGE, data.means, shares, count)
         return joined(included, pool[order])
 
-    def _earliness(self, view: View, shrinkage: float, count: int) -> Array:
-        """(part, feature): how early each feature enters any pair's path; 0 if it never does."""
-        parts, workers = self._training.parts, self._training.workers
-        # The pairs' features overlap, so each is asked for more than its share.
-        most = math.ceil(count * min(2 / len(self._pairs), 1))
-        settings = Settings(_GRID, True, constants.TOL, defaults.MAX_ITER, most)
-        earliness = np.zeros((len(parts), view.Z.shape[1]), np.float32)
+    def _plain_order(self, part: Part) -> Array:
+        """Among all features, since one may serve only to cancel the noise of another."""
+        if self._plain_paths is not None:
+            return self._by_entry([paths[part.number] for paths in self._plain_paths])
+        # Each part has batch shifts of its own, which X with its zeros cannot hold.
+        view = self._training.plain
+        pool = view.ranked_by_f(part, constants.POOL_WITH_BATCHES)
+        return self._within_pool(view, part, pool, constants.LIGHT_SHRINKAGE)
 
-        def record(part: Part, path: Solutions, columns: Array) -> None:
-            importance = path.entries["importance"]  # breaks the ties within a lambda
-            early = constants.LAMBDAS - path.steps + importance / (1 + importance)
-            np.maximum.at(earliness[part.number], columns, early.astype(np.float32))
-            self.worst_gap = max(self.worst_gap, path.gaps.max())
+    def _on_all_features(self) -> list[list[Solutions]]:
+        """Each pair's path on the plain scale, in every part."""
+        training = self._training
+        design = Design(training.plain.Z, workers=training.workers, check=False)
+        design.by_rows = design.X  # a copy by rows would be faster, at twice the memory
+        by_part = list(map(self._rows, training.parts))
+        by_part[0] = [joined(*rows) for rows in zip(*by_part, strict=True)]
+        inner = training.workers if len(self._pairs) == 1 else 1
 
-        if self._training.batches is None:
-            inner = workers if len(self._pairs) == 1 else 1
-            paths_of = partial(_paths, view, parts, shrinkage, settings, inner)
-            for paths in run_all([partial(paths_of, pair) for pair in self._pairs], workers):
-                for part, path in zip(parts, paths, strict=True):
-                    record(part, path, path.entries["column"])
-            return earliness
-        for part in parts:  # each has shifts of its own, which X with its zeros cannot hold
-            pool = view.ranked_by_f(part, max(constants.POOL_WITH_BATCHES, count))
-            if len(pool):
-                design = Design(view.values(part, pool, np.arange(view.Z.shape[0])).T)
-                for pair in self._pairs:
-                    (path,) = solve(design, [[part.by_class[k] for k in pair]], shrinkage, settings)
-                    record(part, path, pool[path.entries["column"]])
-        return earliness
+        def paths(pair: tuple[int, int]) -> list[Solutions]:
+            problems = [[rows[code] for code in pair] for rows in by_part]
+            return solve(design, problems, constants.LIGHT_SHRINKAGE, self._settings, inner)
 
+        return run_all([partial(paths, pair) for pair in self._pairs], training.workers)
 
-def _paths(
-    view: View,
-    parts: Sequence[Part],
-    shrinkage: float,
-    settings: Settings,
-    workers: int,
-    pair: tuple[int, int],
-) -> list[Solutions]:
-    """One pair's path in every part. Of a large class it reads every k-th row."""
-    problems: list[list[Array]] = [[] for _ in parts]
-    for code in pair:
-        step = math.ceil(parts[0].counts[code] / constants.RANKING_ROWS)
-        for problem, part in zip(problems, parts, strict=True):
-            rows = part.by_class[code]
-            some = rows[rows % step == 0]
-            problem.append(some if len(some) > 1 else rows)
-        problems[0][-1] = np.unique(np.concatenate([problem[-1] for problem in problems]))
-    return solve(view.design, problems, shrinkage, settings, workers)
+    def _within_pool(self, view: View, part: Part, pool: Array, shrinkage: float) -> Array:
+        if len(pool) == 0:
+            return pool
+        by_class, paths = self._rows(part), []
+        for first, second in self._pairs:
+            rows = np.concatenate([by_class[first], by_class[second]])
+            design, places = Design(view.values(part, pool, rows).T), np.arange(len(rows))
+            split = len(by_class[first])
+            paths += solve(design, [(places[:split], places[split:])], shrinkage, self._settings)
+        return pool[self._by_entry(paths)]
+
+    def _rows(self, part: Part) -> list[Array]:
+        """Those of each class that a path reads: of a large class, every k-th."""
+        by_class = []
+        for rows, count in zip(part.by_class, self._training.whole.counts.tolist(), strict=True):
+            step = math.ceil(count / constants.RANKING_ROWS)
+            some = rows[rows % step == 0] if step > 1 else rows
+            by_class.append(some if len(some) > 1 else rows)
+        return by_class
+
+    def _by_entry(self, paths: Sequence[Solutions]) -> Array:
+        """By the first lambda at which a feature is in any path, and then by its weight there."""
+        self.gaps += [path.gaps.max() for path in paths]
+        columns = np.concatenate([path.entries["column"] for path in paths])
+        weights = np.concatenate([path.entries["importance"] for path in paths])
+        steps = np.concatenate([path.steps for path in paths])
+        return joined(columns[np.lexsort((-weights, steps))])
 
 
 def nearest_pairs(view: View) -> list[tuple[int, int]]:

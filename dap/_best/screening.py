@@ -40,11 +40,17 @@ class Screen:
         return pool[discoveries(test.p_values(), self._n_tests)]
 
     def spread_pool(self, part: Part, count: int) -> Array:
-        """The features of largest Bartlett statistic, which needs no second look at the rows."""
+        """The features of largest Bartlett statistic, which needs no second look at the rows.
+
+        Those that it does not find significant even alone would not pass the robust test.
+        """
+        from scipy.special import chdtri
+
         anova = self._view.anovas[part.number]
         variances = anova.variances + (VARIANCE_FLOOR * anova.within + 1e-12)
         statistics = np.log(anova.shares @ variances) - anova.shares @ np.log(variances)
-        return largest(statistics * self._view.varies, count)
+        least = chdtri(len(part.counts) - 1, constants.CLAIM_RATE) / len(part.rows)
+        return largest(statistics * self._view.varies, count, least)
 
     @cached_property
     def _correlation_pool(self) -> Array:
@@ -69,7 +75,9 @@ class Screen:
         z, n_rows = np.zeros(len(pool)), sum(map(len, by_class))
         for k, rows in enumerate(by_class if len(pool) > 1 else ()):
             if min(len(rows), n_rows - len(rows)) >= least:
-                features, strengths = differently_correlated(blocks[k], blocks[:k] + blocks[k + 1 :])
+                features, strengths = differently_correlated(
+                    blocks[k], blocks[:k] + blocks[k + 1 :]
+                )
                 z[features] = np.maximum(z[features], strengths)
         return pool[largest(z, constants.QUADRATIC_SIZES[-1])]
 

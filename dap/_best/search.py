@@ -111,7 +111,7 @@ class BestPlan:
         held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups, batches)
         tests = Tests(training, None if groups is None else groups[rows])
 
-        contest, worst_gap = _run_members(training, held_out, budget, watched)
+        contest, ranking = _run_members(training, held_out, budget, watched)
         blend = contest.blend(contest.weights(budget))
         evidence = held_out.evidence(blend.probabilities, constants.OPTIMISM)
         notes = [None if self.transform else transform_hint(prepared.raw)]
@@ -134,7 +134,7 @@ class BestPlan:
             else confounded_classes(training.codes, numbered, training.n_classes)
         )
         diagnostics = Diagnostics(
-            worst_gap,
+            max(ranking.gaps),
             constants.TOL,
             no_evidence=held_out.doubt(evidence, blend.error),
             leaks=copies_of_label(
@@ -158,7 +158,7 @@ class BestPlan:
 
 def _run_members(
     training: Training, held_out: HeldOutRows, budget: int, watched: bool
-) -> tuple[Contest, float]:
+) -> tuple[Contest, Ranking]:
     """With no limit, the rules on all features take the place of the largest ranked ones."""
     varying = int(training.squashed.varies.sum())
     unlimited = budget >= varying > constants.WIDE_SIZES[-1]
@@ -170,7 +170,7 @@ def _run_members(
         members = ranked_members(training, ranking, ranked)
         members += all_features.members_on_all_features(training) if unlimited else []
         scores = race(training, members, held_out, progress)
-    return Contest(scores, held_out), ranking.worst_gap
+    return Contest(scores, held_out), ranking
 
 
 def _worth_keeping(evidence: float, tests: Tests, counts: Array) -> bool:

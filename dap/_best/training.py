@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from dap._best import constants
 from dap._inputs.design import Design
 from dap._inputs.tables import is_sparse
+from dap._kernel import standardize_columns
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
 from dap._rules.scale import Scale, value_range
@@ -72,7 +72,7 @@ class View:
     """X on one scale, with unit variance, in single precision. A sparse X keeps its zeros."""
 
     def __init__(self, training: Training, scale: Scale) -> None:
-        self._batches, self._workers = training.batches, training.workers
+        self._batches = training.batches
         X, codes, n_classes = training.X, training.codes, training.n_classes
         if training.batches is None:
             self.scale, self.Z = _standardized(X, scale)
@@ -83,16 +83,11 @@ class View:
             in_parts[part.number, part.rows] = codes[part.rows]
         self.anovas = Anova.of_subsets(self.Z, in_parts, n_classes, self._batches)
         self.varies = self.anovas[0].deviation > 1e-4
-
-    @cached_property
-    def design(self) -> Design:
-        design = Design(self.Z, workers=self._workers, check=False)
-        design.by_rows = self.Z  # slower to take rows from than a copy by rows, but half the memory
-        return design
+        self._design = Design(self.Z, check=False, sketch=False)
 
     def values(self, part: Part, columns: Array, rows: Array) -> Array:
         """(feature, row), less the batch shifts that the part's training rows show."""
-        values = self.design.columns(columns, rows)
+        values = self._design.columns(columns, rows)
         if (shifts := self.anovas[part.number].shifts) is not None and self._batches is not None:
             values -= shifts[:, columns].T[:, self._batches[rows]]
         return values
@@ -126,29 +121,17 @@ def _standardized_sparse(X: Any, scale: Scale) -> tuple[Scale, Any]:
         columns = np.arange(size).repeat(np.diff(edges))
         z = scale.apply(X.data[entries], first + columns, np.float32)
         means, squares = (np.bincount(columns, each, size) / n_rows for each in (z, z * z))
-        gain[first : first + size] = gains = _gains(squares - means**2, 1e-6 * squares)
+        variances = squares - means**2
+        gains = np.where(variances > 1e-6 * squares, variances, np.inf) ** -0.5  # else rounding
+        gain[first : first + size] = gains
         values[entries] = z * gains[columns]
     return scale.then(gain, 0), type(X)((values, X.indices, X.indptr), shape=X.shape)
 
 
 def _standardized_dense(X: Array, scale: Scale) -> tuple[Scale, Array]:
-    Z = np.empty(X.shape, np.float32, order="F")  # the rules read whole columns
-    mean, gain = np.empty((2, X.shape[1]))
-    width = max(_BLOCK // len(X), 64)
-    for columns in (slice(first, first + width) for first in range(0, X.shape[1], width)):
-        block = scale.apply(X[:, columns], columns, np.float32)
-        mean[columns] = centre = np.full(len(X), 1 / len(X), np.float32) @ block
-        block -= centre
-        gain[columns] = _gains(
-            np.einsum("ij,ij->j", block, block) / len(X), 1e-8 * centre**2 + 1e-30
-        )
-        block *= gain[columns].astype(np.float32)
-        Z[:, columns] = block
-    return scale.then(gain, -gain * mean), Z
-
-
-def _gains(variances: Array, rounding: Array | float) -> Array:
-    return np.where(variances > rounding, variances, np.inf) ** -0.5
+    matrix, squash = Design(X, sketch=False).matrix, scale.skews is not None
+    by_column, gain, shift = standardize_columns(matrix, scale.table(), squash)
+    return scale.then(gain, shift), by_column.T
 
 
 def _by_batch(

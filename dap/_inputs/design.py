@@ -76,10 +76,15 @@ class Features:
 
 
 class Design(Features):
-    """With the kernel's view of X, which the solver needs."""
+    """With the kernel's view of X. The solver needs its `sketch`; reading columns does not."""
 
     def __init__(
-        self, X: Any, feature_names: Any = None, workers: int = 1, check: bool = True
+        self,
+        X: Any,
+        feature_names: Any = None,
+        workers: int = 1,
+        check: bool = True,
+        sketch: bool = True,
     ) -> None:
         super().__init__(X, feature_names, check)
         values = self.X
@@ -98,7 +103,7 @@ class Design(Features):
             self.X = values if values.flags.aligned else values.copy()
             self.matrix = DenseMatrix(self.X)
         width = _BLOCK * (_VALUES_PER_TASK // (_BLOCK * self.shape[0]) + 1)
-        edges = [*range(0, self.shape[1], width), self.shape[1]]
+        edges = [*range(0, self.shape[1], width), self.shape[1]] if sketch else []
         run_all([partial(self._prepare, *edge) for edge in pairwise(edges)], workers)
 
     def of_rows(self, rows: Array) -> Design:

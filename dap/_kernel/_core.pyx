@@ -5,7 +5,7 @@ One extension, so that the compiler can inline across its parts. Each part uses 
 
 cimport cython  # no-cython-lint
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer  # no-cython-lint
-from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN, FLT_EPSILON  # no-cython-lint
+from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN, FLT_EPSILON, FLT_MAX  # no-cython-lint
 from libc.limits cimport INT_MAX  # no-cython-lint
 from libc.math cimport INFINITY, ceil, exp, fabs, fabsf, frexp, ldexp, log  # no-cython-lint
 from libc.math cimport asinh, sinh, sqrt, sqrtf, tanh  # no-cython-lint
@@ -57,6 +57,7 @@ include "statistics/calibration.pxi"
 include "statistics/temperature.pxi"
 include "statistics/residuals.pxi"
 include "statistics/ladder.pxi"
+include "statistics/scaling.pxi"
 include "statistics/squashing.pxi"
 include "statistics/forward.pxi"
 include "statistics/orders.pxi"

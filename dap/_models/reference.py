@@ -9,7 +9,6 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._rules.anova import VARIANCE_FLOOR, Anova
-from dap._rules.linear import Standardized
 from dap._rules.scale import Scale
 from dap._support.types import Array, Frozen
 
@@ -34,8 +33,9 @@ class Reference(Frozen):
         return np.hypot(self.within, np.hypot.reduce(terms, axis=0))
 
     def floored(self, mix: Array) -> Array:
-        """`within`, but never 0."""
-        return np.hypot(self.within, np.sqrt(VARIANCE_FLOOR) * self.total(mix)) + 1e-300
+        """`within`, but never 0. Only for the squashed scale, where squares stay in range."""
+        variance, between = self.within**2, mix @ (self.means - mix @ self.means) ** 2
+        return np.sqrt((1 + VARIANCE_FLOOR) * variance + VARIANCE_FLOOR * between) + 1e-300
 
     def shrunk(self, mix: Array, factor: float) -> Reference:
         """With the classes' differences times `factor`, and the same total deviation."""
@@ -58,11 +58,13 @@ class Reference(Frozen):
                 return start
             present[start.argmin()] = False
 
-    def contrast(self, mix: Array) -> tuple[Array, Array]:
+    def contrast(self, mix: Array) -> tuple[Array | slice, Array]:
         """Features and weights that set the most distant class apart from the rest."""
         unit = self.floored(mix)
         effects = (self.means - mix @ self.means) / unit
         effects = effects[np.einsum("kj,kj->k", effects, effects).argmax()]
+        if len(effects) <= _MOST_CORRELATED:
+            return slice(None), effects / unit
         features = np.argsort(-np.abs(effects), kind="stable")[:_MOST_CORRELATED]
         return features, effects[features] / unit[features]
 
@@ -94,19 +96,19 @@ class Classes(Frozen):
         return self.counts / self.counts.sum()
 
     @classmethod
-    def of(cls, counts: Array, plain: Reference, squashed: Reference, values_of: Any) -> Classes:
-        """`values_of(features)` gives them squashed, as (feature, row) with the rows by class."""
-        features, weights = squashed.contrast(counts / counts.sum())
-        if len(features) == 0:
+    def of(cls, counts: Array, plain: Reference, squashed: Reference, residuals_of: Any) -> Classes:
+        """`residuals_of(features)` is R (feature, row), squashed; R R' is the pooled covariance."""
+        n_rows, n_features = sum(counts.tolist()), len(plain.within)
+        if n_features == 0:
             return cls(counts, plain, squashed, 1.0, 0.0)
-        data = Standardized.of(values_of(features), counts)
-        (size, n), covariance = data.residuals.shape, data.residuals @ data.residuals.T
-        weights = weights / np.where(data.gain > 0, data.gain, np.inf)
-        variances = covariance.diagonal() + 1e-30
-        squares = (1 / variances) @ covariance**2 @ (1 / variances)
-        mean_square = max((squares - size) / max(size * (size - 1), 1) - 1 / n, 0)
-        freedom = len(plain.within) / (1 + (len(plain.within) - 1) * mean_square)
-        return cls(counts, plain, squashed, float(freedom), float(weights @ covariance @ weights))
+        features, weights = squashed.contrast(counts / n_rows)
+        residuals, size = residuals_of(features), len(weights)
+        covariance = residuals @ residuals.T
+        precisions = 1 / (covariance.diagonal() + 1e-30)
+        squares = float(precisions @ (covariance * covariance) @ precisions)
+        mean_square = max((squares - size) / max(size * (size - 1), 1) - 1 / n_rows, 0)
+        freedom = n_features / (1 + (n_features - 1) * mean_square)
+        return cls(counts, plain, squashed, freedom, float(weights @ covariance @ weights))
 
     def encode(self, shared: dict[str, Scale]) -> dict[str, Any]:
         """Without the scales that are `shared` with the decision."""

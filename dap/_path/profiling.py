@@ -9,13 +9,12 @@ import numpy as np
 
 from dap._inputs.design import Design
 from dap._inputs.tables import thinned
-from dap._kernel import column_profiles
+from dap._kernel import column_profiles, scaled_classes
 from dap._models.predictor import Decision, Predictor
 from dap._models.profile import Profile, in_own_units
 from dap._models.reference import Classes, Reference
 from dap._path.diagnostics import Diagnostics, copies_of_label
 from dap._path.path import repeated_among
-from dap._rules.linear import Standardized
 from dap._rules.scale import Scale
 from dap._support.types import Array
 
@@ -47,21 +46,14 @@ def profiled(
 def _classes(design: Design, support: Array, by_class: Sequence[Array], plain: Scale) -> Classes:
     most = max(_MOST_VALUES // (len(by_class) * max(len(support), 1)), 100)
     by_class = [thinned(rows, most) for rows in by_class]
-    counts = np.array([len(rows) for rows in by_class])
-    values = design.columns(support, np.concatenate(by_class)).T
-    size, squashed = len(support), plain.squashed(values)
-    both = np.vstack([plain.unclipped(values).T, squashed.apply(values).T])
-    data = Standardized.of(both, counts)
-    unit = 1 / np.where(data.gain > 0, data.gain, np.inf)
-    means = data.centre + unit * data.means
-    within = unit * np.sqrt(np.einsum("ji,ji->j", data.residuals, data.residuals))
-    in_units_of_x = plain.origin + plain.unit * means[:, :size], plain.unit * within[:size]
-    return Classes.of(
-        counts,
-        Reference(in_own_units(plain), *in_units_of_x),
-        Reference(squashed, means[:, size:], within[size:]),
-        lambda features: both[size + features],
-    )
+    counts = np.array([len(rows) for rows in by_class], np.intp)
+    values = design.columns(support, np.concatenate(by_class))
+    squashed = plain.squashed(values.T)
+    plain_means, plain_within, _ = scaled_classes(values, counts, plain.table(), False)
+    means, within, residuals = scaled_classes(values, counts, squashed.table(), True)
+    in_units_of_x = plain.origin + plain.unit * plain_means, plain.unit * plain_within
+    references = Reference(in_own_units(plain), *in_units_of_x), Reference(squashed, means, within)
+    return Classes.of(counts, *references, residuals.__getitem__)
 
 
 def _differs_without(cell: int, values: Array, counts: Array) -> bool:

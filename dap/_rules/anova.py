@@ -15,6 +15,7 @@ from dap._support.types import Array
 
 # Of a feature's total variance, added within the classes: a few rows can agree by chance.
 VARIANCE_FLOOR = 0.02
+_BLOCK = 2**16  # values that are squared at once, so that they stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,9 @@ class Anova:
         n_batches = 1 if batches is None else int(batches.max()) + 1
         cells = codes if batches is None else np.where(codes < 0, -1, batches * n_classes + codes)
         indicator = cells[:, None] == np.arange(n_batches * n_classes)[:, None]
-        squares = type(X)((X.data**2, X.indices, X.indptr), X.shape) if is_sparse(X) else X * X
         anovas = []
         for counts, sums, sums_of_squares in zip(
-            indicator.sum(axis=2), _sums(indicator, X), _sums(indicator, squares), strict=True
+            indicator.sum(axis=2), *_sums(indicator, X), strict=True
         ):
             shifts, shape = None, (n_batches, n_classes, -1)
             if batches is not None:
@@ -115,19 +115,31 @@ def class_blocks(values: Array, counts: Array) -> list[Array]:
 
 
 def _sums(indicator: Array, X: Any) -> Array:
-    """From (subset, cell, row) to (subset, cell, feature)."""
-    if not is_sparse(X):
-        flat = indicator.reshape(-1, X.shape[0]).astype(X.dtype) @ X
-        return flat.reshape(*indicator.shape[:2], X.shape[1])
+    """From (subset, cell, row) to (subset, cell, feature): the sums of X, and of its squares."""
+    flat = indicator.reshape(-1, X.shape[0])
+    sums = _sparse_sums(flat, X) if is_sparse(X) else _dense_sums(flat.astype(X.dtype), X)
+    return sums.reshape(2, *indicator.shape[:2], X.shape[1])
+
+
+def _dense_sums(indicator: Array, X: Array) -> Array:
+    sums, width = np.empty((2, len(indicator), X.shape[1])), max(_BLOCK // len(X), 64)
+    for columns in (slice(first, first + width) for first in range(0, X.shape[1], width)):
+        block = X[:, columns]
+        sums[0, :, columns] = indicator @ block
+        sums[1, :, columns] = indicator @ (block * block)
+    return sums
+
+
+def _sparse_sums(indicator: Array, X: Any) -> Array:
+    """Rows that are in the same cells, as those of one fold and class are, are summed only once."""
     from scipy import sparse
 
-    # Rows that are in the same cells, as those of one fold and class are, are summed only once.
-    flat, n_rows = indicator.reshape(-1, X.shape[0]), X.shape[0]
-    _, first, kinds = np.unique(np.packbits(flat, axis=0), True, True, axis=1)
-    by_kind = X.T @ sparse.csr_matrix(
-        (np.ones(n_rows, X.dtype), (np.arange(n_rows), kinds.ravel()))
-    )
-    return (by_kind @ flat[:, first].T.astype(float)).T.reshape(*indicator.shape[:2], X.shape[1])
+    _, first, kinds = np.unique(np.packbits(indicator, axis=0), True, True, axis=1)
+    rows = np.arange(X.shape[0])
+    of_kind = sparse.csr_matrix((np.ones(len(rows), X.dtype), (rows, kinds.ravel())))
+    squares = type(X)((X.data**2, X.indices, X.indptr), X.shape)
+    cells = indicator[:, first].T.astype(float)
+    return np.array([(each.T @ of_kind @ cells).T for each in (X, squares)])
 
 
 def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._inputs.tables import is_sparse, thinned
-from dap._kernel import squashings
+from dap._kernel import plain_scales, squashings
 from dap._support.types import Array, Frozen
 
 _NUMBERS = ("low", "high", "origin", "unit", "gain", "shift")
@@ -28,9 +28,7 @@ SQUASHING = {
     # Left out at each end, before the squashed range is doubled to make the fences.
     "trimmed": 0.025,
 }
-_BLOCK = 2**18  # values that are made dense at once
-_LARGEST = np.finfo(float).max / 4  # so that the fences stay finite
-_ROUNDING = 8 * np.finfo(float).eps  # a feature that varies less is constant
+_BLOCK = 2**16  # values that are sorted at once, so that they stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,26 +51,26 @@ class Scale(Frozen):
     @classmethod
     def plain(cls, low: Array, high: Array) -> Scale:
         """From -1 to 1 over each feature's range, with fences half that range beyond it."""
-        low, high = np.maximum(low, -_LARGEST) / 2, np.minimum(high, _LARGEST) / 2
-        origin, half = low + high, high - low
-        half[half <= _ROUNDING * np.abs(low)] = 0
-        fences, unit = (origin - 2 * half, origin + 2 * half), half + (half == 0)
-        return cls(None, *fences, origin, unit, np.ones(len(low)), np.zeros(len(low)))
+        return cls(None, *plain_scales(low, high)[1:])
+
+    def table(self) -> Array:
+        """The fields as rows, for the kernel."""
+        skews = np.zeros(len(self.low)) if self.skews is None else self.skews
+        return np.array([skews, self.low, self.high, self.origin, self.unit, self.gain, self.shift])
 
     def squashed(self, X: Any, skews: Array | None = None) -> Scale:
         """For the X (row, feature) whose plain scale this is. Skews are judged unless given."""
         X = thinned(X, QUANTILE_ROWS)
         X, width = X.tocsc() if is_sparse(X) else X, max(_BLOCK // X.shape[0], 1)
-        fields = np.array(
-            [self.shift if skews is None else skews, self.low, self.high, self.origin, self.unit]
-        )
+        table = self.table()
+        if skews is not None:
+            table[0] = skews
         for columns in (slice(first, first + width) for first in range(0, X.shape[1], width)):
             block = X[:, columns].T
             ordered = block.toarray("C") if is_sparse(X) else np.array(block, order="C")
             ordered.sort(axis=1)
-            squashings(ordered, SQUASHING, skews is None, fields[:, columns])
-        skews, low, high, origin, unit = fields
-        return Scale(skews, low, high, origin, unit, self.gain, self.shift)
+            squashings(ordered, SQUASHING, skews is None, table[:, columns])
+        return Scale(*table)
 
     def refitted(self, X: Any) -> Scale:
         """A scale of this kind for other rows, with gain 1 and shift 0."""

@@ -37,7 +37,7 @@ def test_squashing_follows_its_formulas():
     scale = Scale.plain(*value_range(X)).squashed(X)
     z, (first, median, last) = scale.apply(X), np.quantile(normal, [0.1, 0.5, 0.9])
     np.testing.assert_allclose(
-        z[:, 0], np.arcsinh((normal - median) / (2 * (last - first) / 2.563))
+        z[:, 0], np.arcsinh((normal - median) / (3 * (last - first) / 2.563))
     )
     floor = np.quantile(skewed, 0.02)
     knee = (np.quantile(skewed[skewed > floor], 0.5, method="higher") - floor) / 4

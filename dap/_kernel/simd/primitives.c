@@ -48,6 +48,15 @@ static double affine(double *out, const double *x, ptrdiff_t n, double a, double
     return sum_of(sums) + tail;
 }
 
+static void clip(double *x, ptrdiff_t n, double low, double high, double origin, double unit)
+{
+    double gain = 1 / __builtin_sqrt(unit); /* 1 / unit could overflow */
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double above = x[i] > low ? x[i] : low;
+        x[i] = ((above < high ? above : high) - origin) * gain * gain;
+    }
+}
+
 static double dot(const double *x, const double *y, ptrdiff_t n)
 {
     Doubles even = {0}, odd = {0};
@@ -109,8 +118,9 @@ static void add_gains(float *gains, const float *first, const float *second, ptr
 
 #define QUOTED(name) #name
 #define TABLE(name) const Primitives dap_##name = { \
-    QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, dot, dot4, add_pairs, \
-    subtract_then_dot, combine, sparse_sums, sparse_dot, compress, logistic_sums, add_odds, \
-    softmax, weighted_dot, add_gains, sweep, subtract_products, gap_sums, pair_moments}
+    QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, clip, dot, dot4, \
+    add_pairs, subtract_then_dot, combine, sparse_sums, sparse_dot, compress, logistic_sums, \
+    add_odds, softmax, weighted_dot, add_gains, sweep, subtract_products, gap_sums, \
+    pair_moments}
 #define DEFINE_TABLE(name) TABLE(name)
 DEFINE_TABLE(BACKEND);

@@ -59,6 +59,8 @@ typedef struct {
     double (*largest)(const double *x, ptrdiff_t n);                          /* abs(x).max() */
     double (*affine)(double *out, const double *x, ptrdiff_t n, double a, double b);
                                                               /* out = a * x + b; out.sum() */
+    void (*clip)(double *x, ptrdiff_t n, double low, double high, double origin, double unit);
+                                                  /* x = (x.clip(low, high) - origin) / unit */
     /* Padded lengths. */
     double (*dot)(const double *x, const double *y, ptrdiff_t n);
     void (*dot4)(const double *x, double *const *ys, ptrdiff_t start, ptrdiff_t n, double *out);

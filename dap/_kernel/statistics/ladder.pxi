@@ -99,14 +99,13 @@ cdef int ladder_by_rows(
             ridge = ridges[r] * m / n
             factorize_with_ridge(factor, gram, n, ridge)
             copy_means(left, means, m)
-            memset(solved, 0, n_classes * n * sizeof(real))
-            add_product(solved, n, n_classes, n, m, <real>1, left, m, residuals, n, False)
+            multiply(solved, n_classes, n, m, left, residuals, n, False)
             solve_factor(factor, n, solved, n_classes, False)
             solve_factor(factor, n, solved, n_classes, True)
-            add_product(left, m, n_classes, m, n, <real>-1, solved, n, residuals, n, True)
+            multiply(left, n_classes, m, n, solved, residuals, n, True)
             for k in range(n_classes):
                 for j in range(m):
-                    out[r, s, k, j] = left[k * m + j] / ridge
+                    out[r, s, k, j] = (means[k, j] - left[k * m + j]) / ridge
     release(gram)
     return 0
 

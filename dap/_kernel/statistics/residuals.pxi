@@ -1,5 +1,19 @@
 # Features split into class means and standardized residuals, in one pass.
 
+cdef inline Py_ssize_t sum_of(const Py_ssize_t[::1] counts) noexcept:
+    cdef Py_ssize_t k, result = 0
+    for k in range(counts.shape[0]):
+        result += counts[k]
+    return result
+
+
+cdef inline double centre_part(double* out, const double* x, Py_ssize_t n) noexcept nogil:
+    """out = x less its mean, which is returned."""
+    cdef double mean = simd.affine(out, x, n, 1, 0) / n
+    simd.affine(out, out, n, 1, -mean)
+    return mean
+
+
 def split_classes(
     const double[:, ::1] values, const Py_ssize_t[::1] counts, double floor, real[:, ::1] residuals
 ):
@@ -10,7 +24,7 @@ def split_classes(
     The means are those of gain * x. A constant feature has gain 0.
     """
     cdef Py_ssize_t m = values.shape[0], n = values.shape[1], n_classes = counts.shape[0]
-    if np.sum(counts) != n or residuals.shape[0] != m or residuals.shape[1] != n:
+    if sum_of(counts) != n or residuals.shape[0] != m or residuals.shape[1] != n:
         raise ValueError("the counts and residuals do not fit the values")
     result = np.empty((2 + n_classes, m))
     cdef double[:, ::1] out = result
@@ -22,9 +36,7 @@ def split_classes(
         centre = between = 0
         first = 0
         for k in range(n_classes):
-            mean = simd.affine(e + first, &values[j, first], counts[k], 1, 0) / counts[k]
-            simd.affine(e + first, e + first, counts[k], 1, -mean)
-            out[2 + k, j] = mean
+            out[2 + k, j] = mean = centre_part(e + first, &values[j, first], counts[k])
             centre += mean * counts[k] / n
             first += counts[k]
         for k in range(n_classes):

@@ -5,7 +5,7 @@ cdef struct Squashing:
 
 
 def squashings(const real[:, ::1] ordered, Squashing settings, bint judge, double[:, :] out):
-    """For ordered[feature, rank], write the rows of `out`: skew, low, high, origin and unit.
+    """For ordered[feature, rank], write the skews, fences, origins and units of the scale `out`.
 
     They come in as the plain scale's, which stay where the values are too much alike to give
     others. The skews are kept unless `judge`.
@@ -13,8 +13,8 @@ def squashings(const real[:, ::1] ordered, Squashing settings, bint judge, doubl
     cdef Py_ssize_t j, n = ordered.shape[1], decile = <Py_ssize_t>(0.1 * (n - 1) + 0.5)
     cdef Py_ssize_t trimmed = min(max(<Py_ssize_t>(settings.trimmed * n), 1), (n - 1) // 2)
     cdef const real* x
-    cdef double median, first, last, origin, unit, margin
-    if out.shape[0] != 5 or out.shape[1] != ordered.shape[0] or n == 0:
+    cdef double skew, median, first, last, origin, unit, margin
+    if out.shape[0] != N_FIELDS or out.shape[1] != ordered.shape[0] or n == 0:
         raise ValueError("out does not fit the values")
     with nogil:
         for j in range(ordered.shape[0]):
@@ -25,18 +25,20 @@ def squashings(const real[:, ::1] ordered, Squashing settings, bint judge, doubl
             if first == last:  # nearly always one value, so it is judged by its extremes
                 first, last = x[0], x[n - 1]
             if judge:
-                out[0, j] = <int>(last - median >= settings.skewed * (median - first))
-                out[0, j] -= <int>(median - first >= settings.skewed * (last - median))
-            if out[0, j]:
-                origin, unit = from_floor(x if out[0, j] > 0 else x + n - 1, n, out[0, j], settings)
+                out[SKEW, j] = <int>(last - median >= settings.skewed * (median - first))
+                out[SKEW, j] -= <int>(median - first >= settings.skewed * (last - median))
+            skew = out[SKEW, j]
+            if skew:
+                origin, unit = from_floor(x if skew > 0 else x + n - 1, n, skew, settings)
             # A unit that is dust beside the range would overflow single precision.
-            out[3, j], out[4, j] = origin, unit if unit > 1e-30 * out[4, j] else out[4, j]
-            first = asinh((x[trimmed] - origin) / out[4, j])
-            last = asinh((x[n - 1 - trimmed] - origin) / out[4, j])
+            unit = unit if unit > 1e-30 * out[UNIT, j] else out[UNIT, j]
+            out[ORIGIN, j], out[UNIT, j] = origin, unit
+            first = asinh((x[trimmed] - origin) / unit)
+            last = asinh((x[n - 1 - trimmed] - origin) / unit)
             margin = (last - first) / 2
-            if margin > 0 and out[1, j] < out[2, j]:
-                out[1, j] = max(origin + out[4, j] * sinh(first - margin), -DBL_MAX / 2)
-                out[2, j] = min(origin + out[4, j] * sinh(last + margin), DBL_MAX / 2)
+            if margin > 0 and out[LOW, j] < out[HIGH, j]:
+                out[LOW, j] = max(origin + unit * sinh(first - margin), -DBL_MAX / 2)
+                out[HIGH, j] = min(origin + unit * sinh(last + margin), DBL_MAX / 2)
 
 
 cdef (double, double) from_floor(

@@ -35,10 +35,10 @@ cdef class Temperature:
     """The parameters are each class's offset, and then the slope."""
 
     cdef Py_ssize_t n_classes, n, width
-    cdef const Py_ssize_t[::1] codes
-    cdef const double[::1] log_priors
+    cdef const double[::1] log_priors, exact_weights
     cdef double stiffness, total_weight
     cdef float[::1] weights
+    cdef float[:, ::1] truth     # 1 for the class of each row
     cdef float[:, ::1] scores    # with the largest of each row at 0
     cdef float[:, ::1] chances   # and two rows more: the score's mean and variance under them
     cdef double[::1] x, step
@@ -49,41 +49,53 @@ cdef class Temperature:
         self, const Py_ssize_t[::1] codes, const double[::1] weights, log_priors, double stiffness
     ):
         cdef Py_ssize_t i, order = len(log_priors) + 1
-        self.codes, self.log_priors, self.stiffness = codes, log_priors, stiffness
+        self.exact_weights, self.log_priors, self.stiffness = weights, log_priors, stiffness
         self.n_classes, self.n = order - 1, codes.shape[0]
         self.width = padded(self.n, 2 * PAD)
         self.weights = np.zeros(self.width, np.float32)
-        self.scores = np.zeros((order - 1, self.width), np.float32)
+        self.truth, self.scores = np.zeros((2, order - 1, self.width), np.float32)
         self.chances = np.zeros((order + 1, self.width), np.float32)
         self.x, self.step, self.targets = np.zeros((3, order))
         self.hessian = np.zeros((order, order))
         for i in range(self.n):
             if not 0 <= codes[i] < self.n_classes:
                 raise IndexError("class out of range")
-            self.weights[i] = <float>weights[i]
+            self.weights[i], self.truth[codes[i], i] = <float>weights[i], 1
             self.targets[codes[i]] += weights[i]
             self.total_weight += weights[i]
+        if self.n == 0 or self.n_classes < 2:
+            raise ValueError("calibrating needs a row and two classes")
 
     cdef void load(self, const float[:, ::1] scores) noexcept nogil:
         """Each row is taken to be of its nearest rival class with probability 1 / (n + 2)."""
         cdef double doubt = 1 / (self.total_weight + 2), target = 0
-        cdef float own, rival, top
-        cdef Py_ssize_t i, k
-        for i in range(self.n):
-            own, rival = scores[self.codes[i], i], -INFINITY
-            for k in range(self.n_classes):
-                rival = max(rival, scores[k, i]) if k != self.codes[i] else rival
-            top = max(own, rival)
-            for k in range(self.n_classes):
-                self.scores[k, i] = scores[k, i] - top
-            target += self.weights[i] * ((1 - doubt) * (own - top) + doubt * (rival - top))
-        self.targets[self.n_classes] = target
+        cdef float* top = &self.chances[0, 0]
+        cdef float* rival = &self.chances[1, 0]
+        cdef const float* truth
+        cdef const float* given
+        cdef float* shifted
+        cdef Py_ssize_t i, k, n = self.n
+        for i in range(n):
+            top[i] = rival[i] = -INFINITY
+        for k in range(self.n_classes):
+            given, truth = &scores[k, 0], &self.truth[k, 0]
+            for i in range(n):
+                top[i] = max(top[i], given[i])
+                rival[i] = max(rival[i], given[i] - truth[i] * FLT_MAX)
+        for k in range(self.n_classes):
+            given, shifted = &scores[k, 0], &self.scores[k, 0]
+            for i in range(n):
+                shifted[i] = given[i] - top[i]
+            target += simd.weighted_dot(&self.weights[0], shifted, &self.truth[k, 0], self.width)
+        for i in range(n):
+            rival[i] -= top[i]
+        self.targets[self.n_classes] = (1 - doubt) * target + doubt * self.weighted(1, NULL)
 
     cdef void maximize_likelihood(self) noexcept nogil:
         """By Newton's method, from the priors."""
         cdef Py_ssize_t k, _, last = self.n_classes
         cdef double longest, damping
-        self.x[:last] = self.log_priors
+        memcpy(&self.x[0], &self.log_priors[0], last * sizeof(double))
         self.x[last] = 0
         for _ in range(MOST_NEWTON_STEPS):
             self.differentiate()
@@ -130,17 +142,23 @@ cdef class Temperature:
 
     cdef double judge(self, float* losses) noexcept nogil:
         """Write each row's halved Brier score, and return the weighted error."""
-        cdef double wrong = 0
-        cdef float miss, most
-        cdef Py_ssize_t i, k
+        cdef float* most = &self.chances[self.n_classes, 0]
+        cdef float* own = most + self.width
+        cdef const float* chance
+        cdef const float* truth
+        cdef Py_ssize_t i, k, n = self.n
         self.predict()
-        for i in range(self.n):
-            losses[i] = most = 0
-            for k in range(self.n_classes):
-                miss = self.chances[k, i] - (k == self.codes[i])
-                losses[i] += miss * miss / 2
-                most = max(most, self.chances[k, i])
-            wrong += self.weights[i] * (self.chances[self.codes[i], i] < most)
+        memset(most, 0, 2 * self.width * sizeof(float))
+        memset(losses, 0, n * sizeof(float))
+        for k in range(self.n_classes):
+            chance, truth = &self.chances[k, 0], &self.truth[k, 0]
+            for i in range(n):
+                losses[i] += (chance[i] - truth[i]) * (chance[i] - truth[i]) / 2
+            for i in range(n):
+                most[i], own[i] = max(most[i], chance[i]), own[i] + chance[i] * truth[i]
+        cdef double wrong = 0
+        for i in range(n):
+            wrong += self.exact_weights[i] * (own[i] < most[i])
         return wrong / self.total_weight
 
     cdef inline void predict(self) noexcept nogil:

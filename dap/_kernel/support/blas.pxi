@@ -45,15 +45,13 @@ cdef void* routine(module, name) except NULL:
     return PyCapsule_GetPointer(capsule, signature)
 
 
-cdef void add_product(
-    real* out, int out_step, int m, int n, int inner, real factor, real* a, int a_step, real* b,
-    int b_step, bint b_transposed,
+cdef void multiply(
+    real* out, int m, int n, int inner, real* a, real* b, int b_step, bint b_transposed
 ) noexcept nogil:
-    """out[:m, :n] += factor * a[:m, :inner] @ b. Steps are between rows."""
-    cdef real one = 1
+    """out[:m, :n] = a[:m, :inner] @ b, or @ b.T. The rows of b are `b_step` apart."""
+    cdef real one = 1, zero = 0
     blas[real is double].gemm(
-        "T" if b_transposed else "N", "N", &n, &m, &inner, &factor, <void*>b, &b_step, <void*>a,
-        &a_step, &one, out, &out_step,
+        "T" if b_transposed else "N", "N", &n, &m, &inner, &one, b, &b_step, a, &inner, &zero, out, &n
     )
 
 

@@ -32,6 +32,7 @@ cdef extern from "simd/primitives.h" nogil:
         ptrdiff_t loosen(float*, ptrdiff_t, float, float, float, int*) nogil
         double largest(const double*, ptrdiff_t) nogil
         double affine(double*, const double*, ptrdiff_t, double, double) nogil
+        void clip(double*, ptrdiff_t, double, double, double, double) nogil
         double dot(const double*, const double*, ptrdiff_t) nogil
         void dot4(const double*, double**, ptrdiff_t, ptrdiff_t, double*) nogil
         void add_pairs(double*, const double*, ptrdiff_t, double, double) nogil
