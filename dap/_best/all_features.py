@@ -9,6 +9,7 @@ import numpy as np
 from dap._best import constants
 from dap._best.members import Linear, Member, WeightedLinear
 from dap._best.training import Part, Training
+from dap._rules.anova import times_features
 from dap._rules.linear import LinearRule
 from dap._rules.rule import ClassRule
 from dap._support.threads import poll
@@ -67,7 +68,7 @@ class Iterative(Member):
                     centred = block - block.mean(axis=1, keepdims=True)
                     residuals[k][:, rows] = centred / len(part.rows)
             # Residuals sum to zero in each class and batch, so X needs no centring here.
-            flat = residuals.reshape(-1, residuals.shape[-1]) @ self.view.Z
+            flat = times_features(residuals.reshape(-1, residuals.shape[-1]), self.view.Z)
             return flat.reshape(vectors.shape) * gains + ridge * vectors
 
         solutions = _conjugate_gradients(times_covariance, means, self._steps).astype(float)

@@ -42,7 +42,7 @@ QUADRATIC_SIZES = (10, 30, 140)
 MOST_FOR_MEANS = 30  # of those features; the linear rules are better with many means
 SCREENING_RATE = 0.01  # of false discoveries; at 0.1, they cost half a point of error
 CORRELATION_POOL = 1000  # all pairs are searched up to this many features
-COMPONENT_POOL = 300  # beyond that, this many that load most on principal components are
+COMPONENT_POOL = 500  # beyond that, this many that load most on principal components are
 CORRELATION_ROWS = 10, 300  # of a class: fewer say nothing of correlations, and more are not read
 
 # Calibrating and blending.

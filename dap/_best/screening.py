@@ -13,7 +13,7 @@ from dap._best.ranking import in_turn, joined
 from dap._best.training import Part, Training, largest
 from dap._inputs.tables import thinned
 from dap._kernel import closest_partners, split_classes
-from dap._rules.anova import VARIANCE_FLOOR, Anova, q_values
+from dap._rules.anova import VARIANCE_FLOOR, Anova, q_values, times_features
 from dap._rules.curved import fixed_normals
 from dap._support.types import Array
 
@@ -60,12 +60,13 @@ class Screen:
             return varying
         # No label is used, so one pool serves every fold. Centred scores centre the loadings too.
         Z = self._view.Z
-        scores = fixed_normals(Z.shape[0], min(constants.COMPONENTS, *Z.shape)).astype(np.float32)
+        scores = fixed_normals(min(constants.COMPONENTS, *Z.shape), Z.shape[0]).astype(np.float32)
         for _ in range(2):
-            scores = Z @ (Z.T @ (scores - scores.mean(axis=0)))
-            scores = np.linalg.qr(scores - scores.mean(axis=0))[0]
-        loadings = Z.T @ scores
-        return np.sort(largest(np.einsum("jc,jc->j", loadings, loadings), constants.COMPONENT_POOL))
+            (loadings,) = times_features(scores - scores.mean(axis=1, keepdims=True), Z)
+            scores = loadings @ Z.T
+            scores = np.linalg.qr((scores - scores.mean(axis=1, keepdims=True)).T)[0].T
+        (loadings,) = times_features(scores, Z)
+        return np.sort(largest(np.einsum("cj,cj->j", loadings, loadings), constants.COMPONENT_POOL))
 
     def _by_correlation(self, part: Part) -> Array:
         """Features that are correlated in one class, and differently in the others."""

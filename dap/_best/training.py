@@ -166,7 +166,7 @@ def _by_batch(
             block *= gain
     back = np.concatenate(members).argsort()
     if not is_sparse(X):
-        return scale, np.concatenate(blocks)[back]
+        return scale, np.asfortranarray(np.concatenate(blocks)[back])
     from scipy import sparse
 
     return scale, sparse.vstack(blocks, "csr")[back].tocsc()

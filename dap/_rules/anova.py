@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.tables import is_sparse
+from dap._kernel import weighted_sums
 from dap._support.types import Array
 
 # Of a feature's total variance, added within the classes: a few rows can agree by chance.
 VARIANCE_FLOOR = 0.02
-_BLOCK = 2**16  # values that are squared at once, so that they stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Anova:
 
     @classmethod
     def of(cls, X: Any, codes: Array, n_classes: int, batches: Array | None = None) -> Anova:
-        """X is (row, feature), dense or sparse."""
+        """X is (row, feature), dense or sparse, on a scale that single precision can hold."""
         return cls.of_subsets(X, codes[None], n_classes, batches)[0]
 
     @classmethod
@@ -117,17 +117,16 @@ def class_blocks(values: Array, counts: Array) -> list[Array]:
 def _sums(indicator: Array, X: Any) -> Array:
     """From (subset, cell, row) to (subset, cell, feature): the sums of X, and of its squares."""
     flat = indicator.reshape(-1, X.shape[0])
-    sums = _sparse_sums(flat, X) if is_sparse(X) else _dense_sums(flat.astype(X.dtype), X)
+    sums = _sparse_sums(flat, X) if is_sparse(X) else times_features(flat, X, 2)
     return sums.reshape(2, *indicator.shape[:2], X.shape[1])
 
 
-def _dense_sums(indicator: Array, X: Array) -> Array:
-    sums, width = np.empty((2, len(indicator), X.shape[1])), max(_BLOCK // len(X), 64)
-    for columns in (slice(first, first + width) for first in range(0, X.shape[1], width)):
-        block = X[:, columns]
-        sums[0, :, columns] = indicator @ block
-        sums[1, :, columns] = indicator @ (block * block)
-    return sums
+def times_features(weights: Array, X: Any, powers: int = 1) -> Array:
+    """[weights @ X, weights @ X**2, ...] in single precision; of a sparse X, only the first."""
+    if is_sparse(X):
+        return (weights @ X)[None]
+    weights, by_feature = (np.ascontiguousarray(each, np.float32) for each in (weights, X.T))
+    return weighted_sums(weights, by_feature, powers)
 
 
 def _sparse_sums(indicator: Array, X: Any) -> Array:

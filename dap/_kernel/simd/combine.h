@@ -1,4 +1,4 @@
-/* Weighted sums of columns: the one matrix product. Part of primitives.c. */
+/* The two matrix products. Part of primitives.c. */
 
 enum { MOST_VECTORS = 8, REGISTERS = WIDTH == 64 ? 16 : 8 /* for sums: half of all */ };
 
@@ -46,4 +46,23 @@ static void combine(int outputs, double *out, ptrdiff_t n, double *const *xs, co
         combine_strips(2, out, n, xs, weights, count, start);
     else
         combine_strips(4, out, n, xs, weights, count, start);
+}
+
+/* Four rows of x meet several rows of weights, with all their sums in registers. */
+static void products(float *out, const float *weights, ptrdiff_t count, const float *x, ptrdiff_t m,
+                     ptrdiff_t padded)
+{
+    enum { HEIGHT = REGISTERS / 4 };
+    for (ptrdiff_t j = 0; j < m; j += 4)
+        for (ptrdiff_t k = 0; k < count; k += HEIGHT) {
+            Floats sums[HEIGHT][4] = {{{0}}};
+            for (ptrdiff_t i = 0; i < padded; i += FLOATS)
+                for (int c = 0; c < 4; c++) {
+                    Floats values = AT(Floats, x + (j + c) * padded + i);
+                    for (int h = 0; h < HEIGHT; h++)
+                        sums[h][c] += values * AT(Floats, weights + (k + h) * padded + i);
+                }
+            for (int h = 0; h < HEIGHT; h++)
+                AT(FourFloats, out + (k + h) * m + j) = sums_of(sums[h]);
+        }
 }

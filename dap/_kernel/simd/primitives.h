@@ -73,6 +73,9 @@ typedef struct {
        out.reshape(outputs, n)[:, start:] += weights.reshape(count, outputs).T @ xs[:count, start:] */
     void (*combine)(int outputs, double *out, ptrdiff_t n, double *const *xs, const double *weights,
                     ptrdiff_t count, ptrdiff_t start);
+    /* out = weights[:count] @ x[:m].T, where count and m are multiples of 4 */
+    void (*products)(float *out, const float *weights, ptrdiff_t count, const float *x, ptrdiff_t m,
+                     ptrdiff_t padded);
 
     /* With c = gain * x: sums = c @ weights[rows], for two doubles a row; squares too, of c * c,
        unless NULL. */

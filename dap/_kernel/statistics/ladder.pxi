@@ -99,10 +99,10 @@ cdef int ladder_by_rows(
             ridge = ridges[r] * m / n
             factorize_with_ridge(factor, gram, n, ridge)
             copy_means(left, means, m)
-            multiply(solved, n_classes, n, m, left, residuals, n, False)
+            multiply(solved, n_classes, n, m, left, residuals, False)
             solve_factor(factor, n, solved, n_classes, False)
             solve_factor(factor, n, solved, n_classes, True)
-            multiply(left, n_classes, m, n, solved, residuals, n, True)
+            multiply(left, n_classes, m, n, solved, residuals, True)
             for k in range(n_classes):
                 for j in range(m):
                     out[r, s, k, j] = (means[k, j] - left[k * m + j]) / ridge

@@ -46,12 +46,14 @@ cdef void* routine(module, name) except NULL:
 
 
 cdef void multiply(
-    real* out, int m, int n, int inner, real* a, real* b, int b_step, bint b_transposed
+    real* out, int m, int n, int inner, real* a, real* b, bint b_transposed
 ) noexcept nogil:
-    """out[:m, :n] = a[:m, :inner] @ b, or @ b.T. The rows of b are `b_step` apart."""
+    """out[:m, :n] = a[:m, :inner] @ b, or @ b.T."""
     cdef real one = 1, zero = 0
+    cdef int b_step = inner if b_transposed else n
     blas[real is double].gemm(
-        "T" if b_transposed else "N", "N", &n, &m, &inner, &one, b, &b_step, a, &inner, &zero, out, &n
+        "T" if b_transposed else "N", "N", &n, &m, &inner, &one, b, &b_step, a, &inner, &zero, out,
+        &n,
     )
 
 
