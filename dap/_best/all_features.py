@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from dap._best import constants
-from dap._best.members import Linear, Member, WeightedLinear
+from dap._best.members import Linear, Member
 from dap._best.training import Part, Training
 from dap._rules.anova import times_features
 from dap._rules.linear import LinearRule
@@ -24,23 +24,22 @@ def solved_exactly(n_rows: int, n_features: int) -> bool:
 def members_on_all_features(training: Training) -> list[Member]:
     columns = np.union1d(np.flatnonzero(training.squashed.varies), training.included)
     if not solved_exactly(len(training.rows), len(columns)):
-        return [Iterative(training, columns, constants.RIDGES[1], constants.ITERATIONS)]
-    kinds = (Linear, "wide"), (WeightedLinear, "wide"), (Linear, "unsquashed")
+        return [Iterative(training, columns, constants.ITERATIONS)]
     size = np.array([len(columns)])
-    return [kind(training, role, lambda _: columns, size) for kind, role in kinds]
+    return [Linear(training, role, lambda _: columns, size) for role in ("wide", "unsquashed")]
 
 
 def trial_of_all_features(training: Training) -> Iterative:
     columns = np.flatnonzero(training.squashed.varies)
-    return Iterative(training, columns, constants.RIDGES[1], constants.TRIAL_ITERATIONS)
+    return Iterative(training, columns, constants.TRIAL_ITERATIONS)
 
 
 class Iterative(Member):
     """By conjugate gradients, which only multiply by X: it stays sparse, and nothing is square."""
 
-    def __init__(self, training: Training, columns: Array, ridge: float, steps: int) -> None:
+    def __init__(self, training: Training, columns: Array, steps: int) -> None:
         super().__init__(training, "wide", lambda _: columns, np.array([len(columns)]))
-        self._ridge, self._steps, self._batches = ridge, steps, training.batches
+        self._steps, self._batches = steps, training.batches
 
     def _products(self, parts: Sequence[Part], weights: Array) -> Array:
         """(part, class, row): weights (part, class, feature) times X without its batch shifts."""
@@ -57,7 +56,7 @@ class Iterative(Member):
         deviations = np.array([anova.deviation for anova in anovas], np.float32)[:, None]
         gains = 1 / np.where(deviations > 1e-4, deviations, np.inf)
         means = gains * np.array([anova.means - anova.centre for anova in anovas], np.float32)
-        ridge = np.float32(self._ridge * max(self.sizes[0] / len(self.whole.rows), 1))
+        ridge = np.float32(constants.ITERATIVE_RIDGE * max(self.sizes[0] / len(self.whole.rows), 1))
 
         def times_covariance(vectors: Array) -> Array:
             products = self._products(parts, vectors * gains)

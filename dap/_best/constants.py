@@ -22,12 +22,13 @@ POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts c
 # Linear rules. Each rung has about half as many features again, until the steps matter less.
 LEADING_SIZES = (1, 2, 3, 5, 7, 10, 14, 20, 30, 50)
 WIDE_SIZES = (120, 500)
-RIDGES = (0.01, 0.3, 2.0)  # from nearly plain LDA to nearly diagonal LDA
-PLAIN_RIDGES = (1e-6, 0.003)  # on the plain scale, where a spectrum's baseline must cancel
+RIDGES = (0.1, 2.0)  # nearly plain LDA, and nearly diagonal LDA; a third gains nothing
+PLAIN_RIDGES = (1e-6,)  # on the plain scale, where a spectrum's baseline must cancel
 
 # The rules on all features: solved exactly while the data are small, and else iteratively.
 EXACT_SIDE = 2000  # the lesser of rows and features
 EXACT_VALUES = 2 * 10**7
+ITERATIVE_RIDGE = 0.3  # one between those above, for which few steps are enough
 ITERATIONS = 20  # of conjugate gradients, for a member
 TRIAL_ITERATIONS = 4  # for the rule that only shows whether the budget is too small
 TRIAL_ROWS = 1000  # held-out rows that are enough to show it

@@ -50,11 +50,9 @@ class Linear(Member):
         self._rungs = rungs
 
     def stack(self, part: Part, columns: Array) -> LinearRule | CurvedRule:
-        return LinearRule.ladder(self.standardized(part, columns), self._ridges, self._rungs)
-
-    def standardized(self, part: Part, columns: Array) -> Standardized:
         dtype = float if view_of(self.role) == "plain" else np.float32
-        return Standardized.of(self.view.values(part, columns, part.rows), part.counts, dtype)
+        data = Standardized.of(self.view.values(part, columns, part.rows), part.counts, dtype)
+        return LinearRule.ladder(data, self._ridges, self._rungs)
 
     def held_out(self, part: Part) -> Array:
         columns = self.order(part)[: self.sizes.max()]
@@ -63,15 +61,6 @@ class Linear(Member):
     def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
         columns = self.order(self.whole)[: self.sizes[multipliers > 0].max()]
         yield columns, 1.0, self.stack(self.whole, columns).summed(multipliers)
-
-
-class WeightedLinear(Linear):
-    """Each feature is weighted by the root of its F statistic: a soft form of selection."""
-
-    def standardized(self, part: Part, columns: Array) -> Standardized:
-        data = super().standardized(part, columns)
-        between = part.counts @ data.means**2
-        return data.weighted(np.sqrt(between / (between.mean() + 1e-30)))
 
 
 class Curved(Linear):

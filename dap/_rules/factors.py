@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._kernel import class_structures, factor_deviances
+from dap._kernel import class_structures, factor_deviances, weighted_sums
 from dap._rules.anova import VARIANCE_FLOOR, Anova, class_blocks
 from dap._rules.calibration import compress
 from dap._rules.rule import ClassRule
@@ -45,8 +45,8 @@ class FactorRule(ClassRule):
         gains = (counts[:, None] * variances) ** -0.5
         correlations = np.empty((len(counts), len(values), len(values)))
         for k, block in enumerate(blocks):
-            z = (block - anova.means[k, :, None]) * gains[k, :, None]
-            np.matmul(z, z.T, out=correlations[k])
+            z = ((block - anova.means[k, :, None]) * gains[k, :, None]).astype(np.float32)
+            (correlations[k],) = weighted_sums(z, z, 1)
 
         logs, unit = np.log(variances), np.sqrt(pooled)
         usual = anova.shares @ logs

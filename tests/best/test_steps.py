@@ -1,5 +1,7 @@
 """Each step of `fit_best` against a computation that shares no code with it."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from harness import shapes
@@ -45,7 +47,7 @@ def test_squashing_follows_its_formulas():
     np.testing.assert_allclose(z[:, 2], -z[:, 1])
     assert set(z[:, 3]) == {0, np.arcsinh(4)}  # a rare marker is kept, and so are its zeros
     assert np.ptp(z[:, 4]) == 0
-    assert 1.3 < scale.apply(np.full((1, 5), 1e9))[0, 0] < 2.2
+    assert 0.9 < scale.apply(np.full((1, 5), 1e9))[0, 0] < 1.6  # a fence at 3 to 7 deviations
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
@@ -75,9 +77,10 @@ def test_batch_shifts_are_those_of_least_squares():
     design = np.column_stack([y, np.eye(3)[batches]])
     coefficients, squares, *_ = np.linalg.lstsq(design, X, rcond=None)
     anova = Anova.of(X, y, 2, batches)
-    np.testing.assert_allclose(anova.means[1] - anova.means[0], coefficients[0])
-    np.testing.assert_allclose(np.diff(anova.shifts, axis=0), np.diff(coefficients[1:], axis=0))
-    np.testing.assert_allclose(60 * anova.within, squares)
+    close = partial(np.testing.assert_allclose, rtol=1e-4)  # the sums are in single precision
+    close(anova.means[1] - anova.means[0], coefficients[0])
+    close(np.diff(anova.shifts, axis=0), np.diff(coefficients[1:], axis=0))
+    close(60 * anova.within, squares)
 
 
 @pytest.mark.parametrize("priors", [None, np.array([0.2, 0.3, 0.5])])
@@ -194,14 +197,13 @@ def test_the_pairs_that_rank_are_the_nearest():
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_matrix])
 @pytest.mark.parametrize("batches", [None, np.arange(60) // 30])
-def test_conjugate_gradients_reach_the_exact_rule(form, batches):
+def test_conjugate_gradients_reach_the_exact_rule(form, batches, monkeypatch):
     X, y = several_classes(3, 20, 30)
     training, columns = training_of(form(np.maximum(X, 0)), y, batches), np.arange(30)
+    monkeypatch.setattr(constants, "RIDGES", [constants.ITERATIVE_RIDGE])
     exact = Linear(training, "wide", lambda _: columns, np.array([30]))
-    found = all_features.Iterative(training, columns, constants.RIDGES[1], 30).held_out(
-        training.folds[0]
-    )
-    np.testing.assert_allclose(found[0], exact.held_out(training.folds[0])[1], atol=0.01)
+    found = all_features.Iterative(training, columns, 30).held_out(training.folds[0])
+    np.testing.assert_allclose(found[0], exact.held_out(training.folds[0])[0], atol=0.01)
 
 
 @pytest.mark.parametrize(
