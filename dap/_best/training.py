@@ -9,15 +9,13 @@ import numpy as np
 
 from dap._best import constants
 from dap._inputs.design import Design
-from dap._inputs.tables import is_sparse
+from dap._inputs.tables import is_sparse, sparse_blocks
 from dap._kernel import standardize_columns
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
 from dap._rules.scale import Scale, value_range
 from dap._support.types import Array
 from dap._tuning.layout import Layout
-
-_BLOCK = 2**16  # values that are scaled at once, so that they stay in the cache
 
 
 class Part(NamedTuple):
@@ -114,17 +112,13 @@ def _standardized_sparse(X: Any, scale: Scale) -> tuple[Scale, Any]:
     """Zero stays zero. X is compressed by column, and the result shares its indices."""
     (n_rows, width), values = X.shape, np.empty(X.nnz, np.float32)
     scale, gain = scale.then(1, -scale.apply(np.zeros(width))), np.empty(width)
-    step = max(_BLOCK * width // max(X.nnz, 1), 1)
-    for first in range(0, width, step):
-        edges = X.indptr[first : first + step + 1]
-        size, entries = len(edges) - 1, slice(edges[0], edges[-1])
-        columns = np.arange(size).repeat(np.diff(edges))
-        z = scale.apply(X.data[entries], first + columns, np.float32)
-        means, squares = (np.bincount(columns, each, size) / n_rows for each in (z, z * z))
+    for columns, entries, places in sparse_blocks(X):
+        z = scale.apply(X.data[entries], columns.start + places, np.float32)
+        size = columns.stop - columns.start
+        means, squares = (np.bincount(places, each, size) / n_rows for each in (z, z * z))
         variances = squares - means**2
         gains = np.where(variances > 1e-6 * squares, variances, np.inf) ** -0.5  # else rounding
-        gain[first : first + size] = gains
-        values[entries] = z * gains[columns]
+        gain[columns], values[entries] = gains, z * gains[places]
     return scale.then(gain, 0), type(X)((values, X.indices, X.indptr), shape=X.shape)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dap._inputs.tables import is_sparse
+from dap._inputs.tables import is_sparse, sparse_blocks
 from dap._kernel import weighted_sums
 from dap._support.types import Array
 
@@ -131,14 +131,15 @@ def times_features(weights: Array, X: Any, powers: int = 1) -> Array:
 
 def _sparse_sums(indicator: Array, X: Any) -> Array:
     """Rows that are in the same cells, as those of one fold and class are, are summed only once."""
-    from scipy import sparse
-
     _, first, kinds = np.unique(np.packbits(indicator, axis=0), True, True, axis=1)
-    rows = np.arange(X.shape[0])
-    of_kind = sparse.csr_matrix((np.ones(len(rows), X.dtype), (rows, kinds.ravel())))
-    squares = type(X)((X.data**2, X.indices, X.indptr), X.shape)
-    cells = indicator[:, first].T.astype(float)
-    return np.array([(each.T @ of_kind @ cells).T for each in (X, squares)])
+    X, kinds, n_kinds = X.tocsc(), kinds.ravel(), len(first)
+    sums, cells = np.empty((2, len(indicator), X.shape[1])), indicator[:, first].astype(float)
+    for columns, entries, places in sparse_blocks(X):
+        bins, values = places * n_kinds + kinds[X.indices[entries]], X.data[entries]
+        for power, terms in enumerate((values, values * values)):
+            by_kind = np.bincount(bins, terms, (columns.stop - columns.start) * n_kinds)
+            sums[power, :, columns] = cells @ by_kind.reshape(-1, n_kinds).T
+    return sums
 
 
 def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, ...]:
