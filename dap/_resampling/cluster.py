@@ -12,17 +12,24 @@ from functools import partial
 from typing import Any
 
 from dap._support.extras import needs_extra
+from dap._support.memory import reuse_freed_memory
 
 with needs_extra("dask"):
     from distributed import Client, WorkerPlugin, get_worker
 
-_CHUNKS_PER_THREAD = 4
+_CHUNKS_PER_THREAD = 2
 _LARGEST_CHUNK = 64  # tasks; workers that join late must find some left
 
 
 class _Job(WorkerPlugin):
     def __init__(self, job: Callable[[int], Any]) -> None:
         self.job = job
+
+    def setup(self, worker: Any) -> None:
+        reuse_freed_memory(True)
+
+    def teardown(self, worker: Any) -> None:
+        reuse_freed_memory(False)
 
 
 def _run_tasks(name: str, indices: range) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Refusing at the start what would run out of memory later."""
+"""The process's memory: refusing what would not fit, and keeping what will be needed again."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from dap._support.errors import Advice, Spelling
 _TRIFLE = 2**28  # bytes that are not worth asking the system about
 _ROOT = Path("/sys/fs/cgroup")
 _MEMBERSHIPS = Path("/proc/self/cgroup")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # parameters of glibc's mallopt
 
 
 def _control_group_limits() -> list[int]:
@@ -56,3 +57,20 @@ def check_memory(size: float, *remedy: str | Spelling) -> None:
             f"this fit needs about {size / 1e9:.1f} GB of memory, and {room / 1e9:.1f} are free"
         )
         raise MemoryError(Advice(problem, *remedy))
+
+
+def reuse_freed_memory(wanted: bool) -> None:
+    """Suspend or restore Dask's setting that hands every freed array back to the system.
+
+    A fit frees hundreds, and faulting their pages in again costs a quarter of its time. The
+    thresholds used meanwhile are those that glibc reaches by itself when nothing is set.
+    """
+    import ctypes
+
+    with contextlib.suppress(KeyError, ValueError, OSError, AttributeError, TypeError):
+        trim = int(os.environ["MALLOC_TRIM_THRESHOLD_"])
+        mmap = int(os.environ.get("MALLOC_MMAP_THRESHOLD_", 2**17))
+        library = ctypes.CDLL(None)
+        library.mallopt(_TRIM_THRESHOLD, 2**26 if wanted else trim)
+        library.mallopt(_MMAP_THRESHOLD, 2**25 if wanted else mmap)
+        library.malloc_trim(0)
