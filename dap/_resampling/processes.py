@@ -20,7 +20,7 @@ from dap._support.threads import poll, run_all
 T = TypeVar("T")
 
 WORTH_STARTING = 1.0  # seconds of work left: about what a process takes to import NumPy and SciPy
-CHUNK_SECONDS = 0.3  # of work sent at once, so that sending the job costs little beside it
+CHUNK_SECONDS = 0.3  # of work sent at once, so that sending costs little beside it
 MOST_BYTES = 2**26  # of a job; fits on more data than this spend their time outside the lock
 IDLE_SECONDS = 60  # after which a process ends
 
@@ -33,11 +33,19 @@ def _executor(processes: int, parent: int) -> Any:
     return ProcessPoolExecutor(processes, timeout=IDLE_SECONDS, env={"OPENBLAS_NUM_THREADS": "1"})
 
 
-def _run_chunk(pickled_job: bytes, indices: range) -> list[Any]:
+_held: dict[bytes, Callable[[int], Any]] = {}  # in a helper process: its latest job, by name
+
+
+def _run_chunk(name: bytes, indices: range, pickled_job: bytes | None = None) -> list[Any] | None:
+    """None if this process has not been sent the job, which may hold a large X."""
     import pickle
 
-    job = pickle.loads(pickled_job)
-    return [job(index) for index in indices]
+    if name not in _held:
+        if pickled_job is None:
+            return None
+        _held.clear()
+        _held[name] = pickle.loads(pickled_job)
+    return [_held[name](index) for index in indices]
 
 
 def run_on_processes(
@@ -61,7 +69,8 @@ class _Run(Generic[T]):
         self._job, self._count, self._workers, self._progress = job, count, workers, progress
         self._lock, self._next, self._start = threading.Lock(), 0, time.perf_counter()
         self._asked, self._ready = importlib.util.find_spec("joblib") is None, threading.Event()
-        self._send: Callable[[range], Any]
+        self._send: Callable[..., Any]
+        self._pickled = b""
 
     def work_here(self) -> None:
         while indices := self._take(1):
@@ -100,10 +109,9 @@ class _Run(Generic[T]):
             import pickle
 
             if len(pickled := pickle.dumps(self._job, 5)) <= MOST_BYTES:
-                self._send = partial(
-                    _executor(self._workers - 1, os.getpid()).submit, _run_chunk, pickled
-                )
-                self._send(range(0)).add_done_callback(self._note_start)
+                submit, name = _executor(self._workers - 1, os.getpid()).submit, os.urandom(16)
+                self._send, self._pickled = partial(submit, _run_chunk, name), pickled
+                self._send(range(0), pickled).add_done_callback(self._note_start)
         except Exception:  # the job does not pickle, or this process may have no children
             _executor.cache_clear()
 
@@ -120,10 +128,7 @@ class _Run(Generic[T]):
         if not (indices := self._take(max(int(size), 1))):
             return
         try:
-            future = self._send(indices)
-            while not _finished(future):
-                poll()
-            results = future.result()
+            results = _awaited(self._send(indices)) or _awaited(self._send(indices, self._pickled))
         except Exception:  # a dead process is no loss; the job's own error is raised again here
             self._ready.clear()
             _executor.cache_clear()
@@ -131,7 +136,9 @@ class _Run(Generic[T]):
         self._record(indices, results)
 
 
-def _finished(future: Any) -> bool:
+def _awaited(future: Any) -> Any:
     from concurrent.futures import wait
 
-    return bool(wait([future], 0.1).done)
+    while not wait([future], 0.1).done:
+        poll()
+    return future.result()
