@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from typing import TypeVar
 
 import numpy as np
 
@@ -21,7 +18,6 @@ from dap._rules.linear import LinearRule, Standardized
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
-T = TypeVar("T")
 Order = Callable[[Part], Array]
 
 
@@ -83,7 +79,7 @@ class Quadratic(Member):
     """QDA with a factor model of each class's covariance, on the features that pass the screen."""
 
     def __init__(self, training: Training, sizes: Array) -> None:
-        super().__init__(training, "quadratic", by_part(training, Screen(training).features), sizes)
+        super().__init__(training, "quadratic", Screen(training).features, sizes)
 
     def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, FactorRule]]:
         """Which of the `wanted` sizes each rule stands for, as few features may pass; its size."""
@@ -107,18 +103,6 @@ class Quadratic(Member):
             yield self.order(self.whole)[:size], multipliers[places].sum(), rule
 
 
-def by_part(training: Training, function: Callable[[Part], T]) -> Callable[[Part], T]:
-    """The function, computed once for each part, whichever thread asks first."""
-    by_number = cache(lambda number: function(training.parts[number]))
-    locks = [threading.Lock() for _ in training.parts]
-
-    def once(part: Part) -> T:
-        with locks[part.number]:
-            return by_number(part.number)
-
-    return once
-
-
 def rungs(steps: Sequence[int], included: int, budget: int) -> Array:
     """Sizes: the included features and each step more, up to the budget."""
     sizes = np.minimum(included + np.array([0, *steps]), budget)
@@ -127,17 +111,17 @@ def rungs(steps: Sequence[int], included: int, budget: int) -> Array:
 
 def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Member]:
     """The first is the sparse one, which has a rule on the included features alone."""
-    orders, included = by_part(training, ranking.orders), len(training.included)
+    included = len(training.included)
     steps = list(constants.WIDE_SIZES)
     while steps[-1] < budget:
         steps.append(2 * steps[-1])
     small = rungs(constants.LEADING_SIZES, included, budget)
     large = np.setdiff1d(rungs(steps, included, budget), small)
-    members: list[Member] = [Linear(training, "sparse", lambda part: orders(part).sparse, small)]
+    members: list[Member] = [Linear(training, "sparse", ranking.sparse, small)]
     for sizes in filter(len, (small, large)):
-        members.append(Linear(training, "wide", lambda part: orders(part).wide, sizes))
-        members.append(Linear(training, "unsquashed", lambda part: orders(part).plain, sizes))
+        members.append(Linear(training, "wide", ranking.wide, sizes))
+        members.append(Linear(training, "unsquashed", ranking.plain, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
-    members.append(Curved(training, lambda part: orders(part).wide, curved_size))
+    members.append(Curved(training, ranking.wide, curved_size))
     members.append(Quadratic(training, rungs(constants.QUADRATIC_SIZES, included, budget)))
     return members

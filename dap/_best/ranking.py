@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from dap._best import constants
-from dap._best.training import Part, Training, View, largest
+from dap._best.training import Part, Training, View, largest, once_for_each_part
 from dap._inputs import defaults
 from dap._inputs.design import Design
 from dap._kernel import first_occurrences, forward_order
@@ -22,15 +21,9 @@ from dap._support.types import Array
 _GRID = np.geomspace(1, constants.LAST_LAMBDA, constants.LAMBDAS)
 
 
-class Orders(NamedTuple):
-    """Columns, best first. The included ones lead each order."""
-
-    sparse: Array  # by forward selection among the features of largest F
-    plain: Array  # DAP's first on the plain scale, then as `wide`
-    wide: Array  # DAP's order, filled up by F statistic
-
-
 class Ranking:
+    """`sparse`, `wide` and `plain` give a part's columns, best first, after the included ones."""
+
     def __init__(self, training: Training, budget: int) -> None:
         self._training, self._budget = training, budget
         self.gaps = [0.0]  # the worst of each path so far
@@ -44,30 +37,10 @@ class Ranking:
         self._settings = Settings(_GRID, True, constants.TOL, defaults.MAX_ITER, most)
         self._plain_paths = self._on_all_features() if training.batches is None else None
 
-    def orders(self, part: Part) -> Orders:
-        included, view = self._training.included, self._training.squashed
-        by_f = self._by_f(part, max(self._budget, self._n_pool))
-        # With so much shrinkage, no feature enters early without a large F.
-        by_dap = self._within_pool(view, part, by_f[: constants.POOL], constants.WIDE_SHRINKAGE)
-        sparse = self._forward(part, by_f[: self._n_pool])
-        wide = joined(included, by_dap, by_f)
-        plain = joined(included, self._plain_order(part)[: self._n_leaders])
-        # The others' leaders come next, so that a large budget holds the features of every rule.
-        wide = joined(wide[: self._n_leaders], sparse, plain, wide)[: self._budget]
-        return Orders(sparse, joined(plain, wide)[: self._budget], wide)
-
-    def _by_f(self, part: Part, count: int) -> Array:
-        """Each pair's features of largest F statistic, in turn."""
-        view = self._training.squashed
-        anova, orders = view.anovas[part.number], []
-        for pair in self._pairs:
-            statistics = anova.of_pair(pair, constants.PAIR_VARIANCE_FLOOR).f_statistics
-            orders.append(largest(np.where(view.varies, statistics, -1), count, -1))
-        return in_turn(*orders)[:count]
-
-    def _forward(self, part: Part, pool: Array) -> Array:
-        """Each next feature adds most to the Mahalanobis distances between confused classes."""
-        included = self._training.included
+    @once_for_each_part
+    def sparse(self, part: Part) -> Array:
+        """Forward selection: each adds most to the distances between classes still confused."""
+        included, pool = self._training.included, self._by_f(part)[: self._n_pool]
         if len(pool) == 0:
             return included
         values = self._training.squashed.values(part, pool, part.rows)
@@ -77,26 +50,53 @@ class Ranking:
         order = forward_order(correlations, constants.FORWARD_SHRINKAGE, data.means, shares, count)
         return joined(included, pool[order])
 
-    def _plain_order(self, part: Part) -> Array:
+    def plain(self, part: Part) -> Array:
+        """DAP's leaders on the plain scale, then as `wide`."""
+        return joined(self._plain_leaders(part), self.wide(part))[: self._budget]
+
+    @once_for_each_part
+    def wide(self, part: Part) -> Array:
+        """DAP's order, filled up by F statistic."""
+        by_f, view = self._by_f(part), self._training.squashed
+        # With so much shrinkage, no feature enters early without a large F.
+        by_dap = self._within_pool(view, part, by_f[: constants.POOL], constants.WIDE_SHRINKAGE)
+        wide = joined(self._training.included, by_dap, by_f)
+        # The others' leaders come next, so that a large budget holds the features of every rule.
+        leaders = wide[: self._n_leaders], self.sparse(part), self._plain_leaders(part)
+        return joined(*leaders, wide)[: self._budget]
+
+    @once_for_each_part
+    def _by_f(self, part: Part) -> Array:
+        """Each pair's features of largest F statistic, in turn."""
+        view, count = self._training.squashed, max(self._budget, self._n_pool)
+        anova, orders = view.anovas[part.number], []
+        for pair in self._pairs:
+            statistics = anova.of_pair(pair, constants.PAIR_VARIANCE_FLOOR).f_statistics
+            orders.append(largest(np.where(view.varies, statistics, -1), count, -1))
+        return in_turn(*orders)[:count]
+
+    @once_for_each_part
+    def _plain_leaders(self, part: Part) -> Array:
         """Among all features, since one may serve only to cancel the noise of another."""
         if self._plain_paths is not None:
-            return self._by_entry([paths[part.number] for paths in self._plain_paths])
-        # Each part has batch shifts of its own, which X with its zeros cannot hold.
-        view = self._training.plain
-        pool = view.ranked_by_f(part, constants.POOL_WITH_BATCHES)
-        return self._within_pool(view, part, pool, constants.LIGHT_SHRINKAGE)
+            order = self._by_entry([paths[part.number] for paths in self._plain_paths])
+        else:  # each part has batch shifts of its own, which X with its zeros cannot hold
+            view = self._training.plain
+            pool = view.ranked_by_f(part, constants.POOL_WITH_BATCHES)
+            order = self._within_pool(view, part, pool, constants.LIGHT_SHRINKAGE)
+        return joined(self._training.included, order[: self._n_leaders])
 
     def _on_all_features(self) -> list[list[Solutions]]:
         """Each pair's path on the plain scale, in every part."""
         training = self._training
         design = Design(training.plain.Z, workers=training.workers, check=False)
         design.by_rows = design.X  # a copy by rows would be faster, at twice the memory
-        by_part = list(map(self._rows, training.parts))
-        by_part[0] = [joined(*rows) for rows in zip(*by_part, strict=True)]
+        in_parts = list(map(self._rows, training.parts))
+        in_parts[0] = [joined(*rows) for rows in zip(*in_parts, strict=True)]
         inner = training.workers if len(self._pairs) == 1 else 1
 
         def paths(pair: tuple[int, int]) -> list[Solutions]:
-            problems = [[rows[code] for code in pair] for rows in by_part]
+            problems = [[rows[code] for code in pair] for rows in in_parts]
             return solve(design, problems, constants.LIGHT_SHRINKAGE, self._settings, inner)
 
         return run_all([partial(paths, pair) for pair in self._pairs], training.workers)

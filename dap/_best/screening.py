@@ -10,7 +10,7 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.ranking import in_turn, joined
-from dap._best.training import Part, Training, largest
+from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
 from dap._kernel import closest_partners, split_classes
 from dap._rules.anova import VARIANCE_FLOOR, Anova, q_values, times_features
@@ -25,6 +25,7 @@ class Screen:
         self._training, self._view = training, training.squashed
         self._n_tests = max(int(self._view.varies.sum()), 1)
 
+    @once_for_each_part
     def features(self, part: Part) -> Array:
         """The quadratic rule's, best first: those for covariances and for means in turn."""
         others = joined(self._by_spread(part), self._by_correlation(part))

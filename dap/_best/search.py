@@ -206,7 +206,8 @@ def _memory_needed(X: Any, layout: Layout, budget: int, workers: int) -> float:
     if budget == X.shape[1] and not all_features.solved_exactly(n_rows, budget):
         dense = min(budget, constants.WIDE_SIZES[-1])
     blocks = 8 * (4 * n_rows * dense + 3 * min(n_rows, dense) ** 2)
-    n_rules = 3 * (2 * len(constants.LEADING_SIZES) + 2 * len(constants.WIDE_SIZES))
+    n_sizes = len(constants.LEADING_SIZES) + len(constants.WIDE_SIZES)
+    n_rules = n_sizes * (2 * len(constants.RIDGES) + len(constants.PLAIN_RIDGES))
     scores = 2 * 4 * n_rules * n_classes * layout.edges[-1]
     moments = 2 * 16 * (len(layout.tests) + 1) * n_classes * X.shape[1]
     return copies + min(workers, len(layout.tests)) * blocks + scores + moments

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,6 +94,21 @@ class View:
 
     def ranked_by_f(self, part: Part, count: int) -> Array:
         return largest(np.where(self.varies, self.anovas[part.number].f_statistics, -1), count, -1)
+
+
+def once_for_each_part(method: Callable[[Any, Part], Array]) -> Callable[[Any, Part], Array]:
+    """Keeps a method's results on its object, whichever thread asks first."""
+
+    @wraps(method)
+    def cached(self: Any, part: Part) -> Array:
+        key = f"{method.__name__} of part {part.number}"
+        lock, results = vars(self).setdefault(key, (threading.Lock(), []))
+        with lock:
+            if not results:
+                results.append(method(self, part))
+        return results[0]
+
+    return cached
 
 
 def largest(scores: Array, count: int, above: float = 0) -> Array:

@@ -175,7 +175,7 @@ def test_the_first_features_are_the_first_on_daps_path():
     path = dap.fit_path(training.squashed.Z, training.codes, 10, shrinkage=constants.WIDE_SHRINKAGE)
     entered = {j for model in path[:5] for j in model.support.tolist()}
     assert 2 < len(entered) < 50
-    assert set(Ranking(training, 100).orders(training.whole).wide[: len(entered)]) == entered
+    assert set(Ranking(training, 100).wide(training.whole)[: len(entered)]) == entered
 
 
 def test_a_fold_is_ranked_and_fitted_without_its_test_rows():
