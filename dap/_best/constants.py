@@ -10,9 +10,7 @@ TOL = 1e-3
 WIDE_SHRINKAGE = 4.0  # so heavy that correlated features enter together, as in an elastic net
 LIGHT_SHRINKAGE = 0.25  # so light that a feature's small variance in one class counts
 RANKING_ROWS = 300  # of each class in a pair's path; F and forward selection read them all
-PAIR_VARIANCE_FLOOR = (
-    0.1  # of the total; or a gene that a small class barely has looks like a marker
-)
+PAIR_VARIANCE_FLOOR = 0.1  # of the total; or a gene that a small class barely has seems a marker
 POOL = 200  # features, by F, for the heavily shrunk path and for forward selection
 ROWS_PER_FORWARD_STEP = 15  # the latter passes the leading sizes only on so many rows for each
 # It takes a correlation r as 0.2 r + 0.7 r^5: weak ones are mostly chance, and copies stay copies.
@@ -23,12 +21,12 @@ POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts c
 LEADING_SIZES = (1, 2, 3, 5, 7, 10, 14, 20, 30, 50)
 WIDE_SIZES = (120, 500)
 RIDGES = (0.1, 2.0)  # nearly plain LDA, and nearly diagonal LDA; a third gains nothing
-PLAIN_RIDGES = (1e-6,)  # on the plain scale, where a spectrum's baseline must cancel
+PLAIN_RIDGES = (1e-6, 0.003)  # on the plain scale, where a baseline or a neighbour must cancel
 
 # The rules on all features: solved exactly while the data are small, and else iteratively.
 EXACT_SIDE = 2000  # the lesser of rows and features
 EXACT_VALUES = 2 * 10**7
-ITERATIVE_RIDGE = 0.3  # one between those above, for which few steps are enough
+ITERATIVE_RIDGE = 0.3  # between the `RIDGES`, and large enough for few steps
 ITERATIONS = 20  # of conjugate gradients, for a member
 TRIAL_ITERATIONS = 4  # for the rule that only shows whether the budget is too small
 TRIAL_ROWS = 1000  # held-out rows that are enough to show it
@@ -41,7 +39,11 @@ CURVED_RIDGES = (0.02, 0.2)
 # The quadratic rule, on features whose mean, spread or correlations differ between the classes.
 QUADRATIC_SIZES = (10, 30, 140)
 MOST_FOR_MEANS = 30  # of those features; the linear rules are better with many means
-SCREENING_RATE = 0.01  # of false discoveries; at 0.1, they cost half a point of error
+# False-discovery rates of that screen: for a few clear differences, and for many faint ones.
+SCREENING_RATES = 0.01, 0.2
+SPREAD_POOL = 500  # features, by Bartlett's statistic, whose kurtosis is looked at
+COMPONENT_RATE = 0.1  # the chance that a principal component gets any false member
+FEWEST_ROWS = 9  # in effect, that a correlation must rest on; rare counts can share a few by chance
 CORRELATION_POOL = 1000  # all pairs are searched up to this many features
 COMPONENT_POOL = 500  # beyond that, this many that load most on principal components are
 CORRELATION_ROWS = 10, 300  # of a class: fewer say nothing of correlations, and more are not read

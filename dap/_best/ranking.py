@@ -40,7 +40,8 @@ class Ranking:
     @once_for_each_part
     def sparse(self, part: Part) -> Array:
         """Forward selection: each adds most to the distances between classes still confused."""
-        included, pool = self._training.included, self._by_f(part)[: self._n_pool]
+        included = self._training.included
+        pool = in_turn(self._by_f(part), self._plain_leaders(part))[: self._n_pool]
         if len(pool) == 0:
             return included
         values = self._training.squashed.values(part, pool, part.rows)
@@ -52,7 +53,8 @@ class Ranking:
 
     def plain(self, part: Part) -> Array:
         """DAP's leaders on the plain scale, then as `wide`."""
-        return joined(self._plain_leaders(part), self.wide(part))[: self._budget]
+        leaders = self._training.included, self._plain_leaders(part)
+        return joined(*leaders, self.wide(part))[: self._budget]
 
     @once_for_each_part
     def wide(self, part: Part) -> Array:
@@ -84,7 +86,7 @@ class Ranking:
             view = self._training.plain
             pool = view.ranked_by_f(part, constants.POOL_WITH_BATCHES)
             order = self._within_pool(view, part, pool, constants.LIGHT_SHRINKAGE)
-        return joined(self._training.included, order[: self._n_leaders])
+        return order[: self._n_leaders]
 
     def _on_all_features(self) -> list[list[Solutions]]:
         """Each pair's path on the plain scale, in every part."""

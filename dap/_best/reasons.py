@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dap._best import constants
-from dap._best.screening import Screen, bonferroni_z, brown_forsythe, unit_rows
+from dap._best.correlations import bonferroni_z, unit_rows
 from dap._best.training import Training, largest
 from dap._inputs.tables import is_sparse, thinned
 from dap._models.ensemble import Reason
@@ -17,7 +17,6 @@ from dap._support.types import Array
 MOST_TESTED = 200  # features, by importance, whose spreads and correlations are tested
 MOST_PARTNERS = 3
 MOST_ROWS = 1000  # of a class, for those tests
-_SPREAD_OVER_ROWS = 3.0  # the self-normalized z below which a correlation rests on a few rows
 
 
 class FeatureStatistics(NamedTuple):
@@ -79,7 +78,7 @@ class Tests:
         )
 
     def _in_spread(self) -> Array:
-        pool = Screen(self._training).spread_pool(self._training.whole, MOST_TESTED)
+        pool = largest(self._view.anovas[0].bartlett_statistics * self._view.varies, MOST_TESTED)
         blocks = self._blocks(pool)
         if min(block.shape[1] for block in blocks) < constants.CORRELATION_ROWS[0]:
             return pool[:0]  # the test is not to be trusted then
@@ -97,6 +96,16 @@ class Tests:
         return FeatureStatistics(
             np.array(class_means), means.argmax(axis=0), effect_sizes, self.q_values[support]
         )
+
+
+def brown_forsythe(blocks: list[Array]) -> Anova:
+    """The F test of distances from the class medians, for each class's values (feature, row)."""
+    distances = []
+    for block in blocks:
+        ordered, n = np.sort(block, axis=1), block.shape[1]
+        ordered -= (ordered[:, (n - 1) // 2, None] + ordered[:, n // 2, None]) / 2
+        distances.append(np.abs(ordered, out=ordered))
+    return Anova.of_blocks(distances)
 
 
 def _known_means(X: Array) -> Array:
@@ -117,7 +126,7 @@ def _partners(blocks: list[Array], n_tests: int) -> dict[int, Array]:
         np.fill_diagonal(passed, False)
         if passed.any():
             squares = block * block  # Cai and Liu's (2011) variance, which heavy tails cannot fool
-            passed &= products * products > _SPREAD_OVER_ROWS**2 * (squares @ squares.T)
+            passed &= products * products > constants.FEWEST_ROWS * (squares @ squares.T)
             np.maximum(strength, passed * products, out=strength)
     linked = np.flatnonzero(strength.any(axis=1))
     strength, best = strength[linked], []

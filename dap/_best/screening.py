@@ -1,57 +1,77 @@
-"""Tests of whether a feature's mean, spread or correlations differ between the classes."""
+"""The quadratic rule's features: those whose mean, spread or correlations differ by class."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from dap._best import constants
-from dap._best.ranking import in_turn, joined
+from dap._best.correlations import Found, by_components, by_pairs, unit_rows
 from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
-from dap._kernel import closest_partners, split_classes
-from dap._rules.anova import VARIANCE_FLOOR, Anova, q_values, times_features
+from dap._rules.anova import q_values, times_features
 from dap._rules.curved import fixed_normals
 from dap._support.types import Array
 
 
 class Screen:
-    """Three tests, each at one false-discovery rate among all features."""
+    """Each test gives q-values among all features, and a feature ranks by its least."""
 
     def __init__(self, training: Training) -> None:
         self._training, self._view = training, training.squashed
         self._n_tests = max(int(self._view.varies.sum()), 1)
 
-    @once_for_each_part
     def features(self, part: Part) -> Array:
-        """The quadratic rule's, best first: those for covariances and for means in turn."""
-        others = joined(self._by_spread(part), self._by_correlation(part))
-        return joined(self._training.included, in_turn(others, self._by_mean(part)))
+        return self._found(part).features
 
-    def _by_mean(self, part: Part) -> Array:
+    def counts(self, part: Part, rates: Array) -> Array:
+        """How many of the `features` pass at each false-discovery rate."""
+        return self._found(part).q_values.searchsorted(rates, "right")
+
+    @once_for_each_part
+    def _found(self, part: Part) -> Found:
+        included = Found(self._training.included, np.full(len(self._training.included), -1.0))
+        tests = included, self._by_mean(part), self._by_spread(part), *self._by_correlation(part)
+        features, rates = map(np.concatenate, zip(*tests, strict=True))
+        order = rates.argsort(kind="stable")
+        order = order[np.sort(np.unique(features[order], return_index=True)[1])]
+        order = order[rates[order] <= constants.SCREENING_RATES[-1]]
+        return Found(features[order], rates[order])
+
+    def _by_mean(self, part: Part) -> Found:
         pool = self._view.ranked_by_f(part, constants.MOST_FOR_MEANS)
-        return pool[discoveries(self._view.anovas[part.number].p_values(pool), self._n_tests)]
+        return Found(pool, q_values(self._view.anovas[part.number].p_values(pool), self._n_tests))
 
-    def _by_spread(self, part: Part) -> Array:
-        pool = self.spread_pool(part, constants.QUADRATIC_SIZES[-1])
-        test = brown_forsythe([self._view.values(part, pool, rows) for rows in part.by_class])
-        return pool[discoveries(test.p_values(), self._n_tests)]
+    def _by_spread(self, part: Part) -> Found:
+        """Bartlett's test, with Box's (1953) correction for the kurtosis of the tightest class.
 
-    def spread_pool(self, part: Part, count: int) -> Array:
-        """The features of largest Bartlett statistic, which needs no second look at the rows.
-
-        Those that it does not find significant even alone would not pass the robust test.
+        That of all classes would hide a marker that only a few cases carry.
         """
-        from scipy.special import chdtri
+        from scipy.special import chdtrc, chdtri
 
-        anova = self._view.anovas[part.number]
-        variances = anova.variances + (VARIANCE_FLOOR * anova.within + 1e-12)
-        statistics = np.log(anova.shares @ variances) - anova.shares @ np.log(variances)
-        least = chdtri(len(part.counts) - 1, constants.CLAIM_RATE) / len(part.rows)
-        return largest(statistics * self._view.varies, count, least)
+        anova, freedom = self._view.anovas[part.number], len(part.counts) - 1
+        statistics = anova.bartlett_statistics * self._view.varies
+        pool = largest(statistics, constants.SPREAD_POOL, chdtri(freedom, constants.CLAIM_RATE))
+        inflations, tightest = np.empty(len(pool)), anova.variances[:, pool].argmin(axis=0)
+        for k, rows in enumerate(part.by_class):
+            squares = unit_rows(self._view.values(part, pool[tightest == k], rows)) ** 2
+            kurtosis = len(rows) * np.einsum("ji,ji->j", squares, squares)
+            kurtosis[kurtosis == 0] = np.inf  # constant in a class: a case for the linear rules
+            inflations[tightest == k] = np.maximum((kurtosis - 1) / 2, 1)
+        return Found(pool, q_values(chdtrc(freedom, statistics[pool] / inflations), self._n_tests))
+
+    def _by_correlation(self, part: Part) -> Iterator[Found]:
+        pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
+        by_class = [thinned(rows, most) for rows in part.by_class]
+        blocks = [unit_rows(self._view.values(part, pool, rows)) for rows in by_class]
+        n_rows = sum(map(len, by_class))
+        for k, rows in enumerate(by_class if len(pool) > 1 else ()):
+            if min(len(rows), n_rows - len(rows)) >= least:
+                own, others = blocks[k], blocks[:k] + blocks[k + 1 :]
+                for found in by_pairs(own, others), *by_components(own, others, self._n_tests):
+                    yield Found(pool[found.features], found.q_values)
 
     @cached_property
     def _correlation_pool(self) -> Array:
@@ -68,73 +88,3 @@ class Screen:
             scores = np.linalg.qr((scores - scores.mean(axis=1, keepdims=True)).T)[0].T
         (loadings,) = times_features(scores, Z)
         return np.sort(largest(np.einsum("cj,cj->j", loadings, loadings), constants.COMPONENT_POOL))
-
-    def _by_correlation(self, part: Part) -> Array:
-        """Features that are correlated in one class, and differently in the others."""
-        pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
-        by_class = [thinned(rows, most) for rows in part.by_class]
-        blocks = [unit_rows(self._view.values(part, pool, rows)) for rows in by_class]
-        z, n_rows = np.zeros(len(pool)), sum(map(len, by_class))
-        for k, rows in enumerate(by_class if len(pool) > 1 else ()):
-            if min(len(rows), n_rows - len(rows)) >= least:
-                features, strengths = differently_correlated(
-                    blocks[k], blocks[:k] + blocks[k + 1 :]
-                )
-                z[features] = np.maximum(z[features], strengths)
-        return pool[largest(z, constants.QUADRATIC_SIZES[-1])]
-
-
-def discoveries(p_values: Array, n_tests: int) -> Array:
-    """The places of those that pass the screen, least p-value first."""
-    passed = q_values(p_values, n_tests) <= constants.SCREENING_RATE
-    return p_values.argsort(kind="stable")[: np.count_nonzero(passed)]
-
-
-def brown_forsythe(blocks: Sequence[Array]) -> Anova:
-    """The F test of distances from the class medians, for each class's values (feature, row)."""
-    distances = []
-    for block in blocks:
-        ordered, n = np.sort(block, axis=1), block.shape[1]
-        ordered -= (ordered[:, (n - 1) // 2, None] + ordered[:, n // 2, None]) / 2
-        distances.append(np.abs(ordered, out=ordered))
-    return Anova.of_blocks(distances)
-
-
-def unit_rows(values: Array) -> Array:
-    """(feature, row) with mean 0 and length 1, in single precision: products are correlations."""
-    block = np.empty(values.shape, np.float32)
-    split_classes(np.ascontiguousarray(values), np.array(values.shape[1:], np.intp), 0, block)
-    return block
-
-
-@lru_cache(maxsize=256)
-def bonferroni_z(n_tests: float, rate: float) -> float:
-    from scipy.special import ndtri
-
-    return float(-ndtri(rate / 2 / max(n_tests, 1)))
-
-
-def fisher(correlations: Array) -> Array:
-    """Fisher's transform, whose variance is 1 / (n - 3)."""
-    return np.arctanh(np.minimum(np.maximum(correlations, -0.999), 0.999), dtype=float)
-
-
-def differently_correlated(block: Array, others: Sequence[Array]) -> tuple[Array, Array]:
-    """Features whose closest correlation is beyond chance and unlike the other classes'; its z."""
-    from scipy.special import ndtr
-
-    (size, n), counts = block.shape, [other.shape[1] for other in others]
-    least = math.tanh(bonferroni_z(size - 1, constants.SCREENING_RATE) / math.sqrt(n - 3))
-    partners = closest_partners(block, least)
-    linked = np.flatnonzero(partners >= 0)
-
-    def correlations(rows: Array) -> Array:
-        return np.einsum("ji,ji->j", rows[linked], rows[partners[linked]])
-
-    inside = fisher(correlations(block))
-    outside = fisher(np.dot(counts, [correlations(other) for other in others]) / sum(counts))
-    z = np.abs(inside) * math.sqrt(n - 3)
-    difference = np.abs(inside - outside) / math.sqrt(1 / (n - 3) + 1 / (sum(counts) - 3))
-    real = discoveries(2 * (size - 1) * ndtr(-z), size)
-    kept = real[discoveries(2 * ndtr(-difference[real]), len(real))]
-    return linked[kept], z[kept]

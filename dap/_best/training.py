@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from dap._rules.anova import Anova
 from dap._rules.scale import Scale, value_range
 from dap._support.types import Array
 from dap._tuning.layout import Layout
+
+T = TypeVar("T")
 
 
 class Part(NamedTuple):
@@ -96,11 +98,11 @@ class View:
         return largest(np.where(self.varies, self.anovas[part.number].f_statistics, -1), count, -1)
 
 
-def once_for_each_part(method: Callable[[Any, Part], Array]) -> Callable[[Any, Part], Array]:
+def once_for_each_part(method: Callable[[Any, Part], T]) -> Callable[[Any, Part], T]:
     """Keeps a method's results on its object, whichever thread asks first."""
 
     @wraps(method)
-    def cached(self: Any, part: Part) -> Array:
+    def cached(self: Any, part: Part) -> T:
         key = f"{method.__name__} of part {part.number}"
         lock, results = vars(self).setdefault(key, (threading.Lock(), []))
         with lock:

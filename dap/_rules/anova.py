@@ -102,6 +102,12 @@ class Anova:
         ratio = between / (within + 1e-6 * between + 1e-30)  # finite for a perfect marker
         return ratio * (self.freedom[1] / self.freedom[0])
 
+    @property
+    def bartlett_statistics(self) -> Array:
+        """For equal variances; chi-square with one less than the classes, if values are normal."""
+        variances = self.variances + (VARIANCE_FLOOR * self.within + 1e-12)
+        return self.freedom[1] * (np.log(self.shares @ variances) - self.shares @ np.log(variances))
+
     def p_values(self, columns: Array | slice = slice(None)) -> Array:
         from scipy.special import fdtrc
 

@@ -20,6 +20,7 @@ from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
 MOST_FACTORS = 3
+CLEAR = 0.001  # the p-value from which a difference is taken as it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,11 @@ class FactorRule(ClassRule):
 
 
 def _shrunk(differences: Array, variances: Array) -> Array:
-    """The classes' differences (class, feature), times James and Stein's common factor."""
-    observed = float(np.einsum("kj,kj,k->", differences, differences, 1 / variances))
-    expected = max((len(differences) - 1) * differences.shape[1] - 2, 1)
-    return differences * (1 - expected / max(observed, expected))
+    """Class differences (class, feature); the unclear ones times James and Stein's factor."""
+    from scipy.special import chdtri
+
+    statistics, freedom = (1 / variances) @ differences**2, len(differences) - 1
+    unclear = statistics < chdtri(freedom, CLEAR)
+    expected = max(freedom * np.count_nonzero(unclear) - 2, 1)
+    factor = 1 - expected / max(statistics @ unclear, expected)
+    return differences * np.where(unclear, factor, 1)

@@ -14,7 +14,7 @@ from dap._best import all_features, blending, constants
 from dap._best.calibration import calibrate
 from dap._best.members import Linear
 from dap._best.ranking import Ranking, nearest_pairs
-from dap._best.screening import brown_forsythe
+from dap._best.reasons import brown_forsythe
 from dap._best.training import Training
 from dap._inputs.labels import encode
 from dap._rules.anova import Anova, q_values

@@ -5,7 +5,26 @@ cdef enum:
     FACTOR_ROUNDS = 3
 
 cdef double LEAST_NOISE = 0.05  # of a feature's variance
-cdef double SETTLED = 0.02  # a step's relative change in an eigenvalue; sampling error is far more
+
+
+def leading_eigenvectors(const float[:, ::1] matrix):
+    """Roughly the FACTORS largest eigenvalues of a semidefinite matrix, and their vectors."""
+    cdef Py_ssize_t i, j, m = matrix.shape[0]
+    cdef Factors factors = Factors(m)
+    result = np.empty((FACTORS, m + 1), np.float32)
+    cdef float[:, ::1] out = result
+    with nogil:
+        for i in range(m):
+            factors.unit[i] = 1
+            for j in range(m):
+                factors.row(i)[j] = matrix[i, j]
+        factors.start()
+        factors.iterate(16)
+        for i in range(FACTORS):
+            out[i, m] = <float>factors.values[i]
+            for j in range(m):
+                out[i, j] = <float>factors.vectors[i][j]
+    return result[:, m], result[:, :m]
 
 
 def class_structures(
@@ -97,7 +116,6 @@ cdef class Factors:
         """From the longest columns, which does not depend on the features' order."""
         cdef double* lengths = self.scratch[0]
         cdef Py_ssize_t j, f, best
-        memset(self.values, 0, sizeof(self.values))
         memset(self.vectors[0], 0, FACTORS * self.width * sizeof(double))
         for j in range(self.m):
             lengths[j] = self.unit[j] ** 2 * simd.dot(self.row(j), self.row(j), self.width)
@@ -108,10 +126,9 @@ cdef class Factors:
             self.vectors[f][best], lengths[best] = 1, -1
 
     cdef void iterate(self, int steps) noexcept nogil:
-        """Orthogonal iteration, until the eigenvalues settle."""
+        """Orthogonal iteration."""
         cdef double* four[4]
         cdef double products[4]
-        cdef double before, change
         cdef Py_ssize_t j, f, _
         for f in range(4):
             four[f] = self.scratch[f % FACTORS]
@@ -123,13 +140,8 @@ cdef class Factors:
                 simd.dot4(self.row(j), four, 0, self.width, products)
                 for f in range(FACTORS):
                     self.vectors[f][j] = self.unit[j] * products[f]
-            change = 0
             for f in range(FACTORS):
-                before = self.values[f]
                 self.orthonormalize(f)
-                change = max(change, fabs(self.values[f] - before) - SETTLED * self.values[f])
-            if change <= 0:
-                break
 
     cdef void orthonormalize(self, Py_ssize_t f) noexcept nogil:
         cdef double* own = self.vectors[f]

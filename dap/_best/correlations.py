@@ -1,0 +1,96 @@
+"""Tests of whether features are correlated in one class, and differently in the others.
+
+A class's values come as a block of `unit_rows`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dap._best import constants
+from dap._best.training import largest
+from dap._kernel import closest_partners, leading_eigenvectors, split_classes
+from dap._rules.anova import q_values
+from dap._support.types import Array
+
+
+class Found(NamedTuple):
+    features: Array
+    q_values: Array
+
+
+def unit_rows(values: Array) -> Array:
+    """(feature, row) with mean 0 and length 1, in single precision: products are correlations."""
+    block = np.empty(values.shape, np.float32)
+    split_classes(np.ascontiguousarray(values), np.array(values.shape[1:], np.intp), 0, block)
+    return block
+
+
+@lru_cache(maxsize=256)
+def bonferroni_z(n_tests: float, rate: float) -> float:
+    from scipy.special import ndtri
+
+    return float(-ndtri(rate / 2 / max(n_tests, 1)))
+
+
+def _p_values(z: Array) -> Array:
+    from scipy.special import ndtr
+
+    return 2 * ndtr(-np.abs(z))
+
+
+def _fisher(correlations: Array) -> Array:
+    """Fisher's transform, whose variance is 1 / (n - 3)."""
+    return np.arctanh(np.minimum(np.maximum(correlations, -0.999), 0.999), dtype=float)
+
+
+def _widely_based(products: Array) -> Array:
+    """Whether the sum of (..., row) rests on more than a few rows: Cai and Liu's (2011) test."""
+    return products.sum(axis=-1) ** 2 > constants.FEWEST_ROWS * (products * products).sum(axis=-1)
+
+
+def by_pairs(block: Array, others: Sequence[Array]) -> Found:
+    """Each feature's closest correlation must be beyond chance, and unlike the other classes'."""
+    (size, n), counts = block.shape, [other.shape[1] for other in others]
+    strict = constants.SCREENING_RATES[0]
+    partners = closest_partners(block, math.tanh(bonferroni_z(size - 1, strict) / math.sqrt(n - 3)))
+    linked = np.flatnonzero(partners >= 0)
+    linked = linked[_widely_based(block[linked] * block[partners[linked]])]
+
+    def correlations(rows: Array) -> Array:
+        return np.einsum("ji,ji->j", rows[linked], rows[partners[linked]])
+
+    inside = _fisher(correlations(block))
+    rates = q_values((size - 1) * _p_values(inside * math.sqrt(n - 3)), size)
+    if not (real := rates <= strict).any():
+        return Found(linked[real], rates[real])
+    outside = _fisher(np.dot(counts, [correlations(other) for other in others]) / sum(counts))
+    z = (inside - outside)[real] / math.sqrt(1 / (n - 3) + 1 / (sum(counts) - 3))
+    return Found(linked[real], np.maximum(rates[real], q_values(_p_values(z), len(z))))
+
+
+def by_components(block: Array, others: Sequence[Array], n_tests: int) -> Iterator[Found]:
+    """Many weak correlations: the features of a principal component that differs in strength."""
+    (size, n), counts = block.shape, [other.shape[1] for other in others]
+    values, vectors = leading_eigenvectors(block.T @ block)
+    noise_edge = (1 + math.sqrt(size / n)) ** 2  # Marchenko and Pastur's
+    level = bonferroni_z(n_tests, constants.COMPONENT_RATE)
+    for scores in vectors[values > noise_edge]:
+        # Every feature has a part in the scores, so they are made again from the surest alone.
+        for _ in range(2):
+            loadings = block @ scores / np.float32(math.sqrt(scores @ scores) + 1e-30)
+            z = np.abs(_fisher(loadings)) * math.sqrt(n - 3)
+            members = np.flatnonzero(z > level)
+            scores = loadings[members] @ block[members]
+        if len(members) > 2 and _widely_based(scores * scores):
+            elsewhere = [loadings[members] @ other[members] for other in others]
+            variance = np.dot(counts, [each @ each for each in elsewhere]) / sum(counts)
+            log_ratio = math.log(scores @ scores / (variance + 1e-30))
+            if abs(log_ratio) > level * math.sqrt(2 / n + 2 / sum(counts)):
+                first = largest(z, constants.QUADRATIC_SIZES[-1])
+                yield Found(first, q_values(_p_values(z[first]), n_tests))
