@@ -44,6 +44,7 @@ SCREENING_RATES = 0.01, 0.2
 SPREAD_POOL = 500  # features, by Bartlett's statistic, whose kurtosis is looked at
 COMPONENT_RATE = 0.1  # the chance that a principal component gets any false member
 FEWEST_ROWS = 9  # in effect, that a correlation must rest on; rare counts can share a few by chance
+FEWEST_SHARE = 1 / 8  # or this share of a small class: half that of a normal correlation of 0.7
 CORRELATION_POOL = 1000  # all pairs are searched up to this many features
 COMPONENT_POOL = 500  # beyond that, this many that load most on principal components are
 CORRELATION_ROWS = 10, 300  # of a class: fewer say nothing of correlations, and more are not read

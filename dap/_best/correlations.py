@@ -51,7 +51,8 @@ def _fisher(correlations: Array) -> Array:
 
 def _widely_based(products: Array) -> Array:
     """Whether the sum of (..., row) rests on more than a few rows: Cai and Liu's (2011) test."""
-    return products.sum(axis=-1) ** 2 > constants.FEWEST_ROWS * (products * products).sum(axis=-1)
+    fewest = min(constants.FEWEST_ROWS, constants.FEWEST_SHARE * products.shape[-1])
+    return products.sum(axis=-1) ** 2 > fewest * (products * products).sum(axis=-1)
 
 
 def by_pairs(block: Array, others: Sequence[Array]) -> Found:

@@ -44,7 +44,7 @@ class FactorRule(ClassRule):
         pooled = anova.within + 1e-3 * anova.between + 1e-12
         variances = anova.variances + VARIANCE_FLOOR * pooled
         gains = (counts[:, None] * variances) ** -0.5
-        correlations = np.empty((len(counts), len(values), len(values)))
+        correlations = np.empty((len(counts), len(values), len(values)), np.float32)
         for k, block in enumerate(blocks):
             z = ((block - anova.means[k, :, None]) * gains[k, :, None]).astype(np.float32)
             (correlations[k],) = weighted_sums(z, z, 1)

@@ -1,4 +1,4 @@
-/* The two matrix products. Part of primitives.c. */
+/* Small matrix products. Part of primitives.c. */
 
 enum { MOST_VECTORS = 8, REGISTERS = WIDTH == 64 ? 16 : 8 /* for sums: half of all */ };
 
@@ -65,4 +65,29 @@ static void products(float *out, const float *weights, ptrdiff_t count, const fl
             for (int h = 0; h < HEIGHT; h++)
                 AT(FourFloats, out + (k + h) * m + j) = sums_of(sums[h]);
         }
+}
+
+INLINE void mix_strip(int vectors, float *out, ptrdiff_t out_step, const float *weights,
+                      const float *x, ptrdiff_t x_step, ptrdiff_t count)
+{
+    Floats sums[4][REGISTERS / 4] = {{{0}}};
+    for (ptrdiff_t k = 0; k < count; k++)
+        for (int v = 0; v < vectors; v++) {
+            Floats values = AT(Floats, x + k * x_step + v * FLOATS);
+            for (int o = 0; o < 4; o++)
+                sums[o][v] += weights[o * count + k] * values;
+        }
+    for (int o = 0; o < 4; o++)
+        for (int v = 0; v < vectors; v++)
+            AT(Floats, out + o * out_step + v * FLOATS) = sums[o][v];
+}
+
+static void mix_rows(float *out, const float *weights, const float *x, ptrdiff_t x_step,
+                     ptrdiff_t count, ptrdiff_t padded)
+{
+    ptrdiff_t i = 0, widest = REGISTERS / 4 * FLOATS;
+    for (; i + widest <= padded; i += widest)
+        mix_strip(REGISTERS / 4, out + i, padded, weights, x + i, x_step, count);
+    for (; i < padded; i += FLOATS)
+        mix_strip(1, out + i, padded, weights, x + i, x_step, count);
 }

@@ -119,8 +119,8 @@ static void add_gains(float *gains, const float *first, const float *second, ptr
 #define QUOTED(name) #name
 #define TABLE(name) const Primitives dap_##name = { \
     QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, clip, dot, dot4, \
-    add_pairs, subtract_then_dot, combine, products, sparse_sums, sparse_dot, compress, \
-    logistic_sums, add_odds, softmax, weighted_dot, add_gains, sweep, subtract_products, \
-    gap_sums, pair_moments}
+    add_pairs, subtract_then_dot, combine, products, mix_rows, sparse_sums, sparse_dot, \
+    compress, logistic_sums, add_odds, softmax, weighted_dot, add_gains, sweep, \
+    subtract_products, gap_sums, pair_moments}
 #define DEFINE_TABLE(name) TABLE(name)
 DEFINE_TABLE(BACKEND);

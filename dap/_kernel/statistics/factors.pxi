@@ -16,8 +16,7 @@ def leading_eigenvectors(const float[:, ::1] matrix):
     with nogil:
         for i in range(m):
             factors.unit[i] = 1
-            for j in range(m):
-                factors.row(i)[j] = matrix[i, j]
+            memcpy(factors.row(i), &matrix[i, 0], m * sizeof(float))
         factors.start()
         factors.iterate(16)
         for i in range(FACTORS):
@@ -28,7 +27,7 @@ def leading_eigenvectors(const float[:, ::1] matrix):
 
 
 def class_structures(
-    const double[:, :, ::1] correlations, const Py_ssize_t[::1] counts, Py_ssize_t m
+    const float[:, :, ::1] correlations, const Py_ssize_t[::1] counts, Py_ssize_t m
 ):
     """Each class's parents, slopes, noise and loadings, for the first m features."""
     cdef Py_ssize_t j, k, f, n_classes = correlations.shape[0]
@@ -44,7 +43,7 @@ def class_structures(
         for k in range(n_classes):
             for j in range(m):
                 parents[k, j] = j
-                memcpy(factors.row(j), &correlations[k, j, 0], m * sizeof(double))
+                memcpy(factors.row(j), &correlations[k, j, 0], m * sizeof(float))
             factors.fit(counts[k])
             if factors.plant_forest(counts[k], &parents[k, 0], &slopes[k, 0]):
                 factors.take_innovations(correlations[k], &parents[k, 0], &slopes[k, 0])
@@ -59,7 +58,7 @@ def class_structures(
 @cython.final
 cdef class Factors:
     cdef Py_ssize_t m, width
-    cdef double* covariance
+    cdef float* covariance  # then four vectors, and their products with it
     cdef double* vectors[FACTORS]
     cdef double* loadings[FACTORS]
     cdef double* scratch[FACTORS]
@@ -69,18 +68,20 @@ cdef class Factors:
 
     def __init__(self, Py_ssize_t m):
         cdef Py_ssize_t f
-        self.m, self.width = m, padded(m)
-        self.covariance = doubles((m + 2 + 3 * FACTORS) * self.width)
-        self.noise, self.unit = self.row(m), self.row(m + 1)
+        self.m, self.width = m, padded(m, 2 * PAD)
+        self.covariance = floats((m + 8) * self.width)
+        self.noise = doubles((2 + 3 * FACTORS) * self.width)
+        self.unit = self.noise + self.width
         for f in range(FACTORS):
-            self.vectors[f] = self.row(m + 2 + f)
-            self.loadings[f] = self.row(m + 2 + FACTORS + f)
-            self.scratch[f] = self.row(m + 2 + 2 * FACTORS + f)
+            self.vectors[f] = self.unit + (1 + f) * self.width
+            self.loadings[f] = self.vectors[f] + FACTORS * self.width
+            self.scratch[f] = self.loadings[f] + FACTORS * self.width
 
     def __dealloc__(self):
         release(self.covariance)
+        release(self.noise)
 
-    cdef inline double* row(self, Py_ssize_t j) noexcept nogil:
+    cdef inline float* row(self, Py_ssize_t j) noexcept nogil:
         return self.covariance + j * self.width
 
     cdef void fit(self, Py_ssize_t n) noexcept nogil:
@@ -118,7 +119,8 @@ cdef class Factors:
         cdef Py_ssize_t j, f, best
         memset(self.vectors[0], 0, FACTORS * self.width * sizeof(double))
         for j in range(self.m):
-            lengths[j] = self.unit[j] ** 2 * simd.dot(self.row(j), self.row(j), self.width)
+            lengths[j] = simd.weighted_dot(self.row(j), self.row(j), NULL, self.width)
+            lengths[j] *= self.unit[j] * self.unit[j]
         for f in range(min(<Py_ssize_t>FACTORS, self.m)):
             best = 0
             for j in range(self.m):
@@ -127,19 +129,21 @@ cdef class Factors:
 
     cdef void iterate(self, int steps) noexcept nogil:
         """Orthogonal iteration."""
-        cdef double* four[4]
-        cdef double products[4]
-        cdef Py_ssize_t j, f, _
-        for f in range(4):
-            four[f] = self.scratch[f % FACTORS]
+        cdef float* scaled = self.row(self.m)
+        cdef float* products = self.row(self.m + 4)
+        cdef double* vector
+        cdef const double* unit = self.unit
+        cdef Py_ssize_t j, f, _, m = self.m, width = self.width
         for _ in range(steps):
             for f in range(FACTORS):
-                for j in range(self.width):
-                    four[f][j] = self.unit[j] * self.vectors[f][j]
-            for j in range(self.m):
-                simd.dot4(self.row(j), four, 0, self.width, products)
-                for f in range(FACTORS):
-                    self.vectors[f][j] = self.unit[j] * products[f]
+                vector = self.vectors[f]
+                for j in range(m):
+                    scaled[f * m + j] = <float>(unit[j] * vector[j])
+            simd.mix_rows(products, scaled, self.covariance, width, m, width)
+            for f in range(FACTORS):
+                vector = self.vectors[f]
+                for j in range(m):
+                    vector[j] = unit[j] * products[f * width + j]
             for f in range(FACTORS):
                 self.orthonormalize(f)
 
@@ -163,7 +167,8 @@ cdef class Factors:
         while following >= 0:
             j, following = following, -1
             best[j] = -1
-            memcpy(left, self.row(j), self.width * sizeof(double))
+            for i in range(self.m):
+                left[i] = self.row(j)[i]
             for f in range(FACTORS):
                 add_scaled(left, self.loadings[f], self.width, -self.loadings[f][j])
             for i in range(self.m):
@@ -178,7 +183,7 @@ cdef class Factors:
         return planted
 
     cdef void take_innovations(
-        self, const double[:, ::1] of_z, const Py_ssize_t* parents, const double* slopes
+        self, const float[:, ::1] of_z, const Py_ssize_t* parents, const double* slopes
     ) noexcept nogil:
         """The covariance becomes that of z - slopes * z[parents]."""
         cdef double* with_z = self.scratch[0]
@@ -187,4 +192,4 @@ cdef class Factors:
             for i in range(self.m):
                 with_z[i] = of_z[j, i] - slopes[j] * of_z[parents[j], i]
             for i in range(self.m):
-                self.row(j)[i] = with_z[i] - slopes[i] * with_z[parents[i]]
+                self.row(j)[i] = <float>(with_z[i] - slopes[i] * with_z[parents[i]])

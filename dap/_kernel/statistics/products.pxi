@@ -46,32 +46,36 @@ def weighted_sums(const float[:, ::1] weights, const float[:, ::1] x, Py_ssize_t
 
 def closest_partners(const float[:, ::1] block, float level):
     """For block[feature, row]: the feature of largest |product| with each; -1 if under `level`."""
-    cdef Py_ssize_t i, j, k, later, first = 0, m = block.shape[0]
-    cdef Py_ssize_t width = padded(block.shape[1], 2 * PAD), room = padded(m, TILE)
+    cdef Py_ssize_t i, j, k, start, later, m = block.shape[0], n = block.shape[1]
+    cdef Py_ssize_t room = padded(m, TILE), step = room | TILE  # an odd number of cache lines
     result = np.empty(m, np.intp)
     cdef Py_ssize_t[::1] partners = result
-    cdef float* rows = padded_copy(block, width)
-    cdef float* sums = floats((TILE + 2) * room + 2 * PAD)
-    cdef float* closest = sums + TILE * room
+    cdef float* rows = padded_copy(block, n)
+    cdef float* transposed = floats(n * step + 6 * room + TILE)
+    cdef float* sums = transposed + n * step
+    cdef float* closest = sums + 4 * room
     cdef int* found = <int*>(closest + room)
     cdef float* own
     cdef int _
     with nogil:
-        partners[:] = -1
-        while first < m:
-            later = room - first
-            simd.products(sums, rows + first * width, TILE, rows + first * width, later, width)
-            for i in range(first, min(first + TILE, m)):
-                own = sums + (i - first) * later
-                own[i - first] = 0
-                for _ in range(2):  # each pass negates the products, and lists those then above
-                    for k in range(simd.loosen(own, later, -1, 0, level, found)):
-                        j = first + found[k]
-                        if own[found[k]] > closest[i]:
-                            closest[i], partners[i] = own[found[k]], j
-                        if own[found[k]] > closest[j]:
-                            closest[j], partners[j] = own[found[k]], i
-            first += TILE
+        for j in range(m):
+            partners[j] = -1
+            for i in range(n):
+                transposed[i * step + j] = rows[j * n + i]
+        for i in range(m):
+            start = i - i % TILE
+            later = room - start
+            if i % 4 == 0:
+                simd.mix_rows(sums, rows + i * n, transposed + start, step, n, later)
+            own = sums + i % 4 * later
+            own[i - start] = 0
+            for _ in range(2):  # each pass negates the products, and lists those then above
+                for k in range(simd.loosen(own, later, -1, 0, level, found)):
+                    j = start + found[k]
+                    if own[found[k]] > closest[i]:
+                        closest[i], partners[i] = own[found[k]], j
+                    if own[found[k]] > closest[j]:
+                        closest[j], partners[j] = own[found[k]], i
     release(rows)
-    release(sums)
+    release(transposed)
     return result
