@@ -13,11 +13,13 @@ from harness import panel
 from harness.results import Results, command_line
 from harness.tables import percent, show, table
 
-from dap._best import blending, constants, ranking, search
+from dap._best import blending, constants, ranking, screening, search
 from dap._rules.scale import Scale
 
-SHAPES = ["model 1", "model 5", "counts", "wild cells", "subtype markers", "faint peak"]
+SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
+SHAPES += ["faint spread", "faint correlation"]
 WHOLE = "Nothing"
+STRICT, LENIENT = constants.SCREENING_RATES
 
 
 def without_member(role: str) -> AbstractContextManager:
@@ -35,6 +37,10 @@ def no_paths(*_: object) -> np.ndarray:
     return np.arange(0)
 
 
+def no_pairs(*_: object) -> screening.Found:
+    return screening.Found(np.arange(0), np.zeros(0))
+
+
 STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     WHOLE: nullcontext,
     "Squashing": partial(mock.patch.object, Scale, "squashed", lambda scale, *_: scale),
@@ -43,6 +49,16 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The curved member": partial(without_member, "curved"),
     "The quadratic member": partial(without_member, "quadratic"),
+    "Its search of pairs": partial(mock.patch.object, screening, "by_pairs", no_pairs),
+    "Its principal components": partial(
+        mock.patch.object, screening, "by_components", lambda *_: []
+    ),
+    "Its lenient screen": partial(
+        mock.patch.object, constants, "SCREENING_RATES", (STRICT, STRICT)
+    ),
+    "Its strict screen": partial(
+        mock.patch.object, constants, "SCREENING_RATES", (LENIENT, LENIENT)
+    ),
     "Offsets in the calibration": partial(mock.patch.object, constants, "OFFSET_DEVIATION", 1e-3),
     "Weights by paired z (equal ones)": equal_weights,
     "Blending (the best rule alone)": partial(mock.patch.object, constants, "MOST_BEHIND", 1e-9),

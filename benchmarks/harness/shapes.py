@@ -76,6 +76,25 @@ def subtype_markers(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X
 
 
+def six_carriers(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Of 60 training cases, six overexpress each of ten genes by 8 deviations, among 3,000."""
+    X = rng.standard_normal((len(y), 3000))
+    X[_one_marker_each(y, 10)] += 8
+    return X
+
+
+def faint_spread(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Forty features have half as much deviation again, which few of them show alone."""
+    return rng.standard_normal((len(y), 500)) * (1 + np.outer(y, np.arange(500) < 40) / 2)
+
+
+def faint_correlation(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A hundred features are correlated at 0.2, which no pair of them shows."""
+    shares = 0.2 * np.outer(y, np.arange(500) < 100)
+    own, shared = rng.standard_normal((len(y), 500)), rng.standard_normal((len(y), 1))
+    return np.sqrt(1 - shares) * own + np.sqrt(shares) * shared
+
+
 def diffuse(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each of 3,000 features differs by 0.16 deviations."""
     return rng.standard_normal((len(y), 3000)) + np.outer(y, rng.choice([-0.16, 0.16], 3000))
@@ -115,4 +134,7 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "diffuse": partial(two_classes, diffuse, (20, 20)),
     "faint peak": partial(two_classes, faint_peak, (60, 60)),
     "ten cases in 500": partial(two_classes, ten_shifted, (490, 10)),
+    "six carriers": partial(two_classes, six_carriers, (60, 60)),
+    "faint spread": partial(two_classes, faint_spread, (60, 60)),
+    "faint correlation": partial(two_classes, faint_correlation, (100, 100)),
 }

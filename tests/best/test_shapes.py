@@ -22,11 +22,28 @@ import dap
         ("faint peak", {}, 0.2),
         ("wild cells", {}, 0.11),
         ("ten cases in 500", {"priors": "balanced"}, 0.3),
+        ("six carriers", {}, 0.12),
+        ("faint spread", {}, 0.17),
+        ("faint correlation", {}, 0.2),
     ],
 )
 def test_no_blind_spot(shape, options, most):
     X, y, X_test, y_test = shapes.SHAPES[shape](77)
     assert np.mean(dap.fit_best(X, y, **options).model.predict(X_test) != y_test) < most
+
+
+def test_rare_counts_that_share_a_row_do_not_crowd_out_a_spread():
+    rng, y = np.random.default_rng(0), np.arange(560) % 2
+    deviations = 0.5 + 0.7 * np.outer(y, np.arange(1000) < 15)
+    X = rng.poisson(np.exp(deviations * rng.normal(size=(560, 1000)) + np.linspace(2, -4, 1000)))
+    assert np.mean(dap.fit_best(X[:160], y[:160]).model.predict(X[160:]) != y[160:]) < 0.12
+
+
+def test_a_feature_that_only_cancels_noise_is_found_among_thousands():
+    rng, y = np.random.default_rng(0), np.arange(200) % 2
+    X = rng.standard_normal((200, 4000))
+    X[:, 0] = X[:, 1] + 0.25 * X[:, 0] + 1.3 * y
+    assert dap.fit_best(X, y, 2).model.support.tolist() == [0, 1]
 
 
 def test_the_printout_says_when_the_budget_is_too_small():
