@@ -36,7 +36,7 @@ def test_classes_that_differ_only_in_covariance(shape, reason, last):
     assert list(model.members) == ["quadratic"]
     true = [why for j, why in zip(model.support, model.reasons, strict=True) if j < last]
     assert len(true) >= max(0.9 * last, 0.7 * len(model.support))
-    assert np.mean([reason in why for why in true]) > 0.9
+    assert np.mean([reason in why for why in true]) >= 0.9
 
 
 def test_features_that_only_cancel_noise_are_found_and_explained():

@@ -1,5 +1,6 @@
 """Each step of `fit_best` against a computation that shares no code with it."""
 
+import gc
 from functools import partial
 
 import numpy as np
@@ -67,6 +68,25 @@ def test_the_test_of_spread_is_brown_and_forsythes():
     np.testing.assert_allclose(
         brown_forsythe([values[:, :10], values[:, 10:]]).p_values(), expected, 1e-4
     )
+
+
+def test_the_screens_statistic_is_bartletts():
+    rng, y = np.random.default_rng(0), np.arange(600) % 3
+    X = rng.standard_normal((600, 4)) * (1 + np.outer(y, [0, 0.1, 0.2, 0.3]))
+    expected = [stats.bartlett(*(column[y == k] for k in range(3))).statistic for column in X.T]
+    np.testing.assert_allclose(Anova.of(X, y, 3).bartlett_statistics, expected, 0.06)
+
+
+def test_a_fit_leaves_nothing_for_the_cycle_collector():
+    X, y = several_classes(3, 20, 30)
+    dap.fit_best(X, y)
+    gc.collect()
+    gc.disable()
+    try:
+        dap.fit_best(X, y)
+        assert not any(isinstance(each, Training) for each in gc.get_objects())
+    finally:
+        gc.enable()
 
 
 def test_batch_shifts_are_those_of_least_squares():
@@ -182,7 +202,7 @@ def test_a_fold_is_ranked_and_fitted_without_its_test_rows():
     y = np.arange(60) % 2
     training = training_of(np.random.default_rng(0).standard_normal((60, 3000)), y)
     ranking = Ranking(training, 100)
-    member = Linear(training, "wide", lambda part: ranking.orders(part).wide, np.array([100]))
+    member = Linear(training, "wide", ranking.wide, np.array([100]))
     wrong = [
         member.held_out(part).argmax(axis=1) != training.codes[part.test] for part in training.folds
     ]

@@ -1,0 +1,89 @@
+"""The kernel's statistics against NumPy, on every back end and at awkward sizes."""
+
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+import dap
+from dap import _kernel as kernel
+from dap._rules.scale import Scale, value_range
+
+SIZES = [(1, 2), (3, 17), (16, 16), (37, 5), (130, 81)]
+
+
+@pytest.fixture(autouse=True, params=kernel.backends())
+def _backend(request):
+    before = dap.backend()
+    kernel.use_backend(request.param)
+    yield
+    kernel.use_backend(before)
+
+
+def normals(*shape):
+    return np.random.default_rng(shape).standard_normal(shape).astype(np.float32)
+
+
+@pytest.mark.parametrize(("m", "n"), SIZES)
+@pytest.mark.parametrize("count", [1, 6, 19])
+def test_weighted_sums(m, n, count):
+    weights, x = normals(count, n), normals(m, n) + 1
+    expected = [weights @ x.T, weights @ (x**2).T]
+    np.testing.assert_allclose(kernel.weighted_sums(weights, x, 2), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(("m", "n"), SIZES)
+def test_closest_partners(m, n):
+    block = normals(m, n)
+    products = np.abs(block @ block.T) * (1 - np.eye(m))
+    level = 0.999 * np.median(products.max(axis=1)) + 1e-6
+    expected = np.where(products.max(axis=1) > level, products.argmax(axis=1), -1)
+    np.testing.assert_array_equal(kernel.closest_partners(block, level), expected)
+
+
+@pytest.mark.parametrize("m", [1, 2, 17, 70])
+def test_leading_eigenvectors(m):
+    basis = np.linalg.qr(normals(m, m))[0]
+    values = np.append([40.0, 15, 6], np.ones(m))[:m]
+    found, vectors = kernel.leading_eigenvectors((basis * values @ basis.T).astype(np.float32))
+    np.testing.assert_allclose(found[:m], values[:3], 1e-3)
+    np.testing.assert_allclose(np.abs(vectors[:m] @ basis[:, :3]), np.eye(min(m, 3)), atol=1e-2)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("unit", [1e-310, 1, 1e300])
+@pytest.mark.parametrize("squash", [False, True])
+def test_columns_are_put_on_their_scale(order, unit, squash):
+    X = np.exp(normals(41, 9), dtype=float, order=order) * unit
+    X[:, 4] = unit
+    scale = Scale.plain(*value_range(X))
+    scale = scale.squashed(X) if squash else scale
+    Z, gain, shift = kernel.standardize_columns(kernel.DenseMatrix(X), scale.table(), squash)
+    np.testing.assert_allclose(Z.T, scale.then(gain, shift).apply(X), atol=1e-5)
+    np.testing.assert_allclose(Z.mean(axis=1), 0, atol=1e-6)
+    np.testing.assert_allclose(Z.std(axis=1), np.arange(9) != 4, 1e-5)
+
+    counts, z = np.array([30, 11], np.intp), scale.apply(X)
+    means, within, residuals = kernel.scaled_classes(X.T.copy(), counts, scale.table(), squash)
+    np.testing.assert_allclose(means, [z[:30].mean(axis=0), z[30:].mean(axis=0)], atol=1e-6)
+    np.testing.assert_allclose(residuals.T * 41**0.5, z - means.repeat(counts, axis=0), atol=1e-5)
+    np.testing.assert_allclose(within, np.linalg.norm(residuals, axis=1))
+
+
+@pytest.mark.parametrize(("n_classes", "n"), [(2, 3), (3, 16), (7, 150)])
+def test_temperature_scaling_reports_the_losses_of_its_own_fit(n_classes, n):
+    codes, weights = np.arange(n) % n_classes, np.linspace(0.5, 1.5, n)
+    truth = np.arange(n_classes)[:, None] == codes
+    scores = normals(4, n_classes, n) + np.float32([0, 1, 3, 1e6])[:, None, None] * truth
+    log_priors = np.log(np.full(n_classes, 1 / n_classes))
+    slopes, offsets, losses, errors = kernel.scale_temperatures(
+        scores, codes, weights, log_priors, 2
+    )
+    chances = softmax(slopes[:, None, None] * scores + offsets[:, :, None], axis=1)
+    np.testing.assert_allclose(losses, ((chances - truth) ** 2).sum(axis=1) / 2, atol=1e-5)
+    np.testing.assert_allclose(errors, (chances.argmax(axis=1) != codes) @ weights / n, atol=1e-9)
+    assert 0 < 1 - chances[-1][truth].mean() < 2 / (n + 2)  # never certain
+
+
+def test_first_occurrences():
+    assert kernel.first_occurrences(np.array([4, 0, 4, 9, 0], np.intp)).tolist() == [4, 0, 9]
+    assert len(kernel.first_occurrences(np.arange(0, dtype=np.intp))) == 0
