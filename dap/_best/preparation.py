@@ -75,12 +75,12 @@ def transform_hint(X: Any) -> Advice | None:
     return Advice(problem, "try ", option("transform", "logcp10k" if is_sparse(X) else "logcpm"))
 
 
-def confounded_classes(codes: Array, batches: Array, n_classes: int) -> Array:
+def confounded_classes(codes: Array, batches: Array) -> Array:
     """The classes of a contrast that keeps almost none of its information, given the batches.
 
     That share is the contrast's efficiency factor, in the terms of block designs.
     """
-    table = class_by_batch(codes, batches, n_classes)
+    table = class_by_batch(codes, batches, int(codes.max()) + 1)
     scaled = table / np.sqrt(table.sum(axis=1, keepdims=True) * table.sum(axis=0))
     overall = np.sqrt(table.sum(axis=0) / table.sum())
     lost, contrasts = np.linalg.eigh(scaled.T @ scaled - np.outer(overall, overall))

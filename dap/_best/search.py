@@ -27,7 +27,6 @@ from dap._inputs.preprocessing import TRANSFORMS
 from dap._inputs.tables import is_sparse
 from dap._models.best_model import BestModel
 from dap._models.predictor import Predictor
-from dap._models.reference import Reference
 from dap._path.diagnostics import Diagnostics, copies_of_label
 from dap._path.path import repeated_among
 from dap._support.errors import Advice, Spelling, option
@@ -127,19 +126,14 @@ class BestPlan:
         repeated = repeated_among(ensemble.names, data.repeated_names)
         predictor = Predictor(labels.classes, data.shape[1], ensemble, steps, profile, repeated)
 
-        plain = Reference.of(training.plain.scale, training.plain.anovas[0])
-        confounded = (
-            ()
-            if numbered is None
-            else confounded_classes(training.codes, numbered, training.n_classes)
-        )
+        plain, columns = training.plain.anovas[0], np.arange(data.shape[1])
+        leaks = copies_of_label(plain.means, np.sqrt(plain.within), len(rows), columns, data.names)
+        confounded = () if numbered is None else confounded_classes(training.codes, numbered)
         diagnostics = Diagnostics(
             max(ranking.gaps),
             constants.TOL,
             no_evidence=held_out.doubt(evidence, blend.error),
-            leaks=copies_of_label(
-                plain, training.whole.counts, np.arange(data.shape[1]), data.names
-            ),
+            leaks=leaks,
             confounded=tuple(map(labels.name, confounded)),
         )
         result = BestFit(

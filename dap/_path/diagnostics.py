@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dap._inputs.tables import names_at
-from dap._models.reference import Reference
 from dap._path.solutions import Solutions
 from dap._support.errors import (
     Advice,
@@ -108,13 +107,15 @@ class Diagnostics(NamedTuple):
             warn(warning)
 
 
-def copies_of_label(view: Reference, counts: Array, support: Array, names: Any) -> tuple[str, ...]:
+def copies_of_label(
+    means: Array, within: Array, n_rows: int, columns: Array, names: Any
+) -> tuple[str, ...]:
     """The features that have one value in each class, where chance would hardly give that."""
-    spread = np.ptp(view.means, axis=0)
-    copies = (view.within <= 1e-3 * spread) & (spread > 0)
-    if counts.sum() < _LEAST_FOR_A_LEAK or not copies.any():
+    spread = means.max(axis=0) - means.min(axis=0)
+    copies = within < 1e-3 * spread
+    if n_rows < _LEAST_FOR_A_LEAK or not copies.any():
         return ()
-    return _spelled(support[copies], names)
+    return _spelled(columns[copies], names)
 
 
 def _spelled(columns: Array, names: Any) -> tuple[str, ...]:

@@ -24,9 +24,13 @@ _MOST_VALUES = 10**6  # for the classes' means; every k-th row of a larger class
 
 
 def profiled(
-    design: Design, classes: Array, by_class: Sequence[Array], decision: Decision
+    design: Design,
+    classes: Array,
+    by_class: Sequence[Array],
+    decision: Decision,
+    with_profile: bool = True,
 ) -> tuple[Predictor[Any], Diagnostics]:
-    """The predictor with its profile, and what its features' values give cause to warn of."""
+    """The predictor, and what its features' values give cause to warn of."""
     rows, counts = np.concatenate(by_class), np.array([len(rows) for rows in by_class], np.intp)
     support = decision.support
     (mean, deviation, low, high), cells, distances = column_profiles(design.matrix, support, rows)
@@ -35,25 +39,28 @@ def profiled(
         cell, (values,) = int(cells[k]), design.columns(support[k : k + 1], rows)
         if not _differs_without(cell, values, counts):
             wild.append(f"{values[cell]:g} at {design.place(rows[cell], support[k])}")
-    known = _classes(design, support, by_class, Scale.plain(low, high))
+
+    most = max(_MOST_VALUES // (len(by_class) * max(len(support), 1)), 100)
+    if len(rows) > most:
+        by_class = [thinned(rows, most) for rows in by_class]
+        rows, counts = np.concatenate(by_class), np.array(list(map(len, by_class)), np.intp)
+    values, scale, profile = design.columns(support, rows), Scale.plain(low, high), None
+    means, within, _ = scaled_classes(values, counts, scale.table(), False)
+    leaks = copies_of_label(means, within, len(rows), support, design.names)
+    if with_profile:
+        plain = Reference(
+            in_own_units(scale), scale.origin + scale.unit * means, scale.unit * within
+        )
+        profile = Profile(mean, deviation, low, high, _classes(values, counts, plain, scale))
     repeated = repeated_among(decision.names, design.repeated_names)
-    profile = Profile(mean, deviation, low, high, known)
-    leaks = copies_of_label(known.plain, counts, support, design.names)
     predictor = Predictor(classes, design.shape[1], decision, None, profile, repeated)
     return predictor, Diagnostics(wild_cells=tuple(wild), leaks=leaks)
 
 
-def _classes(design: Design, support: Array, by_class: Sequence[Array], plain: Scale) -> Classes:
-    most = max(_MOST_VALUES // (len(by_class) * max(len(support), 1)), 100)
-    by_class = [thinned(rows, most) for rows in by_class]
-    counts = np.array([len(rows) for rows in by_class], np.intp)
-    values = design.columns(support, np.concatenate(by_class))
-    squashed = plain.squashed(values.T)
-    plain_means, plain_within, _ = scaled_classes(values, counts, plain.table(), False)
+def _classes(values: Array, counts: Array, plain: Reference, scale: Scale) -> Classes:
+    squashed = scale.squashed(values.T)
     means, within, residuals = scaled_classes(values, counts, squashed.table(), True)
-    in_units_of_x = plain.origin + plain.unit * plain_means, plain.unit * plain_within
-    references = Reference(in_own_units(plain), *in_units_of_x), Reference(squashed, means, within)
-    return Classes.of(counts, *references, residuals.__getitem__)
+    return Classes.of(counts, plain, Reference(squashed, means, within), residuals.__getitem__)
 
 
 def _differs_without(cell: int, values: Array, counts: Array) -> bool:

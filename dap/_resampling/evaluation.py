@@ -74,7 +74,8 @@ def evaluate(
     """
     splits, test_size = whole_number("splits", splits, 1), fraction("test_size", test_size)
     name = method_name(method, auto)
-    tuned = method_of(name, {**options, "impute": impute} if name == "best" else options)
+    options = {**options, "impute": impute} if name == "best" else options
+    tuned = method_of(name, options, only_to_test=batches is None)  # adapting needs a profile
     tuned = MeanFilling(tuned) if impute and name != "best" else tuned
     study = Study.checked(X, y, groups, batches, seed, feature_names, tuned)
     code = positive_code(positive, study.labels.classes)

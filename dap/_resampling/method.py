@@ -20,9 +20,11 @@ def method_name(method: Any, auto: bool) -> str:
     return name
 
 
-def method_of(name: str, options: dict[str, Any], batches: Any = None) -> Method[Any]:
+def method_of(
+    name: str, options: dict[str, Any], batches: Any = None, only_to_test: bool = False
+) -> Method[Any]:
     if name == "best":
         return BestPlan.checked(**known_options(options, BestPlan.checked))
     if batches is not None:
         raise ValueError("only method='best' takes batches out of the data")
-    return CrossValidator(Plan.of(name == "auto", options))
+    return CrossValidator(Plan.of(name == "auto", options), only_to_test)

@@ -84,7 +84,8 @@ def permutation_test(
     """
     count = whole_number("permutations", permutations, 1) + 1
     priors = "balanced" if options.get("priors") is None else options["priors"]
-    tuned = method_of(method_name(method, auto), {**options, "priors": priors}, batches)
+    options["priors"] = priors
+    tuned = method_of(method_name(method, auto), options, batches, only_to_test=True)
     study = Study.checked(X, y, groups, batches, seed, feature_names, tuned)
     job = partial(_one_labelling, study, _outer_folds(study.groups, options.get("folds")))
     errors, diagnostics = Runner(n_jobs, client, progress).run(job, count, "permutation")

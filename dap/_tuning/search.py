@@ -39,6 +39,7 @@ class CrossValidator:
     """The `Method` of `fit_cv` and `fit_auto`."""
 
     plan: Plan
+    only_to_test: bool = False  # on held-out rows, so the model need not be judged or profiled
 
     @property
     def priors(self) -> Any:
@@ -57,68 +58,58 @@ class CrossValidator:
         watched: bool = False,
         batches: Array | None = None,
     ) -> tuple[CrossValidation, Diagnostics]:
-        """The paper's method knows no batches."""
-        return cross_validate(self.plan, data, labels, rng, workers, groups, watched)
+        """On the labelled rows of `data`. No other row is read, and batches play no part."""
+        plan = self.plan
+        splits = make_folds(plan.folds, labels, rng, groups, data.X)
+        layout = Layout(labels, splits, plan.priors, plan.scoring)
+        trials = _run_trials(data, layout, plan, workers, watched)
+        paths_by_trial = [[fit.solutions for fit in trial.fits] for trial in trials]
+        sizes = np.array([selected_counts(paths, data.shape[1]) for paths in paths_by_trial])
+        chosen, variant, index, at_minimum, at_one_se = _choose(trials, sizes, layout, plan.select)
 
+        trial, pair_paths = trials[chosen], paths_by_trial[chosen]
+        lambdas = plan.settings.lambdas
+        path = as_path(pair_paths, data, labels, lambdas, trial.shrinkage, layout.priors)
+        decision, probabilities = _decision(trial, variant, index, float(path.lambdas[index]))
+        predictor, value_diagnostics = profiled(
+            data, labels.classes, layout.whole, decision, not self.only_to_test
+        )
 
-def cross_validate(
-    plan: Plan,
-    design: Design,
-    labels: Labels,
-    rng: np.random.Generator,
-    workers: int = 1,
-    groups: Array | None = None,
-    watched: bool = False,
-) -> tuple[CrossValidation, Diagnostics]:
-    """Tune and fit on the labelled rows of `design`. No other row is read."""
-    splits = make_folds(plan.folds, labels, rng, groups, design.X)
-    layout = Layout(labels, splits, plan.priors, plan.scoring)
-    trials = _run_trials(design, layout, plan, workers, watched)
-    paths_by_trial = [[fit.solutions for fit in trial.fits] for trial in trials]
-    sizes = np.array([selected_counts(paths, design.shape[1]) for paths in paths_by_trial])
-    chosen, variant, index, at_minimum, at_one_se = _choose(trials, sizes, layout, plan.select)
+        errors, doubt, weighted_errors = trial.errors[variant].T.copy(), None, None
+        if not self.only_to_test:
+            held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups)
+            optimism = chosen_among(sum(len(each.errors) for each in trials))
+            evidence = held_out.evidence(probabilities, optimism) if len(decision.support) else 0
+            error = errors[:, index].sum() / len(errors)
+            if layout.priors is not None:
+                error = float(held_out.mean(probabilities.argmax(axis=0) != held_out.codes))
+                weighted_errors = error, held_out.guessing_error
+            doubt = held_out.doubt(evidence, error)
 
-    trial, pair_paths = trials[chosen], paths_by_trial[chosen]
-    lambdas = plan.settings.lambdas
-    path = as_path(pair_paths, design, labels, lambdas, trial.shrinkage, layout.priors)
-    decision, probabilities = _decision(trial, variant, index, float(path.lambdas[index]))
-    predictor, value_diagnostics = profiled(design, labels.classes, layout.whole, decision)
-
-    held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups)
-    optimism = chosen_among(sum(len(each.errors) for each in trials))
-    evidence = held_out.evidence(probabilities, optimism) if len(decision.support) else 0
-    errors = trial.errors[variant].T.copy()
-    error = errors[:, index].sum() / len(errors)
-    weighted_errors = None
-    if layout.priors is not None:
-        error = float(held_out.mean(probabilities.argmax(axis=0) != held_out.codes))
-        weighted_errors = error, held_out.guessing_error
-
-    solver_diagnostics = [
-        Diagnostics.of(solutions, plan.settings.tol, trial.shrinkage, design.names, index)
-        for solutions in pair_paths
-    ]
-    diagnostics = Diagnostics.merged([*solver_diagnostics, value_diagnostics])._replace(
-        worst_gap=max(fit.worst_gap for each in trials for fit in each.fits),
-        no_evidence=held_out.doubt(evidence, error),
-    )
-    class_sizes = [len(rows) for rows in layout.whole]
-    curve = trial.losses[variant].T
-    result = CrossValidation(
-        model=as_model(predictor),
-        path=path,
-        index=index,
-        lambda_min=float(path.lambdas[at_minimum]),
-        lambda_1se=float(path.lambdas[at_one_se]),
-        errors=errors,
-        scores=1 - curve if plan.scoring == "auc" else curve.copy(),
-        scoring=plan.scoring,
-        select=plan.select,
-        guessing_error=1 - max(class_sizes) / sum(class_sizes),
-        _cautions=diagnostics.problems(),
-        _weighted_errors=weighted_errors,
-    )
-    return result, diagnostics
+        solver_diagnostics = [
+            Diagnostics.of(solutions, plan.settings.tol, trial.shrinkage, data.names, index)
+            for solutions in pair_paths
+        ]
+        diagnostics = Diagnostics.merged([*solver_diagnostics, value_diagnostics])._replace(
+            worst_gap=max(fit.worst_gap for each in trials for fit in each.fits), no_evidence=doubt
+        )
+        class_sizes = [len(rows) for rows in layout.whole]
+        curve = trial.losses[variant].T
+        result = CrossValidation(
+            model=as_model(predictor),
+            path=path,
+            index=index,
+            lambda_min=float(path.lambdas[at_minimum]),
+            lambda_1se=float(path.lambdas[at_one_se]),
+            errors=errors,
+            scores=1 - curve if plan.scoring == "auc" else curve.copy(),
+            scoring=plan.scoring,
+            select=plan.select,
+            guessing_error=1 - max(class_sizes) / sum(class_sizes),
+            _cautions=diagnostics.problems(),
+            _weighted_errors=weighted_errors,
+        )
+        return result, diagnostics
 
 
 def _run_trials(
