@@ -1,6 +1,9 @@
 """The same results on threads, processes and a real Dask cluster on loopback."""
 
 import os
+import pickle
+import platform
+import subprocess
 import sys
 import threading
 import time
@@ -13,7 +16,7 @@ from oracle import sample
 
 import dap
 from dap._path.diagnostics import Diagnostics
-from dap._resampling import runner
+from dap._resampling import processes, runner
 from dap._support import progress
 
 X, y = sample(50, 100)
@@ -100,3 +103,30 @@ def test_a_bar_shows_only_on_a_terminal(terminal, capsys, monkeypatch):
     assert ("/3" in capsys.readouterr().err) == terminal
     dap.evaluate(X, y, 3, progress=False)
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_helper_process_keeps_its_job_between_chunks():
+    pickled = pickle.dumps(abs)
+    assert processes._run_chunk(b"first", range(-2, 0)) is None
+    assert processes._run_chunk(b"first", range(0), pickled) == []
+    assert processes._run_chunk(b"first", range(-2, 0)) == [2, 1]
+    assert processes._run_chunk(b"second", range(1), pickled) == [0]
+    assert processes._run_chunk(b"first", range(1)) is None
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_freed_arrays_are_reused_while_a_job_runs_and_not_after():
+    program = """
+import resource
+from dap._support.memory import reuse_freed_memory
+for wanted in True, False:
+    reuse_freed_memory(wanted)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(100):
+        b"x" * (2**20 + wanted)
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+    variables = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    output = subprocess.check_output([sys.executable, "-c", program], env=variables, cwd="/")
+    during, after = map(int, output.split())
+    assert 10 * during < after
