@@ -137,3 +137,12 @@ def check_groups(groups: Any, shape: tuple[int, ...], name: str = "groups") -> A
     if (codes == MISSING).any():
         raise ValueError(f"{name} has a missing value at row {codes.argmin()}")
     return codes
+
+
+def check_grouping(
+    X: Any, shape: tuple[int, ...], groups: Any, batches: Any, **outcomes: Any
+) -> tuple[Array | None, Array | None]:
+    """Each row's group and batch, as numbers. Warns of any vector in another order than X."""
+    codes = check_groups(groups, shape), check_groups(batches, shape, "batches")
+    check_row_order(X, **outcomes, groups=groups, batches=batches)
+    return codes

@@ -13,7 +13,7 @@ import numpy as np
 from dap._best.result import BestFit
 from dap._inputs import defaults
 from dap._inputs.design import Features
-from dap._inputs.labels import check_groups, check_labels, check_row_order
+from dap._inputs.labels import check_grouping, check_labels
 from dap._inputs.tables import column_names
 from dap._path.diagnostics import Diagnostics
 from dap._resampling.method import method_name, method_of
@@ -112,10 +112,8 @@ def fit_many(
     tuned = method_of(method_name(method, auto), options, batches)
     data = tuned.data(X, feature_names)
     names, outcomes = _columns(Y, data.shape[0])
-    group_codes = check_groups(groups, data.shape)
-    batch_codes = check_groups(batches, data.shape, "batches")
     vectors = {f"outcome {name!r}": y for name, y in zip(names, outcomes, strict=True)}
-    check_row_order(X, groups=groups, batches=batches, **vectors)
+    group_codes, batch_codes = check_grouping(X, data.shape, groups, batches, **vectors)
     job = partial(_one_outcome, data, outcomes, tuned, group_codes, batch_codes, root_seed(seed))
     results, diagnostics = Runner(n_jobs, client, progress).run(job, len(names), "outcome")
     named = [(name, result) for name, (result, _) in zip(names, results, strict=True)]

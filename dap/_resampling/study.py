@@ -9,7 +9,7 @@ import numpy as np
 
 from dap._inputs.design import Design, Features
 from dap._inputs.gaps import fill_values, filled, has_gaps
-from dap._inputs.labels import Labels, check_groups, check_labels, check_row_order
+from dap._inputs.labels import Labels, check_grouping, check_labels
 from dap._inputs.preprocessing import Preprocessing
 from dap._inputs.tables import Named, is_sparse
 from dap._models.classifier import predictor_of
@@ -44,11 +44,9 @@ class Study:
     def checked(
         cls, X: Any, y: Any, groups: Any, batches: Any, seed: Any, names: Any, method: Method[Any]
     ) -> Study:
-        check_row_order(X, y=y, groups=groups, batches=batches)
         data = method.data(X, names)
         labels = check_labels(y, data.shape)
-        group_codes = check_groups(groups, data.shape)
-        batch_codes = check_groups(batches, data.shape, "batches")
+        group_codes, batch_codes = check_grouping(X, data.shape, groups, batches, y=y)
         if group_codes is not None:
             check_classes_span_groups(labels, group_codes)
         return cls(data, labels, group_codes, batch_codes, root_seed(seed), method)

@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from dap._inputs import defaults
-from dap._inputs.labels import Labels, check_groups, check_labels, check_row_order
+from dap._inputs.labels import Labels, check_grouping, check_labels
 from dap._inputs.parameters import generator, worker_count
 from dap._path.diagnostics import Diagnostics
 from dap._support.blas import one_blas_thread
@@ -128,9 +128,7 @@ def tune(
     rng, workers = generator(seed), worker_count(n_jobs)
     data = method.data(X, feature_names, workers)
     labels = check_labels(y, data.shape)
-    group_codes = check_groups(groups, data.shape)
-    batch_codes = check_groups(batches, data.shape, "batches")
-    check_row_order(X, y=y, groups=groups, batches=batches)
+    group_codes, batch_codes = check_grouping(X, data.shape, groups, batches, y=y)
     with one_blas_thread():
         result, diagnostics = method.fit(data, labels, rng, workers, group_codes, True, batch_codes)
     diagnostics.report()
