@@ -106,6 +106,6 @@ def _shrunk(differences: Array, variances: Array) -> Array:
 
     statistics, freedom = (1 / variances) @ differences**2, len(differences) - 1
     unclear = statistics < chdtri(freedom, CLEAR)
-    expected = max(freedom * np.count_nonzero(unclear) - 2, 1)
-    factor = 1 - expected / max(statistics @ unclear, expected)
+    expected = max(freedom * int(unclear.sum()) - 2, 1)
+    factor = 1 - expected / max(float(statistics @ unclear), expected)
     return differences * np.where(unclear, factor, 1)

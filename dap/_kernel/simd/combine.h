@@ -82,12 +82,16 @@ INLINE void mix_strip(int vectors, float *out, ptrdiff_t out_step, const float *
             AT(Floats, out + o * out_step + v * FLOATS) = sums[o][v];
 }
 
-static void mix_rows(float *out, const float *weights, const float *x, ptrdiff_t x_step,
-                     ptrdiff_t count, ptrdiff_t padded)
+/* A strip of x serves every row of weights while it is in the first-level cache. */
+static void mix_rows(float *out, const float *weights, ptrdiff_t height, const float *x,
+                     ptrdiff_t x_step, ptrdiff_t count, ptrdiff_t padded)
 {
     ptrdiff_t i = 0, widest = REGISTERS / 4 * FLOATS;
     for (; i + widest <= padded; i += widest)
-        mix_strip(REGISTERS / 4, out + i, padded, weights, x + i, x_step, count);
+        for (ptrdiff_t h = 0; h < height; h += 4)
+            mix_strip(REGISTERS / 4, out + h * padded + i, padded, weights + h * count, x + i,
+                      x_step, count);
     for (; i < padded; i += FLOATS)
-        mix_strip(1, out + i, padded, weights, x + i, x_step, count);
+        for (ptrdiff_t h = 0; h < height; h += 4)
+            mix_strip(1, out + h * padded + i, padded, weights + h * count, x + i, x_step, count);
 }

@@ -76,9 +76,9 @@ typedef struct {
     /* out = weights[:count] @ x[:m].T, where count and m are multiples of 4 */
     void (*products)(float *out, const float *weights, ptrdiff_t count, const float *x, ptrdiff_t m,
                      ptrdiff_t padded);
-    /* out = weights.reshape(4, count) @ x[:count, :padded] */
-    void (*mix_rows)(float *out, const float *weights, const float *x, ptrdiff_t x_step,
-                     ptrdiff_t count, ptrdiff_t padded);
+    /* out = weights.reshape(height, count) @ x[:count, :padded], for a multiple of 4 in height */
+    void (*mix_rows)(float *out, const float *weights, ptrdiff_t height, const float *x,
+                     ptrdiff_t x_step, ptrdiff_t count, ptrdiff_t padded);
 
     /* With c = gain * x: sums = c @ weights[rows], for two doubles a row; squares too, of c * c,
        unless NULL. */

@@ -139,7 +139,7 @@ cdef class Factors:
                 vector = self.vectors[f]
                 for j in range(m):
                     scaled[f * m + j] = <float>(unit[j] * vector[j])
-            simd.mix_rows(products, scaled, self.covariance, width, m, width)
+            simd.mix_rows(products, scaled, 4, self.covariance, width, m, width)
             for f in range(FACTORS):
                 vector = self.vectors[f]
                 for j in range(m):
@@ -149,9 +149,11 @@ cdef class Factors:
 
     cdef void orthonormalize(self, Py_ssize_t f) noexcept nogil:
         cdef double* own = self.vectors[f]
+        cdef double* other
         cdef Py_ssize_t i
         for i in range(f):
-            add_scaled(own, self.vectors[i], self.width, -simd.dot(own, self.vectors[i], self.width))
+            other = self.vectors[i]
+            add_scaled(own, other, self.width, -simd.dot(own, other, self.width))
         self.values[f] = sqrt(simd.dot(own, own, self.width))
         simd.affine(own, own, self.m, 1 / self.values[f] if self.values[f] > 1e-6 else 0, 0)
 

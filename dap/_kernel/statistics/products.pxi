@@ -51,9 +51,9 @@ def closest_partners(const float[:, ::1] block, float level):
     result = np.empty(m, np.intp)
     cdef Py_ssize_t[::1] partners = result
     cdef float* rows = padded_copy(block, n)
-    cdef float* transposed = floats(n * step + 6 * room + TILE)
+    cdef float* transposed = floats(n * step + (TILE + 2) * room + TILE)
     cdef float* sums = transposed + n * step
-    cdef float* closest = sums + 4 * room
+    cdef float* closest = sums + TILE * room
     cdef int* found = <int*>(closest + room)
     cdef float* own
     cdef int _
@@ -65,9 +65,9 @@ def closest_partners(const float[:, ::1] block, float level):
         for i in range(m):
             start = i - i % TILE
             later = room - start
-            if i % 4 == 0:
-                simd.mix_rows(sums, rows + i * n, transposed + start, step, n, later)
-            own = sums + i % 4 * later
+            if i == start:
+                simd.mix_rows(sums, rows + i * n, TILE, transposed + start, step, n, later)
+            own = sums + (i - start) * later
             own[i - start] = 0
             for _ in range(2):  # each pass negates the products, and lists those then above
                 for k in range(simd.loosen(own, later, -1, 0, level, found)):

@@ -41,7 +41,9 @@ cdef extern from "simd/primitives.h" nogil:
         ) nogil
         void combine(int, double*, ptrdiff_t, double**, const double*, ptrdiff_t, ptrdiff_t) nogil
         void products(float*, const float*, ptrdiff_t, const float*, ptrdiff_t, ptrdiff_t) nogil
-        void mix_rows(float*, const float*, const float*, ptrdiff_t, ptrdiff_t, ptrdiff_t) nogil
+        void mix_rows(
+            float*, const float*, ptrdiff_t, const float*, ptrdiff_t, ptrdiff_t, ptrdiff_t
+        ) nogil
         void compress(float*, const double*, ptrdiff_t) nogil
         void logistic_sums(const float*, const float*, ptrdiff_t, float, double*) nogil
         void add_odds(float*, float*, const float*, ptrdiff_t) nogil
