@@ -62,8 +62,8 @@ def check_memory(size: float, *remedy: str | Spelling) -> None:
 def reuse_freed_memory(wanted: bool) -> None:
     """Suspend or restore Dask's setting that hands every freed array back to the system.
 
-    A fit frees hundreds, and faulting their pages in again costs a quarter of its time. The
-    thresholds used meanwhile are those that glibc reaches by itself when nothing is set.
+    A fit frees hundreds, and would have to fault their pages in again each time. The thresholds
+    used meanwhile are those that glibc reaches by itself when nothing is set.
     """
     import ctypes
 
