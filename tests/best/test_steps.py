@@ -9,6 +9,7 @@ from harness import shapes
 from oracle import sample, several_classes
 from scipy import optimize, sparse, stats
 from scipy.special import log_softmax
+from trainings import training_of
 
 import dap
 from dap._best import all_features, blending, constants
@@ -17,20 +18,10 @@ from dap._best.members import Linear
 from dap._best.ranking import Ranking, nearest_pairs
 from dap._best.reasons import brown_forsythe
 from dap._best.training import Training
-from dap._inputs.labels import encode
 from dap._rules.anova import Anova, q_values
 from dap._rules.scale import Scale, value_range
 from dap._support import memory
 from dap._tuning.evidence import HeldOutRows
-from dap._tuning.folds import make_folds
-from dap._tuning.layout import Layout
-
-
-def training_of(X, y, batches=None):
-    labels = encode(y)
-    layout = Layout(labels, make_folds(5, labels, np.random.default_rng(0)), None)
-    rows = np.concatenate(layout.whole)
-    return Training(X[rows], layout, None if batches is None else batches[rows], np.arange(0))
 
 
 def test_squashing_follows_its_formulas():

@@ -1,0 +1,50 @@
+"""The quadratic rule's screen, against SciPy's tests."""
+
+import numpy as np
+from scipy import stats
+from trainings import training_of
+
+from dap._best.correlations import by_components, by_pairs, unit_rows
+from dap._best.screening import Screen
+
+
+def blocks_of(X, y):
+    return [unit_rows(X[y == k].T.copy()) for k in (0, 1)]
+
+
+def test_a_pair_is_found_only_if_its_correlation_differs():
+    rng, y = np.random.default_rng(0), np.arange(200) % 2
+    X = rng.standard_normal((200, 50))
+    X[:, 1] += X[:, 0]
+    X[:, 3] += X[:, 2] * (y == 0)
+    own, other = blocks_of(X, y)
+    features, q_values = by_pairs(own, [other])
+    assert features.tolist() == [0, 1, 2, 3]
+    z = np.arctanh([np.corrcoef(X[y == k].T)[[0, 1, 2, 3], [1, 0, 3, 2]] for k in (0, 1)])
+    among_partners = np.append(49 * 2 * stats.norm.sf(z[0] * np.sqrt(97)), np.ones(46))
+    between_classes = 2 * stats.norm.sf(np.abs(z[0] - z[1]) / np.sqrt(2 / 97))
+    expected = [stats.false_discovery_control(p)[:4] for p in (among_partners, between_classes)]
+    np.testing.assert_allclose(q_values, np.maximum(*expected), 1e-2)
+    assert q_values[0] > 0.05 > 1e-5 > q_values[2]
+
+
+def test_a_component_is_found_only_if_its_strength_differs():
+    rng, y = np.random.default_rng(0), np.arange(400) % 2
+    X, factors = rng.standard_normal((400, 200)), rng.standard_normal((2, 400, 1))
+    X[:, :30] += factors[0]
+    X[:, 30:60] += 0.7 * factors[1] * (y == 0)[:, None]
+    own, other = blocks_of(X, y)
+    ((features, q_values),) = by_components(own, [other], 200)
+    assert set(range(30, 60)) <= set(features[q_values < 0.01])
+    assert np.sum(q_values < 0.01) < 34
+
+
+def test_spreads_get_bartletts_statistic_over_boxs_factor():
+    rng, y = np.random.default_rng(0), np.arange(1000) % 2
+    training = training_of(rng.standard_t(5, (1000, 1)) * (1 + 0.4 * y[:, None]), y)
+    tight, wide = (training.squashed.Z[training.codes == k, 0].astype(float) for k in (0, 1))
+    factor = (stats.kurtosis(tight, fisher=False) - 1) / 2
+    (q_value,) = Screen(training)._by_spread(training.whole).q_values
+    assert factor > 1.2
+    expected = stats.bartlett(tight, wide).statistic / factor
+    np.testing.assert_allclose(stats.chi2.isf(q_value, 1), expected, 0.05)
