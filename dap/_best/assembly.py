@@ -19,8 +19,9 @@ _ROWS_SCORED = 50  # of each class, for its mean score
 
 
 def assemble(
-    training: Training, blend: Blend, rows: HeldOutRows, tests: Tests, names: object
+    training: Training, blend: Blend, rows: HeldOutRows, tests: Tests | None, names: object
 ) -> tuple[Ensemble, Profile]:
+    """Without `tests`, the model has no reasons."""
     terms = [
         (member.role, *term)
         for member, multipliers in blend.multipliers.items()
@@ -47,7 +48,7 @@ def assemble(
         names_at(names, support),
         importances,
         {"plain": classes.plain.scale, "squashed": classes.squashed.scale},
-        tests.reasons(support, importances),
+        tests.reasons(support, importances) if tests else (),
         tuple(members),
         blend.offsets,
         rows.priors,

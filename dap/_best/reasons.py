@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,18 +35,23 @@ class Tests:
     def __init__(self, training: Training, groups: Array | None) -> None:
         self._training, self._view = training, training.squashed
         self._n_tests = max(int(self._view.varies.sum()), 1)
-        self._cells, self._counts, anova = None, training.whole.counts, self._view.anovas[0]
+        self._cells, self._counts, self._firsts = None, training.whole.counts, training.whole.rows
         if groups is not None:
             keys = training.codes * (groups.max() + 1) + groups
-            _, first, self._cells = np.unique(keys, return_index=True, return_inverse=True)
-            codes = training.codes[first]
-            self._counts = np.bincount(codes)
-            batches = None if training.batches is None else training.batches[first]
+            _, self._firsts, self._cells = np.unique(keys, return_index=True, return_inverse=True)
+            self._counts = np.bincount(training.codes[self._firsts])
+
+    @cached_property
+    def q_values(self) -> Array:
+        """Of every feature's F test."""
+        training, anova, varies = self._training, self._view.anovas[0], self._view.varies
+        if self._cells is not None:
+            codes = training.codes[self._firsts]
+            batches = None if training.batches is None else training.batches[self._firsts]
             anova = Anova.of(self._averaged(self._view.Z), codes, training.n_classes, batches)
-        self.q_values = np.ones(len(self._view.varies))
-        self.q_values[self._view.varies] = q_values(
-            anova.p_values(self._view.varies), self._n_tests
-        )
+        rates = np.ones(len(varies))
+        rates[varies] = q_values(anova.p_values(varies), self._n_tests)
+        return rates
 
     def _averaged(self, X: Array) -> Array:
         from scipy import sparse

@@ -46,6 +46,7 @@ class BestPlan:
     include: Any
     impute: bool
     transform: str | None
+    only_to_test: bool = False  # on held-out rows, so the model needs no reasons or hints
 
     @classmethod
     def checked(
@@ -113,13 +114,15 @@ class BestPlan:
         contest, ranking = _run_members(training, held_out, budget, watched)
         blend = contest.blend(contest.weights(budget))
         evidence = held_out.evidence(blend.probabilities, constants.OPTIMISM)
-        notes = [None if self.transform else transform_hint(prepared.raw)]
-        if budget < training.squashed.varies.sum() and budget <= contest.sizes.max():
-            notes.append(_budget_hint(training, blend, held_out))
+        hints: list[Advice | None] = []
+        if not self.only_to_test:
+            hints.append(None if self.transform else transform_hint(prepared.raw))
+            hints.append(_budget_hint(training, contest, blend, budget))
         if not _worth_keeping(evidence, tests, training.whole.counts):
             blend = contest.of_included(len(included))
 
-        ensemble, profile = assemble(training, blend, held_out, tests, data.names)
+        explaining = None if self.only_to_test else tests
+        ensemble, profile = assemble(training, blend, held_out, explaining, data.names)
         support, steps = ensemble.support, prepared.steps
         if steps is not None and steps.fill is not None:
             steps = replace(steps, fill=steps.fill[support])
@@ -143,8 +146,8 @@ class BestPlan:
             *contest.size_curve(),
             contest.curves(),
             diagnostics.problems(),
-            tests.statistics(support, prepared.raw),
-            tuple(filter(None, notes)),
+            explaining.statistics(support, prepared.raw) if explaining else None,
+            tuple(filter(None, hints)),
             layout.priors is not None,
         )
         return result, diagnostics
@@ -168,13 +171,17 @@ def _run_members(
 
 
 def _worth_keeping(evidence: float, tests: Tests, counts: Array) -> bool:
+    if evidence >= constants.WORTH_KEEPING:
+        return True
     few = counts.min() < constants.FEW_ROWS
-    stands_out = tests.q_values.min() <= (constants.RATE_IF_FEW if few else constants.CLAIM_RATE)
-    least = constants.WORTH_KEEPING_WITH_A_DISCOVERY if stands_out else constants.WORTH_KEEPING
-    return evidence >= least
+    rate = constants.RATE_IF_FEW if few else constants.CLAIM_RATE
+    return evidence >= constants.WORTH_KEEPING_WITH_A_DISCOVERY and tests.q_values.min() <= rate
 
 
-def _budget_hint(training: Training, blend: Blend, held_out: HeldOutRows) -> Advice | None:
+def _budget_hint(training: Training, contest: Contest, blend: Blend, budget: int) -> Advice | None:
+    held_out = contest.rows
+    if budget >= training.squashed.varies.sum() or budget > contest.sizes.max():
+        return None
     if blend.error * held_out.weights.sum() < CLEARLY**2:  # too few mistakes to clearly improve on
         return None
     trial = all_features.trial_of_all_features(training)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from dap._best.search import BestPlan
@@ -24,7 +25,8 @@ def method_of(
     name: str, options: dict[str, Any], batches: Any = None, only_to_test: bool = False
 ) -> Method[Any]:
     if name == "best":
-        return BestPlan.checked(**known_options(options, BestPlan.checked))
+        plan = BestPlan.checked(**known_options(options, BestPlan.checked))
+        return replace(plan, only_to_test=only_to_test)
     if batches is not None:
         raise ValueError("only method='best' takes batches out of the data")
     return CrossValidator(Plan.of(name == "auto", options), only_to_test)

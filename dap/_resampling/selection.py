@@ -123,7 +123,7 @@ def stability(
     best = one_of("method", method, ("paper", "best")) == "best"
     if options and not best:
         raise TypeError(f"unknown option {next(iter(options))!r}; only method='best' takes more")
-    tuned = method_of(method, options, batches)
+    tuned = method_of(method, options, batches, only_to_test=True)
     study = Study.checked(X, y, groups, batches, seed, feature_names, tuned)
     n_classes, p = len(study.labels.classes), study.data.shape[1]
     low, high = value_range(study.data.X)

@@ -9,7 +9,9 @@ from oracle import sample, several_classes
 from scipy import sparse
 
 import dap
+from dap._resampling.method import method_of
 from dap._resampling.permutation import shuffled
+from dap._resampling.study import Study
 
 X, y = sample(60, 200, shift=2)
 
@@ -160,3 +162,16 @@ def test_non_convergence_warns_once_for_the_whole_run():
     with pytest.warns(dap.ConvergenceWarning) as caught:
         dap.evaluate(X, y, 4, max_iter=1, n_jobs=2)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("method", ["paper", "best"])
+def test_a_fit_that_is_only_tested_decides_as_a_whole_one(method):
+    X, y = dap.datasets.simulate(3, 700, 30)
+    scores = []
+    for only_to_test in (False, True):
+        tuned = method_of(method, {}, only_to_test=only_to_test)
+        study = Study.checked(X, y, None, None, 0, None, tuned)
+        model, _ = study.fit(study.labels, np.arange(5, 55), study.stream(0), "a split")
+        scores.append(study.score(model, np.arange(60)).scores)
+    assert np.ptp(scores[0]) > 1
+    np.testing.assert_array_equal(*scores)
