@@ -33,7 +33,7 @@ class Part(NamedTuple):
 
     @classmethod
     def of(cls, number: int, by_class: Sequence[Array], test: Array) -> Part:
-        counts = np.array([len(rows) for rows in by_class])
+        counts = np.array([len(rows) for rows in by_class], np.intp)
         return cls(number, by_class, np.concatenate(by_class), counts, test)
 
 
