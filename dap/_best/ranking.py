@@ -109,8 +109,8 @@ class Ranking:
         by_class, paths = self._rows(part), []
         for first, second in self._pairs:
             rows = np.concatenate([by_class[first], by_class[second]])
-            design, places = Design(view.values(part, pool, rows).T), np.arange(len(rows))
-            split = len(by_class[first])
+            design = Design(view.values(part, pool, rows).T)
+            places, split = np.arange(len(rows), dtype=np.intp), len(by_class[first])
             paths += solve(design, [(places[:split], places[split:])], shrinkage, self._settings)
         return pool[self._by_entry(paths)]
 
