@@ -137,7 +137,7 @@ def test_accuracy(run, shared, tmp_path):
 
 
 def test_ablation(run):
-    output = run("ablation", "--data", "subtype markers", "--runs", "1")
+    output = run("ablation", "--data", "faint peak", "--runs", "1")
     assert float(rows(output, "The unsquashed member")[0][-1]) > 5
     assert abs(float(rows(output, "The curved member")[0][-1])) < 1
 
