@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+from functools import cache
 from pathlib import Path
 
 from dap._support.errors import Advice, Spelling
@@ -57,6 +58,16 @@ def check_memory(size: float, *remedy: str | Spelling) -> None:
             f"this fit needs about {size / 1e9:.1f} GB of memory, and {room / 1e9:.1f} are free"
         )
         raise MemoryError(Advice(problem, *remedy))
+
+
+@cache
+def keep_small_arrays() -> None:
+    """Have glibc keep a few megabytes of freed arrays, which it would fault in again every fold.
+
+    It raises its thresholds to the largest block that was ever freed, unless the user has set
+    them. This block is never touched, so it takes no memory.
+    """
+    bytes(2**23)
 
 
 def reuse_freed_memory(wanted: bool) -> None:
