@@ -159,7 +159,8 @@ cdef class Factors:
 
     cdef bint plant_forest(self, Py_ssize_t n, Py_ssize_t* parents, double* slopes) noexcept nogil:
         """Chow and Liu's tree by Prim's method, on correlations that chance does not explain."""
-        cdef double least = tanh((sqrt(4 * log(self.m)) + 0.3) / sqrt(max(n - 3, 1))), own
+        cdef double least = tanh((sqrt(4 * log(self.m)) + 0.3) / sqrt(max(n - 3, 1)))
+        cdef double own, strongest
         cdef double* best = self.scratch[0]  # each waiting feature's strongest link; -1 once taken
         cdef double* left = self.scratch[1]  # of one feature's covariances, after the factors
         cdef Py_ssize_t i, j, f, following = 0
@@ -173,15 +174,14 @@ cdef class Factors:
                 left[i] = self.row(j)[i]
             for f in range(FACTORS):
                 add_scaled(left, self.loadings[f], self.width, -self.loadings[f][j])
+            strongest = -1
             for i in range(self.m):
-                if best[i] < 0:
-                    continue
                 own = left[i] * self.unit[i] * self.unit[j]
-                if fabs(own) > max(best[i], least):
+                if fabs(own) > least and fabs(own) > best[i] >= 0:
                     best[i], parents[i], planted = fabs(own), j, True
                     slopes[i] = min(max(own, -0.95), 0.95) * self.unit[j] / self.unit[i]
-                if following < 0 or best[i] > best[following]:
-                    following = i
+                if best[i] > strongest:
+                    following, strongest = i, best[i]
         return planted
 
     cdef void take_innovations(

@@ -29,7 +29,7 @@ def split_classes(
     result = np.empty((2 + n_classes, m))
     cdef double[:, ::1] out = result
     cdef double* e = doubles(padded(n) + PAD)
-    cdef double centre, between, variance, gain, mean
+    cdef double centre, between, variance, gain, mean, share = 1.0 / n, root_share = sqrt(share)
     cdef Py_ssize_t i, j, k, first
     cdef void* state = leave_gil_for(5 * m * n)
     for j in range(m):
@@ -37,17 +37,17 @@ def split_classes(
         first = 0
         for k in range(n_classes):
             out[2 + k, j] = mean = centre_part(e + first, &values[j, first], counts[k])
-            centre += mean * counts[k] / n
+            centre += mean * counts[k] * share
             first += counts[k]
         for k in range(n_classes):
             out[2 + k, j] -= centre
-            between += out[2 + k, j] * out[2 + k, j] * counts[k] / n
-        variance = (1 + floor) * simd.dot(e, e, padded(n)) / n + floor * between
+            between += out[2 + k, j] * out[2 + k, j] * counts[k] * share
+        variance = (1 + floor) * simd.dot(e, e, padded(n)) * share + floor * between
         gain = 1 / sqrt(variance) if variance > 1e-12 else 0
         out[0, j], out[1, j] = centre, gain
         for k in range(n_classes):
             out[2 + k, j] *= gain
-        gain /= sqrt(n)
+        gain *= root_share
         for i in range(n):
             residuals[j, i] = <real>(gain * e[i])
     regain_gil(state)
