@@ -52,7 +52,7 @@ def _fisher(correlations: Array) -> Array:
 def _widely_based(products: Array) -> Array:
     """Whether the sum of (..., row) rests on more than a few rows: Cai and Liu's (2011) test."""
     fewest = min(constants.FEWEST_ROWS, constants.FEWEST_SHARE * products.shape[-1])
-    return products.sum(axis=-1) ** 2 > fewest * (products * products).sum(axis=-1)
+    return products.sum(axis=-1) ** 2 > fewest * np.einsum("...i,...i", products, products)
 
 
 def by_pairs(block: Array, others: Sequence[Array]) -> Found:
@@ -61,6 +61,8 @@ def by_pairs(block: Array, others: Sequence[Array]) -> Found:
     strict = constants.SCREENING_RATES[0]
     partners = closest_partners(block, math.tanh(bonferroni_z(size - 1, strict) / math.sqrt(n - 3)))
     linked = np.flatnonzero(partners >= 0)
+    if len(linked) == 0:
+        return Found(linked, np.zeros(0))
     linked = linked[_widely_based(block[linked] * block[partners[linked]])]
 
     def correlations(rows: Array) -> Array:
@@ -85,13 +87,13 @@ def by_components(block: Array, others: Sequence[Array], n_tests: int) -> Iterat
         # Every feature has a part in the scores, so they are made again from the surest alone.
         for _ in range(2):
             loadings = block @ scores / np.float32(math.sqrt(scores @ scores) + 1e-30)
-            z = np.abs(_fisher(loadings)) * math.sqrt(n - 3)
-            members = np.flatnonzero(z > level)
+            members = np.flatnonzero(np.abs(loadings) > math.tanh(level / math.sqrt(n - 3)))
             scores = loadings[members] @ block[members]
         if len(members) > 2 and _widely_based(scores * scores):
             elsewhere = [loadings[members] @ other[members] for other in others]
             variance = np.dot(counts, [each @ each for each in elsewhere]) / sum(counts)
             log_ratio = math.log(scores @ scores / (variance + 1e-30))
             if abs(log_ratio) > level * math.sqrt(2 / n + 2 / sum(counts)):
-                first = largest(z, constants.QUADRATIC_SIZES[-1])
-                yield Found(first, q_values(_p_values(z[first]), n_tests))
+                first = largest(np.abs(loadings), constants.QUADRATIC_SIZES[-1])
+                z = _fisher(loadings[first]) * math.sqrt(n - 3)
+                yield Found(first, q_values(_p_values(z), n_tests))

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._kernel import class_structures, factor_deviances, weighted_sums
+from dap._kernel import class_structures, factor_deviances
 from dap._rules.anova import VARIANCE_FLOOR, Anova, class_blocks
 from dap._rules.calibration import compress
 from dap._rules.rule import ClassRule
@@ -43,11 +43,12 @@ class FactorRule(ClassRule):
         anova = Anova.of_blocks(blocks)
         pooled = anova.within + 1e-3 * anova.between + 1e-12
         variances = anova.variances + VARIANCE_FLOOR * pooled
-        gains = (counts[:, None] * variances) ** -0.5
+        gains = 1 / np.sqrt(counts[:, None] * variances, dtype=np.float32)
         correlations = np.empty((len(counts), len(values), len(values)), np.float32)
         for k, block in enumerate(blocks):
-            z = ((block - anova.means[k, :, None]) * gains[k, :, None]).astype(np.float32)
-            (correlations[k],) = weighted_sums(z, z, 1)
+            z = (block - anova.means[k, :, None]).astype(np.float32)
+            z *= gains[k, :, None]
+            np.matmul(z, z.T, out=correlations[k])
 
         logs, unit = np.log(variances), np.sqrt(pooled)
         usual = anova.shares @ logs
