@@ -86,6 +86,17 @@ def test_a_model_reads_as_it_was_trained(run, case, fit, predict, method):
     assert "warning" not in printed.err
 
 
+@pytest.mark.parametrize("place", [0, 2, 6])
+def test_titles_of_header_rows_may_stand_in_any_column(tmp_path, place):
+    cells = pd.read_csv(CASES / "olink-wide/t.csv", header=None)
+    cells.insert(place, 0, cells.pop(0))
+    cells.to_csv(tmp_path / "t.csv", header=False, index=False)
+    data = read(tmp_path / "t.csv", CASES / "olink-wide/s.csv")
+    assert list(data.features) == GENES
+    assert list(data.samples) == SAMPLES
+    assert data.X[0].tolist() == [12.06, 7.93, 8.32, 8.05, 7.73, 8.18]
+
+
 @pytest.mark.parametrize(
     ("case", "fit", "predict", "flag", "expected"),
     [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -128,8 +129,10 @@ def with_naming_row(grid: Grid, hints: Hints, notes: list[str]) -> Grid:
     rows = rows[np.logical_and.accumulate((grid.kinds[rows] != NUMBER).all(axis=1))]
     if not len(rows) or not (grid.kinds[rows[-1] + 1 :][:100] == NUMBER).any():
         return grid
-    corner, *header = grid.row(0)
-    lines = [(line[0], line[1:]) for line in map(grid.row, rows.tolist())]
+    header, below = grid.row(0), [grid.row(i) for i in rows.tolist()]
+    place = _column_of_titles(header)
+    corner = header[0] if place is None else header.pop(place)
+    lines = [(line[0] if place is None else line.pop(place), line) for line in below]
     if 2 * len(set(header)) > len(header) or find(hints.label, [corner]) is not None:
         return grid
     chosen = feature_names(lines, hints.features, [])
@@ -141,9 +144,16 @@ def with_naming_row(grid: Grid, hints: Hints, notes: list[str]) -> Grid:
 
     def spell(i: Array, j: Array) -> list[str]:
         texts = part.spell(i, j)
-        return [corner if at else text for text, at in zip(texts, (i == 0) & (j == 0), strict=True)]
+        at_corner = (i == 0) & (j == place)
+        return [corner if at else text for text, at in zip(texts, at_corner, strict=True)]
 
     return Grid(part.values, part.kinds, spell)
+
+
+def _column_of_titles(header: list[str]) -> int | None:
+    """The first whose heading stands alone, among headings that repeat."""
+    counts = Counter(header)
+    return next((j for j, heading in enumerate(header) if counts[heading] == 1), None)
 
 
 def _with_header_shifted(grid: Grid) -> Grid:
