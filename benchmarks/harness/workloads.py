@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from dap.datasets import simulate
 from harness import data
@@ -16,16 +15,6 @@ def correlated(p: int = 5000) -> tuple[np.ndarray, np.ndarray]:
     rng, y = np.random.default_rng(0), np.repeat([0, 1], 100)
     X = np.sqrt(0.1) * rng.standard_normal((200, p)) + np.sqrt(0.9) * rng.standard_normal((200, 1))
     X[y == 1, :10] += np.repeat([0.5, -0.5], 5)
-    return X, y
-
-
-def sparse_noise(n: int, p: int) -> tuple[sparse.csr_matrix, np.ndarray]:
-    """5% filled. Twenty columns are twice as large in one class; a path runs far into the rest."""
-    rng = np.random.default_rng(0)
-    parts = [sparse.csr_matrix(rng.random((n // 20, p), "f4") < 0.05) for _ in range(20)]
-    X = sparse.vstack(parts, "csr", float)
-    X.data, y = rng.exponential(size=X.nnz), np.arange(X.shape[0]) % 2
-    X.data[(X.indices < 20) & (np.repeat(y, np.diff(X.indptr)) == 1)] *= 2
     return X, y
 
 
