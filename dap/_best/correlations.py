@@ -63,10 +63,10 @@ def by_pairs(block: Array, others: Sequence[Array]) -> Found:
     linked = np.flatnonzero(partners >= 0)
     if len(linked) == 0:
         return Found(linked, np.zeros(0))
-    linked = linked[_widely_based(block[linked] * block[partners[linked]])]
+    linked = linked[_widely_based(block.take(linked, 0) * block.take(partners[linked], 0))]
 
     def correlations(rows: Array) -> Array:
-        return np.einsum("ji,ji->j", rows[linked], rows[partners[linked]])
+        return np.einsum("ji,ji->j", rows.take(linked, 0), rows.take(partners[linked], 0))
 
     inside = _fisher(correlations(block))
     rates = q_values((size - 1) * _p_values(inside * math.sqrt(n - 3)), size)
@@ -87,10 +87,10 @@ def by_components(block: Array, others: Sequence[Array], n_tests: int) -> Iterat
         # Every feature has a part in the scores, so they are made again from the surest alone.
         for _ in range(2):
             loadings = block @ scores / np.float32(math.sqrt(scores @ scores) + 1e-30)
-            members = np.flatnonzero(np.abs(loadings) > math.tanh(level / math.sqrt(n - 3)))
-            scores = loadings[members] @ block[members]
-        if len(members) > 2 and _widely_based(scores * scores):
-            elsewhere = [loadings[members] @ other[members] for other in others]
+            weights = loadings * (np.abs(loadings) > math.tanh(level / math.sqrt(n - 3)))
+            scores = weights @ block
+        if np.count_nonzero(weights) > 2 and _widely_based(scores * scores):
+            elsewhere = [weights @ other for other in others]
             variance = np.dot(counts, [each @ each for each in elsewhere]) / sum(counts)
             log_ratio = math.log(scores @ scores / (variance + 1e-30))
             if abs(log_ratio) > level * math.sqrt(2 / n + 2 / sum(counts)):

@@ -115,10 +115,10 @@ def once_for_each_part(method: Callable[[Any, Part], T]) -> Callable[[Any, Part]
 
 def largest(scores: Array, count: int, above: float = 0) -> Array:
     """The places of the `count` largest scores that are `above` a level, largest first."""
-    places = np.flatnonzero(scores > above)
-    if len(places) > count:
-        least = np.partition(scores[places], -count)[-count]
-        places = places[scores[places] >= least]
+    eligible = scores > above
+    if np.count_nonzero(eligible) > count:
+        eligible = scores >= np.partition(scores, -count)[-count]
+    places = eligible.nonzero()[0]
     return places[np.argsort(-scores[places], kind="stable")[:count]]
 
 
