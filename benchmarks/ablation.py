@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
+from itertools import product
 from unittest import mock
 
 import numpy as np
-from accuracy import method_named, real_run, simulated_run
+from accuracy import PANELS, method_named, real_run, simulated_run
 from harness import panel
 from harness.results import Results, command_line
 from harness.tables import percent, show, table
+from harness.trials import trial
+from whole_jobs import cells
 
 from dap._best import blending, constants, ranking, screening, search
 from dap._rules.scale import Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
-SHAPES += ["faint spread", "faint correlation"]
+SHAPES += ["faint spread", "faint correlation", "atlas"]
 WHOLE = "Nothing"
+PANEL = 10  # features
 STRICT, LENIENT = constants.SCREENING_RATES
 
 
@@ -27,6 +31,13 @@ def without_member(role: str) -> AbstractContextManager:
     return mock.patch.object(
         search, "ranked_members", lambda *given: [m for m in every(*given) if m.role != role]
     )
+
+
+@contextmanager
+def without_forward_selection() -> Iterator[None]:
+    """The sparse member, and its features' place in the others' orders."""
+    with without_member("sparse"), mock.patch.object(ranking.Ranking, "sparse", no_paths):
+        yield
 
 
 def equal_weights() -> AbstractContextManager:
@@ -45,7 +56,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     WHOLE: nullcontext,
     "Squashing": partial(mock.patch.object, Scale, "squashed", lambda scale, *_: scale),
     "DAP's ranking (F alone)": partial(mock.patch.object, ranking.Ranking, "_by_entry", no_paths),
-    "The sparse member": partial(without_member, "sparse"),
+    "The sparse member": without_forward_selection,
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The curved member": partial(without_member, "curved"),
     "The quadratic member": partial(without_member, "quadratic"),
@@ -68,6 +79,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
 def report(results: Results) -> dict[str, str]:
     names, steps = results.levels(0), results.levels(1)
     real, shapes = [n for n in names if n in panel.USUAL], [n for n in names if n in SHAPES]
+    panels = [name for name in names if name.endswith(", panel")]
 
     def change(step: str, sets: list[str], field: str) -> np.ndarray:
         means = [[results.values(f"{n}/{s}", field).mean() for n in sets] for s in (step, WHOLE)]
@@ -77,13 +89,29 @@ def report(results: Results) -> dict[str, str]:
         [
             step,
             *(percent(change(step, real, field), "+") for field in ("error", "brier")),
+            percent(change(step, panels, "error"), "+") if panels else "",
             *(f"{100 * more:+.1f}" for more in change(step, shapes, "error")),
         ]
         for step in steps
         if step != WHOLE
     ]
-    header = ["Taken out", f"Error, {len(real)} real sets", "Brier score × 100", *shapes]
+    header = ["Taken out", f"Error, {len(real)} real sets", "Brier score × 100"]
+    header += [f"Error, panels of {PANEL}", *shapes]
     return {"Changes": table(header, rows), "Machine": results.machines()}
+
+
+def runs_on(name: str) -> dict[str, Callable[[int], dict[str, float]]]:
+    method = method_named("fit_best", name)
+    if name == "atlas":
+        sample = cells(10_000, 16, 1)
+        return {name: lambda _: trial(method, sample, probabilities=True)}
+    if name in SHAPES:
+        return {name: partial(simulated_run, method, name)}
+    runs = {name: partial(real_run, method, name, True)}
+    if name in panel.CLASSIC:
+        small = partial(PANELS["fit_best: panel"], PANEL)
+        runs[f"{name}, panel"] = partial(real_run, small, name, True)
+    return runs
 
 
 def main() -> None:
@@ -94,12 +122,9 @@ def main() -> None:
     wanted = arguments.data or [*SHAPES, *panel.USUAL]
     with Results.start(arguments, runs=arguments.runs) as results:
         for name in [name for name in wanted if name in SHAPES] + panel.present(wanted):
-            method = method_named("fit_best", name)
-            run = partial(real_run, method, name, True)
-            run = partial(simulated_run, method, name) if name in SHAPES else run
-            for step, taken_out in STEPS.items():
-                with taken_out():
-                    results.fill(f"{name}/{step}", run, arguments.runs)
+            for (label, run), step in product(runs_on(name).items(), STEPS):
+                with STEPS[step]():  # there is only one atlas
+                    results.fill(f"{label}/{step}", run, 1 if name == "atlas" else arguments.runs)
     show(report(results))
 
 
