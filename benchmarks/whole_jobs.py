@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from harness import r_peers, r_session, release, workloads
 from harness.atlas import atlas
-from harness.measures import Rows, in_fresh_process, run_measures
+from harness.measures import Rows, in_fresh_process, run_measures, warm_process
 from harness.results import ONE_THREAD
 from harness.tables import duration, number
 from harness.timing import seconds
@@ -118,7 +118,7 @@ def _beside_r(
     r_peers.run_r(method, *sample)
     call()
     ours, theirs = [], []
-    while len(theirs) < 7 * scale and (len(theirs) < 2 or sum(theirs) < 6):
+    while len(theirs) < 40 * scale and (len(theirs) < 2 or sum(theirs) < 20 * scale):
         theirs.append(r_peers.run_r(method, *sample)["seconds"])
         ours += seconds(call, budget=0.2 * scale, least=2)
     return float(np.median(ours)), float(np.median(theirs))
@@ -143,21 +143,20 @@ def against_the_authors(scale: float) -> Rows:
 
 
 def _by_turns(call: str, sample: Any, sides: list[tuple[str, dict[str, str]]], scale: float) -> Any:
-    """The median seconds of a warm call in fresh processes, each with its prelude and variables."""
-    program = (
-        f"dap.{call}; times, end = [], time.perf_counter() + {scale}\n"
-        "while not times or time.perf_counter() < end:\n"
-        f"    start = time.perf_counter(); dap.{call}; times.append(time.perf_counter() - start)\n"
-        "print(np.median(times))"
-    )
-    with stored(*sample) as load:
-        rounds = [
-            [
-                in_fresh_process(prelude + load + program, variables)[0]
+    """The median seconds of a warm call in processes with these preludes and variables.
+
+    They alternate call by call, since the machine's speed changes within a second.
+    """
+    rounds = []
+    for _ in range(3 if scale >= 1 else 1):
+        with stored(*sample) as load, ExitStack() as stack:
+            timers = [
+                stack.enter_context(warm_process(prelude + load, f"dap.{call}", variables))
                 for prelude, variables in sides
             ]
-            for _ in range(3 if scale >= 1 else 1)
-        ]
+            end = time.perf_counter() + 5 * scale
+            while not rounds or time.perf_counter() < end:
+                rounds.append([timed() for timed in timers])
     return np.median(rounds, axis=0)
 
 

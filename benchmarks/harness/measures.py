@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 
 from harness.results import Results, command_line
@@ -31,6 +32,32 @@ def in_fresh_process(program: str, variables: dict[str, str] | None = None) -> l
     environment = os.environ | (variables or {})
     printed = subprocess.check_output(command, cwd=tempfile.gettempdir(), env=environment)
     return [float(word) for word in printed.split()]
+
+
+@contextmanager
+def warm_process(
+    set_up: str, call: str, variables: dict[str, str]
+) -> Iterator[Callable[[], float]]:
+    """A fresh process that stays open, and times one more call whenever it is asked."""
+    program = (
+        f"import sys, time\n{set_up}\nfor _ in sys.stdin:\n"
+        f"    start = time.perf_counter(); {call}; print(time.perf_counter() - start, flush=True)"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", program],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd=tempfile.gettempdir(),
+        env=os.environ | variables,
+    ) as process:
+
+        def timed() -> float:
+            print(file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        timed()
+        yield timed
 
 
 def report(results: Results) -> dict[str, str]:
