@@ -30,7 +30,7 @@ from dap._models.predictor import Predictor
 from dap._path.diagnostics import Diagnostics, copies_of_label
 from dap._path.path import repeated_among
 from dap._support.errors import Advice, Spelling, option
-from dap._support.memory import check_memory, keep_small_arrays
+from dap._support.memory import check_memory
 from dap._support.progress import Progress
 from dap._support.types import Array
 from dap._tuning.evidence import CLEARLY, HeldOutRows
@@ -106,7 +106,6 @@ class BestPlan:
             "use fewer rows, or lower ",
             option("max_features"),
         )
-        keep_small_arrays()
         prepared = prepare(data, rows, numbered, included, self.transform, self.impute)
         training = Training(prepared.X, layout, numbered, included, workers)
         held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups, batches)

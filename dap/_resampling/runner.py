@@ -16,6 +16,7 @@ from dap._path.diagnostics import Diagnostics
 from dap._resampling.processes import run_on_processes
 from dap._support.blas import one_blas_thread
 from dap._support.extras import needs_extra
+from dap._support.memory import keep_small_arrays
 from dap._support.progress import Progress
 from dap._support.threads import run_all
 
@@ -30,6 +31,7 @@ def root_seed(seed: Any) -> int:
 
 def _on_one_thread(job: Callable[[int], T], index: int) -> T:
     """Again for each task, since it may run in another process."""
+    keep_small_arrays()
     with one_blas_thread():
         return job(index)
 

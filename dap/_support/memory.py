@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import os
 import re
 from functools import cache
@@ -65,9 +66,12 @@ def keep_small_arrays() -> None:
     """Have glibc keep a few megabytes of freed arrays, which it would fault in again every fold.
 
     It raises its thresholds to the largest block that was ever freed, unless the user has set
-    them. This block is never touched, so it takes no memory.
+    them. This block is never touched, so it takes no memory, and no profiler should count it.
     """
-    bytes(2**23)
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        library = ctypes.CDLL(None)
+        library.malloc.restype = ctypes.c_void_p
+        library.free(ctypes.c_void_p(library.malloc(ctypes.c_size_t(2**23))))
 
 
 def reuse_freed_memory(wanted: bool) -> None:
@@ -76,8 +80,6 @@ def reuse_freed_memory(wanted: bool) -> None:
     A fit frees hundreds, and would have to fault their pages in again each time. The thresholds
     used meanwhile are those that glibc reaches by itself when nothing is set.
     """
-    import ctypes
-
     with contextlib.suppress(KeyError, ValueError, OSError, AttributeError, TypeError):
         trim = int(os.environ["MALLOC_TRIM_THRESHOLD_"])
         mmap = int(os.environ.get("MALLOC_MMAP_THRESHOLD_", 2**17))

@@ -11,6 +11,7 @@ from dap._inputs.labels import Labels, check_grouping, check_labels
 from dap._inputs.parameters import generator, worker_count
 from dap._path.diagnostics import Diagnostics
 from dap._support.blas import one_blas_thread
+from dap._support.memory import keep_small_arrays
 from dap._support.types import Array
 from dap._tuning.plan import Plan
 from dap._tuning.result import CrossValidation
@@ -129,6 +130,7 @@ def tune(
     data = method.data(X, feature_names, workers)
     labels = check_labels(y, data.shape)
     group_codes, batch_codes = check_grouping(X, data.shape, groups, batches, y=y)
+    keep_small_arrays()
     with one_blas_thread():
         result, diagnostics = method.fit(data, labels, rng, workers, group_codes, True, batch_codes)
     diagnostics.report()

@@ -130,3 +130,21 @@ for wanted in True, False:
     output = subprocess.check_output([sys.executable, "-c", program], env=variables, cwd="/")
     during, after = map(int, output.split())
     assert 10 * during < after
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the thresholds are glibc's")
+def test_small_arrays_are_kept_once_that_is_asked():
+    program = """
+import resource
+from dap._support.memory import keep_small_arrays
+for _ in range(2):
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(100):
+        [b"x" * (2**19 + k) for k in range(8)]
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+    keep_small_arrays()
+"""
+    before, after = map(
+        int, subprocess.check_output([sys.executable, "-c", program], cwd="/").split()
+    )
+    assert 10 * after < before
