@@ -130,6 +130,17 @@ def test_gaps_are_filled_as_they_arose_and_in_the_users_units(how, tmp_path):
         dap.fit_best(X, y)
 
 
+def test_gaps_are_filled_after_the_transform():
+    (X, y), rng = counts(), np.random.default_rng(1)
+    X = np.where(rng.random(X.shape) < 0.1, np.nan, X)
+    model = dap.fit_best(X, y, impute=True, transform="log2").model
+    logs = np.log2(X + 1)
+    assert len(model.support) > 0
+    np.testing.assert_allclose(model.preprocessing.fill, np.nanmedian(logs, axis=0)[model.support])
+    by_hand = dap.fit_best(logs, y, impute=True).model
+    np.testing.assert_allclose(model.predict_proba(X), by_hand.predict_proba(logs), atol=1e-6)
+
+
 def counts():
     rng, y = np.random.default_rng(0), np.arange(80) % 2
     rates = rng.lognormal(3, 1.5, 200) * np.where(np.outer(y, np.arange(200) < 8), 2, 1)
