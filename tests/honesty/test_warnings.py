@@ -140,3 +140,16 @@ def test_labels_that_name_the_rows_in_another_order(call):
     assert said(call, X, y)[1] == []
     (message,) = said(call, X, y[::-1])[1]
     assert "row 0 is 's00' in X and 's59' in" in str(message)
+
+
+@pytest.mark.parametrize("fit", [dap.fit_cv, dap.fit_best])
+def test_copies_of_a_subject_are_no_more_evidence(fit):
+    """Three subjects a class can be told apart by luck, however many rows each of them has."""
+    rng, subjects = np.random.default_rng(0), np.repeat(np.arange(6), 30)
+    y = subjects % 2
+    X = rng.standard_normal((180, 5)) + 4 * y[:, None]
+    with pytest.warns(dap.NoEvidenceWarning):
+        fit(X, y, groups=subjects)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", dap.NoEvidenceWarning)
+        fit(X, y, folds=subjects // 2)
