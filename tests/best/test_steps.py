@@ -1,6 +1,7 @@
 """Each step of `fit_best` against a computation that shares no code with it."""
 
 import gc
+import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -12,12 +13,14 @@ from scipy.special import log_softmax
 from trainings import training_of
 
 import dap
-from dap._best import all_features, blending, constants
+from dap._best import all_features, blending, constants, search
 from dap._best.calibration import calibrate
 from dap._best.members import Linear
 from dap._best.ranking import Ranking, nearest_pairs
 from dap._best.reasons import brown_forsythe
 from dap._best.training import Training
+from dap._inputs import defaults
+from dap._models.classifier import predictor_of
 from dap._rules.anova import Anova, q_values
 from dap._rules.scale import Scale, value_range
 from dap._support import memory
@@ -166,6 +169,13 @@ def test_the_weights_the_error_and_the_size_curve(contests):
     blend = contest.blend(weights)
     mean = np.einsum("r,rki->ki", weights * contest.calibrated.slopes, contest.scores)
     assert np.corrcoef(mean[1] - mean[0], blend.scores[1] - blend.scores[0])[0, 1] > 0.99999
+    terms = [
+        np.tensordot(
+            multipliers, contest.scores[contest.owners == contest.members.index(member)], 1
+        )
+        for member, multipliers in blend.multipliers.items()
+    ]
+    np.testing.assert_allclose(sum(terms), blend.scores, atol=1e-3)
     called = (blend.scores + blend.offsets[:, None]).argmax(axis=0)
     assert 0.02 < best.cv_error == pytest.approx(np.mean(called != codes))
     for size, error in zip(best.sizes, best.errors, strict=True):
@@ -173,6 +183,32 @@ def test_the_weights_the_error_and_the_size_curve(contests):
         scores = contest.calibrated.slopes[rule] * contest.scores[rule]
         called = (scores + contest.calibrated.offsets[rule, :, None]).argmax(axis=0)
         assert error == pytest.approx(np.mean(called != codes))
+
+
+def test_the_largest_rules_go_if_they_hold_a_tenth_of_the_weight(contests):
+    dap.fit_best(*sample(80, 300))
+    ((contest, _),) = contests
+    contest._no_worse = lambda rules, others: np.zeros(np.broadcast(rules, others).shape, bool)
+    small, large = contest.sizes == 10, contest.sizes == 50
+    for share, needed in (0.09, 10), (0.11, 50):
+        weights = (1 - share) * small / small.sum() + share * large / large.sum()
+        assert contest._largest_needed(weights) == needed
+
+
+def test_the_stored_class_means_are_not_exaggerated_by_selection():
+    rng, y = np.random.default_rng(1), np.arange(1060) % 2
+    X = rng.standard_normal((1060, 2000)) + 0.5 * np.outer(y, np.arange(2000) < 100)
+    model = dap.fit_best(X[:60], y[:60], 100).model
+    stored = predictor_of(model).profile.classes.squashed
+    z = stored.scale.apply(X[60:, model.support])
+    claimed, real = stored.means[1] - stored.means[0], z[1::2].mean(axis=0) - z[::2].mean(axis=0)
+    assert claimed @ real / (claimed @ claimed) == pytest.approx(1, abs=0.35)
+
+
+def test_paths_that_miss_their_gap_are_warned_of(monkeypatch):
+    monkeypatch.setattr(defaults, "MAX_ITER", 1)
+    with pytest.warns(dap.ConvergenceWarning):
+        dap.fit_best(*dap.datasets.simulate(8, 100))
 
 
 def test_the_cross_validated_error_is_near_that_on_new_rows():
@@ -234,3 +270,25 @@ def test_the_memory_check_sees_the_processs_own_cgroup(line, file, tmp_path, mon
     X = sparse.random(30_000, 5000, 1e-4, "csr", random_state=np.random.default_rng(0))
     with pytest.raises(MemoryError, match=r"0\.3 are free.*max_features"):
         dap.fit_best(X, np.arange(30_000) % 2, 4000)
+
+
+@pytest.mark.parametrize(
+    ("shape", "budget", "form"),
+    [
+        ((100, 20_000), 500, np.asarray),
+        ((1000, 1000), None, np.asarray),
+        ((2000, 4000), 100, lambda X: sparse.csr_matrix(X * (X > 0.5))),
+    ],
+)
+def test_the_memory_check_counts_about_what_is_used(shape, budget, form, monkeypatch):
+    X, y = sample(*shape)
+    X, counted = form(X), []
+    dap.fit_best(X[:50, :50], np.arange(50) % 2)  # imports are not the fit's
+    monkeypatch.setattr(search, "check_memory", lambda size, *_: counted.append(size))
+    tracemalloc.start()
+    try:
+        dap.fit_best(X, y, budget)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 0.7 * peak < counted[0] < 2.5 * peak
