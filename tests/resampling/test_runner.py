@@ -144,7 +144,8 @@ for _ in range(2):
     print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
     keep_small_arrays()
 """
-    before, after = map(
-        int, subprocess.check_output([sys.executable, "-c", program], cwd="/").split()
-    )
+    # A Dask cluster leaves its thresholds in the environment, and those would be respected.
+    variables = {name: value for name, value in os.environ.items() if "MALLOC_" not in name}
+    output = subprocess.check_output([sys.executable, "-c", program], env=variables, cwd="/")
+    before, after = map(int, output.split())
     assert 10 * after < before
