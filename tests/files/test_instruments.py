@@ -97,6 +97,16 @@ def test_titles_of_header_rows_may_stand_in_any_column(tmp_path, place):
     assert data.X[0].tolist() == [12.06, 7.93, 8.32, 8.05, 7.73, 8.18]
 
 
+@pytest.mark.parametrize(("place", "blanks"), [(6, []), (0, [0, 6])])
+def test_a_panel_of_one_assay_is_not_the_column_of_titles(tmp_path, place, blanks):
+    cells = pd.read_csv(CASES / "olink-wide/t.csv", header=None)
+    cells.iloc[0, 2] = "Another panel"
+    cells.iloc[0, blanks] = ""
+    cells.insert(place, 0, cells.pop(0))
+    cells.to_csv(tmp_path / "t.csv", header=False, index=False)
+    assert list(read(tmp_path / "t.csv", CASES / "olink-wide/s.csv").features) == GENES
+
+
 @pytest.mark.parametrize(
     ("case", "fit", "predict", "flag", "expected"),
     [

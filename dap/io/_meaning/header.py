@@ -129,10 +129,8 @@ def with_naming_row(grid: Grid, hints: Hints, notes: list[str]) -> Grid:
     rows = rows[np.logical_and.accumulate((grid.kinds[rows] != NUMBER).all(axis=1))]
     if not len(rows) or not (grid.kinds[rows[-1] + 1 :][:100] == NUMBER).any():
         return grid
-    header, below = grid.row(0), [grid.row(i) for i in rows.tolist()]
-    place = _column_of_titles(header)
-    corner = header[0] if place is None else header.pop(place)
-    lines = [(line[0] if place is None else line.pop(place), line) for line in below]
+    place = _column_of_titles(grid.row(0), grid.kinds[rows[-1] + 1])
+    (corner, header), *lines = (_titled(grid.row(i), place) for i in [0, *rows.tolist()])
     if 2 * len(set(header)) > len(header) or find(hints.label, [corner]) is not None:
         return grid
     chosen = feature_names(lines, hints.features, [])
@@ -150,10 +148,20 @@ def with_naming_row(grid: Grid, hints: Hints, notes: list[str]) -> Grid:
     return Grid(part.values, part.kinds, spell)
 
 
-def _column_of_titles(header: list[str]) -> int | None:
-    """The first whose heading stands alone, among headings that repeat."""
+def _column_of_titles(header: list[str], kinds_below: Array) -> int | None:
+    """The first, unless it shares its heading; then a column of text that does not."""
     counts = Counter(header)
-    return next((j for j, heading in enumerate(header) if counts[heading] == 1), None)
+    if header[0] == "" or counts[header[0]] == 1:
+        return 0
+    of_text = np.flatnonzero(kinds_below == TEXT).tolist()
+    return next((j for j in of_text if counts[header[j]] == 1), None)
+
+
+def _titled(cells: list[str], place: int | None) -> tuple[str, list[str]]:
+    """A header row's title and its other cells. Without titles, its first cell stands for it."""
+    if place is None:
+        return cells[0], cells
+    return cells[place], cells[:place] + cells[place + 1 :]
 
 
 def _with_header_shifted(grid: Grid) -> Grid:
