@@ -49,6 +49,11 @@ def _fisher(correlations: Array) -> Array:
     return np.arctanh(np.minimum(np.maximum(correlations, -0.999), 0.999), dtype=float)
 
 
+def correlation_at(z: float, n: int) -> float:
+    """The correlation over n rows whose Fisher's z is this."""
+    return math.tanh(z / math.sqrt(n - 3))
+
+
 def _widely_based(products: Array) -> Array:
     """Whether the sum of (..., row) rests on more than a few rows: Cai and Liu's (2011) test."""
     fewest = min(constants.FEWEST_ROWS, constants.FEWEST_SHARE * products.shape[-1])
@@ -59,7 +64,7 @@ def by_pairs(block: Array, others: Sequence[Array]) -> Found:
     """Each feature's closest correlation must be beyond chance, and unlike the other classes'."""
     (size, n), counts = block.shape, [other.shape[1] for other in others]
     strict = constants.SCREENING_RATES[0]
-    partners = closest_partners(block, math.tanh(bonferroni_z(size - 1, strict) / math.sqrt(n - 3)))
+    partners = closest_partners(block, correlation_at(bonferroni_z(size - 1, strict), n))
     linked = np.flatnonzero(partners >= 0)
     if len(linked) == 0:
         return Found(linked, np.zeros(0))
@@ -83,11 +88,12 @@ def by_components(block: Array, others: Sequence[Array], n_tests: int) -> Iterat
     values, vectors = leading_eigenvectors(block.T @ block)
     noise_edge = (1 + math.sqrt(size / n)) ** 2  # Marchenko and Pastur's
     level = bonferroni_z(n_tests, constants.COMPONENT_RATE)
+    least_loading = correlation_at(level, n)
     for scores in vectors[values > noise_edge]:
         # Every feature has a part in the scores, so they are made again from the surest alone.
         for _ in range(2):
             loadings = block @ scores / np.float32(math.sqrt(scores @ scores) + 1e-30)
-            weights = loadings * (np.abs(loadings) > math.tanh(level / math.sqrt(n - 3)))
+            weights = loadings * (np.abs(loadings) > least_loading)
             scores = weights @ block
         if np.count_nonzero(weights) > 2 and _widely_based(scores * scores):
             elsewhere = [weights @ other for other in others]

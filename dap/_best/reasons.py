@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dap._best import constants
-from dap._best.correlations import bonferroni_z, unit_rows
+from dap._best.correlations import bonferroni_z, correlation_at, unit_rows
 from dap._best.training import Training, largest
 from dap._inputs.tables import is_sparse, thinned
 from dap._models.ensemble import Reason
@@ -128,7 +128,7 @@ def _partners(blocks: list[Array], n_tests: int) -> dict[int, Array]:
     level = bonferroni_z(len(blocks) * n_tests * (n_tests - 1) / 2, constants.OTHER_CLAIM_RATE)
     for block in (unit_rows(b) for b in blocks if b.shape[1] >= constants.CORRELATION_ROWS[0]):
         n, products = block.shape[1], np.abs(block @ block.T)
-        passed = products > np.tanh(level / np.sqrt(n - 3))
+        passed = products > correlation_at(level, n)
         np.fill_diagonal(passed, False)
         if passed.any():
             squares = block * block  # Cai and Liu's (2011) variance, which heavy tails cannot fool
