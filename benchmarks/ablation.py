@@ -122,9 +122,10 @@ def main() -> None:
     wanted = arguments.data or [*SHAPES, *panel.USUAL]
     with Results.start(arguments, runs=arguments.runs) as results:
         for name in [name for name in wanted if name in SHAPES] + panel.present(wanted):
+            count = 1 if name == "atlas" else arguments.runs  # there is only one atlas
             for (label, run), step in product(runs_on(name).items(), STEPS):
-                with STEPS[step]():  # there is only one atlas
-                    results.fill(f"{label}/{step}", run, 1 if name == "atlas" else arguments.runs)
+                with STEPS[step]():
+                    results.fill(f"{label}/{step}", run, count)
     show(report(results))
 
 
