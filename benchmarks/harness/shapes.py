@@ -95,6 +95,16 @@ def faint_correlation(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.sqrt(1 - shares) * own + np.sqrt(shares) * shared
 
 
+def one_module(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Among 5,000 features, ten modules of 100 are correlated in all, and one of 30 in cases."""
+    X = rng.standard_normal((len(y), 5000))
+    X[:, 4000:] += rng.standard_normal((len(y), 10)).repeat(100, axis=1)
+    cases = X[y == 1]
+    correlation(cases, rng)
+    X[y == 1] = cases
+    return X
+
+
 def diffuse(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each of 3,000 features differs by 0.16 deviations."""
     return rng.standard_normal((len(y), 3000)) + np.outer(y, rng.choice([-0.16, 0.16], 3000))
@@ -137,4 +147,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "six carriers": partial(two_classes, six_carriers, (60, 60)),
     "faint spread": partial(two_classes, faint_spread, (60, 60)),
     "faint correlation": partial(two_classes, faint_correlation, (100, 100)),
+    "one module of eleven": partial(two_classes, one_module, (100, 100)),
 }

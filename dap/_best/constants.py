@@ -46,7 +46,9 @@ COMPONENT_RATE = 0.1  # the chance that a principal component gets any false mem
 FEWEST_ROWS = 9  # in effect, that a correlation must rest on; rare counts can share a few by chance
 FEWEST_SHARE = 1 / 8  # or this share of a small class: half that of a normal correlation of 0.7
 CORRELATION_POOL = 1000  # all pairs are searched up to this many features
-COMPONENT_POOL = 500  # beyond that, this many that load most on principal components are
+COMPONENT_POOL = 300  # beyond that, this many that load most on a principal component are
+POOL_COMPONENTS = 30  # modules that all classes share take one each, and expression data have many
+POOL_ROWS = 600  # that they are found from, as the cost grows with the square
 CORRELATION_ROWS = 10, 300  # of a class: fewer say nothing of correlations, and more are not read
 
 # Calibrating and blending.

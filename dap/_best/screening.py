@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from dap._best import constants
-from dap._best.correlations import Found, by_components, by_pairs, unit_rows
+from dap._best.correlations import Found, by_components, by_pairs, in_modules, unit_rows
 from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
-from dap._rules.anova import q_values, times_features
-from dap._rules.curved import fixed_normals
+from dap._rules.anova import q_values
 from dap._support.types import Array
 
 
@@ -75,16 +74,9 @@ class Screen:
 
     @cached_property
     def _correlation_pool(self) -> Array:
-        """All features if they are few; else those that load most on principal components."""
+        """All features if they are few; else those that move with others."""
         varying = np.flatnonzero(self._view.varies)
         if len(varying) <= constants.CORRELATION_POOL:
             return varying
-        # No label is used, so one pool serves every fold. Centred scores centre the loadings too.
-        Z = self._view.Z
-        scores = fixed_normals(min(constants.COMPONENTS, *Z.shape), Z.shape[0]).astype(np.float32)
-        for _ in range(2):
-            (loadings,) = times_features(scores - scores.mean(axis=1, keepdims=True), Z)
-            scores = loadings @ Z.T
-            scores = np.linalg.qr((scores - scores.mean(axis=1, keepdims=True)).T)[0].T
-        (loadings,) = times_features(scores, Z)
-        return np.sort(largest(np.einsum("cj,cj->j", loadings, loadings), constants.COMPONENT_POOL))
+        # No label is used, so one pool serves every fold.
+        return np.sort(in_modules(thinned(self._view.Z, constants.POOL_ROWS), self._n_tests))

@@ -1,10 +1,11 @@
 """The quadratic rule's screen, against SciPy's tests."""
 
 import numpy as np
-from scipy import stats
+import pytest
+from scipy import sparse, stats
 from trainings import training_of
 
-from dap._best.correlations import by_components, by_pairs, unit_rows
+from dap._best.correlations import by_components, by_pairs, principal_loadings, unit_rows
 from dap._best.screening import Screen
 
 
@@ -48,3 +49,13 @@ def test_spreads_get_bartletts_statistic_over_boxs_factor():
     assert factor > 1.2
     expected = stats.bartlett(tight, wide).statistic / factor
     np.testing.assert_allclose(stats.chi2.isf(q_value, 1), expected, 0.05)
+
+
+@pytest.mark.parametrize("form", [np.asfortranarray, sparse.csc_array])
+def test_principal_loadings_are_those_of_the_centred_matrix(form):
+    rng = np.random.default_rng(0)
+    Z = rng.poisson(np.exp(rng.normal(size=(60, 5)) @ rng.normal(0, 0.3, (5, 2500))))
+    _, values, vectors = np.linalg.svd(Z - Z.mean(axis=0), full_matrices=False)
+    found = principal_loadings(form(Z.astype(np.float32)))
+    assert np.abs(found[:5]) == pytest.approx(np.abs(values[:5, None] * vectors[:5]), abs=0.01)
+    assert np.linalg.norm(found, axis=1) == pytest.approx(values[: len(found)], rel=1e-3)

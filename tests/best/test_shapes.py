@@ -25,6 +25,7 @@ import dap
         ("six carriers", {}, 0.12),
         ("faint spread", {}, 0.17),
         ("faint correlation", {}, 0.2),
+        ("one module of eleven", {}, 0.12),
     ],
 )
 def test_no_blind_spot(shape, options, most):
