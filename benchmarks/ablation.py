@@ -23,7 +23,6 @@ SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint 
 SHAPES += ["faint spread", "faint correlation", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
-STRICT, LENIENT = constants.SCREENING_RATES
 
 
 def without_member(role: str) -> AbstractContextManager:
@@ -38,6 +37,11 @@ def without_forward_selection() -> Iterator[None]:
     """The sparse member, and its features' place in the others' orders."""
     with without_member("sparse"), mock.patch.object(ranking.Ranking, "sparse", no_paths):
         yield
+
+
+def one_screen(kept: int) -> AbstractContextManager:
+    both = screening.Screen.counts
+    return mock.patch.object(screening.Screen, "counts", lambda *given: (both(*given)[kept],) * 2)
 
 
 def equal_weights() -> AbstractContextManager:
@@ -64,12 +68,8 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "Its principal components": partial(
         mock.patch.object, screening, "by_components", lambda *_: []
     ),
-    "Its lenient screen": partial(
-        mock.patch.object, constants, "SCREENING_RATES", (STRICT, STRICT)
-    ),
-    "Its strict screen": partial(
-        mock.patch.object, constants, "SCREENING_RATES", (LENIENT, LENIENT)
-    ),
+    "Its lenient screen": partial(one_screen, 0),
+    "Its strict screen": partial(one_screen, 1),
     "Offsets in the calibration": partial(mock.patch.object, constants, "OFFSET_DEVIATION", 1e-3),
     "Weights by paired z (equal ones)": equal_weights,
     "Blending (the best rule alone)": partial(mock.patch.object, constants, "MOST_BEHIND", 1e-9),

@@ -88,6 +88,11 @@ def faint_spread(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.standard_normal((len(y), 500)) * (1 + np.outer(y, np.arange(500) < 40) / 2)
 
 
+def diffuse_spread(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each of 3,000 features has 15% more deviation in the cases."""
+    return rng.standard_normal((len(y), 3000)) * (1 + 0.15 * y[:, None])
+
+
 def faint_correlation(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A hundred features are correlated at 0.2, which no pair of them shows."""
     shares = 0.2 * np.outer(y, np.arange(500) < 100)
@@ -148,4 +153,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "faint spread": partial(two_classes, faint_spread, (60, 60)),
     "faint correlation": partial(two_classes, faint_correlation, (100, 100)),
     "one module of eleven": partial(two_classes, one_module, (100, 100)),
+    "diffuse spread": partial(two_classes, diffuse_spread, (60, 60)),
 }

@@ -39,8 +39,8 @@ CURVED_RIDGES = (0.02, 0.2)
 # The quadratic rule, on features whose mean, spread or correlations differ between the classes.
 QUADRATIC_SIZES = (10, 30, 140)
 MOST_FOR_MEANS = 30  # of those features; the linear rules are better with many means
-# False-discovery rates of that screen: for a few clear differences, and for many faint ones.
-SCREENING_RATES = 0.01, 0.2
+STRICT_RATE = 0.01  # that screen's false-discovery rate, for a few clear differences
+LOCAL_RATE = 0.5  # its local one, for many faint ones: each is at least as likely real as not
 SPREAD_POOL = 500  # features, by Bartlett's statistic, whose kurtosis is looked at
 COMPONENT_RATE = 0.1  # the chance that a principal component gets any false member
 FEWEST_ROWS = 9  # in effect, that a correlation must rest on; rare counts can share a few by chance

@@ -67,7 +67,7 @@ def _widely_based(products: Array) -> Array:
 def by_pairs(block: Array, others: Sequence[Array]) -> Found:
     """Each feature's closest correlation must be beyond chance, and unlike the other classes'."""
     (size, n), counts = block.shape, [other.shape[1] for other in others]
-    strict = constants.SCREENING_RATES[0]
+    strict = constants.STRICT_RATE
     partners = closest_partners(block, correlation_at(bonferroni_z(size - 1, strict), n))
     linked = np.flatnonzero(partners >= 0)
     if len(linked) == 0:

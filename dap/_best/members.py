@@ -79,16 +79,16 @@ class Quadratic(Member):
     """QDA with a factor model of each class's covariance, on the features that pass the screen."""
 
     def __init__(self, training: Training, sizes: Array) -> None:
-        """Every size has a rule at the strict rate, and the largest one at the lenient rate too."""
-        strict, lenient = constants.SCREENING_RATES
-        self._screen, self._rates = Screen(training), np.array([strict] * len(sizes) + [lenient])
+        """Every size has a rule at the strict rate, and the largest one at the local rate too."""
+        self._screen = Screen(training)
         sizes = np.append(sizes, sizes[-1])
         super().__init__(training, "quadratic", self._screen.features, sizes)
 
     def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, FactorRule]]:
         """Which of the `wanted` sizes each rule stands for, as few features may pass; its size."""
-        columns = self.order(part)[: self.sizes[-1]]
-        sizes = np.minimum(self.sizes, self._screen.counts(part, self._rates))
+        strict, lenient = self._screen.counts(part)
+        sizes = np.minimum(self.sizes, [strict] * (len(self.sizes) - 1) + [lenient])
+        columns = self.order(part)[: sizes.max()]
         if distinct := sorted(set(sizes[wanted].tolist()) - {0}):
             values = self.view.values(part, columns, part.rows)
             rules = FactorRule.ladder(values, part.counts, distinct)

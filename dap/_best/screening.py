@@ -25,18 +25,23 @@ class Screen:
     def features(self, part: Part) -> Array:
         return self._found(part).features
 
-    def counts(self, part: Part, rates: Array) -> Array:
-        """How many of the `features` pass at each false-discovery rate."""
-        return self._found(part).q_values.searchsorted(rates, "right")
+    def counts(self, part: Part) -> tuple[int, int]:
+        """How many of the `features` pass at the strict rate, and at the local one.
+
+        The first k hold k q false ones, and the local rate is the slope of that (Strimmer, 2008).
+        """
+        rates = self._found(part).q_values
+        surplus = np.arange(1, len(rates) + 1) * (constants.LOCAL_RATE - rates)
+        return int(np.sum(rates <= constants.STRICT_RATE)), int(np.append(0, surplus).argmax())
 
     @once_for_each_part
     def _found(self, part: Part) -> Found:
-        included = Found(self._training.included, np.full(len(self._training.included), -1.0))
+        included = Found(self._training.included, np.zeros(len(self._training.included)))
         tests = included, self._by_mean(part), self._by_spread(part), *self._by_correlation(part)
         features, rates = map(np.concatenate, zip(*tests, strict=True))
         order = rates.argsort(kind="stable")
         order = order[np.sort(np.unique(features[order], return_index=True)[1])]
-        order = order[rates[order] <= constants.SCREENING_RATES[-1]]
+        order = order[rates[order] <= constants.LOCAL_RATE]
         return Found(features[order], rates[order])
 
     def _by_mean(self, part: Part) -> Found:

@@ -26,6 +26,7 @@ import dap
         ("faint spread", {}, 0.17),
         ("faint correlation", {}, 0.2),
         ("one module of eleven", {}, 0.12),
+        ("diffuse spread", {}, 0.25),
     ],
 )
 def test_no_blind_spot(shape, options, most):
