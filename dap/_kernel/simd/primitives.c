@@ -18,8 +18,15 @@ static ptrdiff_t loosen(float *bounds, ptrdiff_t padded, float scale, float drif
         AT(Ints, above + count) = (Ints)_mm512_maskz_compress_epi32(lanes, (__m512i)columns);
         count += __builtin_popcount(lanes);
 #else
-        for (int lane = 0; lane < FLOATS; lane++)
-            above[count] = (int)j + lane, count += lanes >> lane & 1;
+        /* For each pattern of four bits: the places of those that are set. */
+        static const FourInts places[16] = {
+            {0}, {0}, {1}, {0, 1}, {2}, {0, 2}, {1, 2}, {0, 1, 2},
+            {3}, {0, 3}, {1, 3}, {0, 1, 3}, {2, 3}, {0, 2, 3}, {1, 2, 3}, {0, 1, 2, 3}};
+        static const uint8_t set[16] = {0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4};
+        for (int lane = 0; lane < FLOATS; lane += 4, lanes >>= 4) {
+            AT(FourInts, above + count) = places[lanes & 15] + ((int)j + lane);
+            count += set[lanes & 15];
+        }
 #endif
     }
     return count;

@@ -29,6 +29,7 @@ typedef uint32_t Unsigneds VECTOR(WIDTH);
 typedef int16_t Shorts VECTOR(WIDTH / 2);
 typedef int16_t HalfShorts VECTOR(WIDTH / 4);
 typedef float FourFloats VECTOR(16);
+typedef int32_t FourInts VECTOR(16);
 typedef double TwoDoubles VECTOR(16);
 
 INLINE Doubles splat(double x) { return x - (Doubles){0}; }
