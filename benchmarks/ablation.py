@@ -20,7 +20,7 @@ from dap._best import blending, constants, ranking, screening, search
 from dap._rules.scale import Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
-SHAPES += ["faint spread", "faint correlation", "atlas"]
+SHAPES += ["faint spread", "faint correlation", "all correlations", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -64,6 +64,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The curved member": partial(without_member, "curved"),
     "The quadratic member": partial(without_member, "quadratic"),
+    "Its full covariances": partial(mock.patch.object, constants, "ROWS_PER_FEATURE", np.inf),
     "Its search of pairs": partial(mock.patch.object, screening, "by_pairs", no_pairs),
     "Its principal components": partial(
         mock.patch.object, screening, "by_components", lambda *_: []

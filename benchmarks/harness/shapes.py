@@ -110,6 +110,16 @@ def one_module(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X
 
 
+def all_correlations(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """In the cases, each of 50 features has a little of every other mixed in."""
+    X = rng.standard_normal((len(y), 50))
+    mixing = np.eye(50) + 0.06 * rng.standard_normal((50, 50))
+    X[y == 1] = X[y == 1] @ (mixing / np.linalg.norm(mixing, axis=0)) + rng.choice(
+        [-0.15, 0.15], 50
+    )
+    return X
+
+
 def diffuse(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each of 3,000 features differs by 0.16 deviations."""
     return rng.standard_normal((len(y), 3000)) + np.outer(y, rng.choice([-0.16, 0.16], 3000))
@@ -154,4 +164,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "faint correlation": partial(two_classes, faint_correlation, (100, 100)),
     "one module of eleven": partial(two_classes, one_module, (100, 100)),
     "diffuse spread": partial(two_classes, diffuse_spread, (60, 60)),
+    "all correlations": partial(two_classes, all_correlations, (200, 200)),
 }

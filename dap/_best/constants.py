@@ -51,6 +51,11 @@ POOL_COMPONENTS = 30  # modules that all classes share take one each, and expres
 POOL_ROWS = 600  # that they are found from, as the cost grows with the square
 CORRELATION_ROWS = 10, 300  # of a class: fewer say nothing of correlations, and more are not read
 
+# The quadratic rule with full covariances, on the same features and then on the next by F.
+GAUSSIAN_SIZES = (10, 20, 30, 50, 100)
+ROWS_PER_FEATURE = 2  # in the smallest class; with fewer, a covariance is mostly noise
+PRIOR_ROWS = 5.0  # with the pooled variances and no correlation; from 3 to 10 do alike
+
 # Calibrating and blending.
 OFFSET_DEVIATION = 0.7  # of a class's offset from its log prior: a factor of two in the odds
 MOST_BEHIND = 2.5  # paired z; beyond it a rule's weight would be under 5% of the best one's

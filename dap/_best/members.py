@@ -14,6 +14,7 @@ from dap._best.training import Part, Training
 from dap._models.ensemble import view_of
 from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
+from dap._rules.gaussian import GaussianRule
 from dap._rules.linear import LinearRule, Standardized
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
@@ -78,9 +79,9 @@ class Curved(Linear):
 class Quadratic(Member):
     """QDA with a factor model of each class's covariance, on the features that pass the screen."""
 
-    def __init__(self, training: Training, sizes: Array) -> None:
+    def __init__(self, training: Training, screen: Screen, sizes: Array) -> None:
         """Every size has a rule at the strict rate, and the largest one at the local rate too."""
-        self._screen = Screen(training)
+        self._screen = screen
         sizes = np.append(sizes, sizes[-1])
         super().__init__(training, "quadratic", self._screen.features, sizes)
 
@@ -107,6 +108,29 @@ class Quadratic(Member):
             yield self.order(self.whole)[:size], multipliers[places].sum(), rule
 
 
+class Gaussian(Member):
+    """QDA with a full covariance, for when many correlations differ a little."""
+
+    def __init__(self, training: Training, screen: Screen, sizes: Array) -> None:
+        super().__init__(training, "quadratic", screen.filled_up, sizes)
+
+    def _rules(self, part: Part, columns: Array) -> list[GaussianRule]:
+        values = self.view.values(part, columns, part.rows)
+        return GaussianRule.ladder(values, part.counts, self.sizes.tolist(), constants.PRIOR_ROWS)
+
+    def held_out(self, part: Part) -> Array:
+        columns = self.order(part)[: self.sizes[-1]]
+        test = self.view.values(part, columns, part.test)
+        rules = zip(self.sizes, self._rules(part, columns), strict=True)
+        return np.array([rule.log_odds(test[:size].T) for size, rule in rules])
+
+    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
+        columns = self.order(self.whole)[: self.sizes[-1]]
+        rules = self._rules(self.whole, columns)
+        for k in np.flatnonzero(multipliers):
+            yield columns[: self.sizes[k]], multipliers[k], rules[k]
+
+
 def rungs(steps: Sequence[int], included: int, budget: int) -> Array:
     """Sizes: the included features and each step more, up to the budget."""
     sizes = np.minimum(included + np.array([0, *steps]), budget)
@@ -127,5 +151,9 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
         members.append(Linear(training, "unsquashed", ranking.plain, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.wide, curved_size))
-    members.append(Quadratic(training, rungs(constants.QUADRATIC_SIZES, included, budget)))
+    screen = Screen(training)
+    members.append(Quadratic(training, screen, rungs(constants.QUADRATIC_SIZES, included, budget)))
+    sizes = rungs(constants.GAUSSIAN_SIZES, included, budget)
+    if len(sizes := sizes[constants.ROWS_PER_FEATURE * sizes <= training.whole.counts.min()]):
+        members.append(Gaussian(training, screen, sizes))
     return members

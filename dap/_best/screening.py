@@ -9,6 +9,7 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.correlations import Found, by_components, by_pairs, in_modules, unit_rows
+from dap._best.ranking import joined
 from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
 from dap._rules.anova import q_values
@@ -33,6 +34,12 @@ class Screen:
         rates = self._found(part).q_values
         surplus = np.arange(1, len(rates) + 1) * (constants.LOCAL_RATE - rates)
         return int(np.sum(rates <= constants.STRICT_RATE)), int(np.append(0, surplus).argmax())
+
+    @once_for_each_part
+    def filled_up(self, part: Part) -> Array:
+        """The features that pass, and then the others by F statistic."""
+        passed = self.features(part)[: max(self.counts(part))]
+        return joined(passed, self._view.ranked_by_f(part, constants.GAUSSIAN_SIZES[-1]))
 
     @once_for_each_part
     def _found(self, part: Part) -> Found:

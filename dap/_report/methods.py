@@ -25,7 +25,7 @@ _MEMBERS = {
     "sparse": "shrinkage linear discriminant analysis",
     "unsquashed": "shrinkage linear discriminant analysis on unsquashed values",
     "curved": "discriminant analysis on random Fourier features",
-    "quadratic": "quadratic discriminant analysis with factor-model covariances",
+    "quadratic": "quadratic discriminant analysis with factor-model or regularized covariances",
 }
 
 

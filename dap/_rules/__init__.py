@@ -3,6 +3,7 @@
 from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.features import FeatureRule
+from dap._rules.gaussian import GaussianRule
 from dap._rules.linear import LinearRule
 from dap._rules.projected import ProjectedRule
 from dap._rules.rule import ClassRule, PairRule
@@ -10,5 +11,5 @@ from dap._rules.rule import ClassRule, PairRule
 # Rule (4) comes first: every pair has it, and the others fall back on it.
 PAIR_RULES: dict[str, type[PairRule]] = {rule.name: rule for rule in (ProjectedRule, FeatureRule)}
 CLASS_RULES: dict[str, type[ClassRule]] = {
-    rule.name: rule for rule in (LinearRule, CurvedRule, FactorRule)
+    rule.name: rule for rule in (LinearRule, CurvedRule, FactorRule, GaussianRule)
 }

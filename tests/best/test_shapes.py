@@ -27,6 +27,7 @@ import dap
         ("faint correlation", {}, 0.2),
         ("one module of eleven", {}, 0.12),
         ("diffuse spread", {}, 0.25),
+        ("all correlations", {}, 0.2),
     ],
 )
 def test_no_blind_spot(shape, options, most):
