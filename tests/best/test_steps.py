@@ -292,3 +292,11 @@ def test_the_memory_check_counts_about_what_is_used(shape, budget, form, monkeyp
     finally:
         tracemalloc.stop()
     assert 0.7 * peak < counted[0] < 2.5 * peak
+
+
+def test_a_rule_that_knows_nothing_has_the_error_of_guessing():
+    y = np.arange(60) % 2
+    with pytest.warns(dap.NoEvidenceWarning):
+        fit = dap.fit_best(np.ones((60, 5)), y, include=[1])
+    assert fit.cv_error == 0.5
+    assert {error for _, errors in fit.curves.values() for error in errors} == {0.5}

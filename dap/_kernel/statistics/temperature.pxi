@@ -143,7 +143,7 @@ cdef class Temperature:
     cdef double judge(self, float* losses) noexcept nogil:
         """Write each row's halved Brier score, and return the weighted error."""
         cdef float* most = &self.chances[self.n_classes, 0]
-        cdef float* own = most + self.width
+        cdef float* right = most + self.width
         cdef const float* chance
         cdef const float* truth
         cdef Py_ssize_t i, k, n = self.n
@@ -154,11 +154,12 @@ cdef class Temperature:
             chance, truth = &self.chances[k, 0], &self.truth[k, 0]
             for i in range(n):
                 losses[i] += (chance[i] - truth[i]) * (chance[i] - truth[i]) / 2
-            for i in range(n):
-                most[i], own[i] = max(most[i], chance[i]), own[i] + chance[i] * truth[i]
+            for i in range(n):  # a tie goes to the first class, as it does in predicting
+                right[i] += (chance[i] > most[i]) * (truth[i] - right[i])
+                most[i] = max(most[i], chance[i])
         cdef double wrong = 0
         for i in range(n):
-            wrong += self.exact_weights[i] * (own[i] < most[i])
+            wrong += self.exact_weights[i] * (1 - right[i])
         return wrong / self.total_weight
 
     cdef inline void predict(self) noexcept nogil:
