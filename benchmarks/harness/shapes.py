@@ -83,6 +83,13 @@ def six_carriers(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X
 
 
+def gains_and_losses(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Noisy copy numbers of 2,000 loci: 3% are gained or lost, but half at eight loci in cases."""
+    chances = 0.03 + 0.47 * np.outer(y, np.arange(2000) < 8)
+    changes = rng.choice([-1, 1], chances.shape) * (rng.random(chances.shape) < chances)
+    return changes + 0.1 * rng.standard_normal(chances.shape)
+
+
 def faint_spread(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Forty features have half as much deviation again, which few of them show alone."""
     return rng.standard_normal((len(y), 500)) * (1 + np.outer(y, np.arange(500) < 40) / 2)
@@ -165,4 +172,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "one module of eleven": partial(two_classes, one_module, (100, 100)),
     "diffuse spread": partial(two_classes, diffuse_spread, (60, 60)),
     "all correlations": partial(two_classes, all_correlations, (200, 200)),
+    "gains and losses": partial(two_classes, gains_and_losses, (60, 60)),
 }

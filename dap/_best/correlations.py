@@ -58,7 +58,7 @@ def correlation_at(z: float, n: int) -> float:
     return math.tanh(z / math.sqrt(n - 3))
 
 
-def _widely_based(products: Array) -> Array:
+def widely_based(products: Array) -> Array:
     """Whether the sum of (..., row) rests on more than a few rows: Cai and Liu's (2011) test."""
     fewest = min(constants.FEWEST_ROWS, constants.FEWEST_SHARE * products.shape[-1])
     return products.sum(axis=-1) ** 2 > fewest * np.einsum("...i,...i", products, products)
@@ -72,7 +72,7 @@ def by_pairs(block: Array, others: Sequence[Array]) -> Found:
     linked = np.flatnonzero(partners >= 0)
     if len(linked) == 0:
         return Found(linked, np.zeros(0))
-    linked = linked[_widely_based(block.take(linked, 0) * block.take(partners[linked], 0))]
+    linked = linked[widely_based(block.take(linked, 0) * block.take(partners[linked], 0))]
 
     def correlations(rows: Array) -> Array:
         return np.einsum("ji,ji->j", rows.take(linked, 0), rows.take(partners[linked], 0))
@@ -99,7 +99,7 @@ def by_components(block: Array, others: Sequence[Array], n_tests: int) -> Iterat
             loadings = block @ scores / np.float32(math.sqrt(scores @ scores) + 1e-30)
             weights = loadings * (np.abs(loadings) > least_loading)
             scores = weights @ block
-        if np.count_nonzero(weights) > 2 and _widely_based(scores * scores):
+        if np.count_nonzero(weights) > 2 and widely_based(scores * scores):
             elsewhere = [weights @ other for other in others]
             variance = np.dot(counts, [each @ each for each in elsewhere]) / sum(counts)
             log_ratio = math.log(scores @ scores / (variance + 1e-30))

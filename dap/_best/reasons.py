@@ -12,7 +12,7 @@ from dap._best.correlations import bonferroni_z, correlation_at, unit_rows
 from dap._best.training import Training, largest
 from dap._inputs.tables import is_sparse, thinned
 from dap._models.ensemble import Reason
-from dap._rules.anova import Anova, class_blocks, q_values
+from dap._rules.anova import Anova, brown_forsythe, class_blocks, q_values
 from dap._support.types import Array
 
 MOST_TESTED = 200  # features, by importance, whose spreads and correlations are tested
@@ -102,16 +102,6 @@ class Tests:
         return FeatureStatistics(
             np.array(class_means), means.argmax(axis=0), effect_sizes, self.q_values[support]
         )
-
-
-def brown_forsythe(blocks: list[Array]) -> Anova:
-    """The F test of distances from the class medians, for each class's values (feature, row)."""
-    distances = []
-    for block in blocks:
-        ordered, n = np.sort(block, axis=1), block.shape[1]
-        ordered -= (ordered[:, (n - 1) // 2, None] + ordered[:, n // 2, None]) / 2
-        distances.append(np.abs(ordered, out=ordered))
-    return Anova.of_blocks(distances)
 
 
 def _known_means(X: Array) -> Array:

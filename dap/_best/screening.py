@@ -8,11 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from dap._best import constants
-from dap._best.correlations import Found, by_components, by_pairs, in_modules, unit_rows
+from dap._best.correlations import (
+    Found,
+    by_components,
+    by_pairs,
+    in_modules,
+    unit_rows,
+    widely_based,
+)
 from dap._best.ranking import joined
 from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
-from dap._rules.anova import q_values
+from dap._rules.anova import brown_forsythe, q_values
 from dap._support.types import Array
 
 
@@ -58,20 +65,26 @@ class Screen:
     def _by_spread(self, part: Part) -> Found:
         """Bartlett's test, with Box's (1953) correction for the kurtosis of the tightest class.
 
-        That of all classes would hide a marker that only a few cases carry.
+        That of all classes would hide a marker that only a few cases carry. Where the tightest is
+        constant but for a few rows, its kurtosis says nothing, so Brown and Forsythe's stands in.
         """
         from scipy.special import chdtrc, chdtri
 
         anova, freedom = self._view.anovas[part.number], len(part.counts) - 1
         statistics = anova.bartlett_statistics * self._view.varies
         pool = largest(statistics, constants.SPREAD_POOL, chdtri(freedom, constants.CLAIM_RATE))
-        inflations, tightest = np.empty(len(pool)), anova.variances[:, pool].argmin(axis=0)
+        kurtosis, tightest = np.empty(len(pool)), anova.variances[:, pool].argmin(axis=0)
+        known = np.empty(len(pool), bool)
         for k, rows in enumerate(part.by_class):
             squares = unit_rows(self._view.values(part, pool[tightest == k], rows)) ** 2
-            kurtosis = len(rows) * np.einsum("ji,ji->j", squares, squares)
-            kurtosis[kurtosis == 0] = np.inf  # constant in a class: a case for the linear rules
-            inflations[tightest == k] = np.maximum((kurtosis - 1) / 2, 1)
-        return Found(pool, q_values(chdtrc(freedom, statistics[pool] / inflations), self._n_tests))
+            kurtosis[tightest == k] = len(rows) * np.einsum("ji,ji->j", squares, squares)
+            known[tightest == k] = widely_based(squares)
+        p_values = chdtrc(freedom, statistics[pool] / np.maximum((kurtosis - 1) / 2, 1))
+        if not known.all():
+            by_class = (thinned(rows, constants.CORRELATION_ROWS[1]) for rows in part.by_class)
+            blocks = [self._view.values(part, pool[~known], rows) for rows in by_class]
+            p_values[~known] = brown_forsythe(blocks).p_values()
+        return Found(pool, q_values(p_values, self._n_tests))
 
     def _by_correlation(self, part: Part) -> Iterator[Found]:
         pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS

@@ -114,6 +114,16 @@ class Anova:
         return fdtrc(*self.freedom, self.f_statistics[columns])
 
 
+def brown_forsythe(blocks: list[Array]) -> Anova:
+    """The F test of distances from the class medians, for each class's values (feature, row)."""
+    distances = []
+    for block in blocks:
+        ordered, n = np.sort(block, axis=1), block.shape[1]
+        ordered -= (ordered[:, (n - 1) // 2, None] + ordered[:, n // 2, None]) / 2
+        distances.append(np.abs(ordered, out=ordered))
+    return Anova.of_blocks(distances)
+
+
 def class_blocks(values: Array, counts: Array) -> list[Array]:
     """Views of each class's part of values (feature, row), which are sorted by class."""
     edges = accumulate(counts.tolist(), initial=0)

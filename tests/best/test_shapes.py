@@ -28,6 +28,7 @@ import dap
         ("one module of eleven", {}, 0.12),
         ("diffuse spread", {}, 0.25),
         ("all correlations", {}, 0.2),
+        ("gains and losses", {}, 0.15),
     ],
 )
 def test_no_blind_spot(shape, options, most):
@@ -40,6 +41,13 @@ def test_rare_counts_that_share_a_row_do_not_crowd_out_a_spread():
     deviations = 0.5 + 0.7 * np.outer(y, np.arange(1000) < 15)
     X = rng.poisson(np.exp(deviations * rng.normal(size=(560, 1000)) + np.linspace(2, -4, 1000)))
     assert np.mean(dap.fit_best(X[:160], y[:160]).model.predict(X[160:]) != y[160:]) < 0.12
+
+
+def test_a_feature_that_is_constant_in_a_class_is_found_without_a_difference_in_mean():
+    rng, y = np.random.default_rng(0), np.arange(600) % 2
+    X = rng.standard_normal((600, 500))
+    X[y == 1, :3] = 0
+    assert np.mean(dap.fit_best(X[:200], y[:200]).model.predict(X[200:]) != y[200:]) < 0.02
 
 
 def test_a_feature_that_only_cancels_noise_is_found_among_thousands():

@@ -17,11 +17,10 @@ from dap._best import all_features, blending, constants, search
 from dap._best.calibration import calibrate
 from dap._best.members import Linear
 from dap._best.ranking import Ranking, nearest_pairs
-from dap._best.reasons import brown_forsythe
 from dap._best.training import Training
 from dap._inputs import defaults
 from dap._models.classifier import predictor_of
-from dap._rules.anova import Anova, q_values
+from dap._rules.anova import Anova, brown_forsythe, q_values
 from dap._rules.scale import Scale, value_range
 from dap._support import memory
 from dap._tuning.evidence import HeldOutRows
