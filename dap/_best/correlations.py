@@ -82,8 +82,11 @@ def by_pairs(block: Array, others: Sequence[Array]) -> Found:
     if not (real := rates <= strict).any():
         return Found(linked[real], rates[real])
     outside = _fisher(np.dot(counts, [correlations(other) for other in others]) / sum(counts))
-    z = (inside - outside)[real] / math.sqrt(1 / (n - 3) + 1 / (sum(counts) - 3))
-    return Found(linked[real], np.maximum(rates[real], q_values(_p_values(z), len(z))))
+    z = (inside - outside) / math.sqrt(1 / (n - 3) + 1 / (sum(counts) - 3))
+    # Among partners that all classes share, the closest is closer here by the winner's curse.
+    shared = np.abs(outside) * math.sqrt(sum(counts) - 3) > bonferroni_z(1, strict)
+    p_values = (_p_values(z) * np.where(shared, size - 1, 1))[real]
+    return Found(linked[real], np.maximum(rates[real], q_values(p_values, len(p_values))))
 
 
 def by_components(block: Array, others: Sequence[Array], n_tests: int) -> Iterator[Found]:

@@ -26,9 +26,20 @@ def test_a_pair_is_found_only_if_its_correlation_differs():
     z = np.arctanh([np.corrcoef(X[y == k].T)[[0, 1, 2, 3], [1, 0, 3, 2]] for k in (0, 1)])
     among_partners = np.append(49 * 2 * stats.norm.sf(z[0] * np.sqrt(97)), np.ones(46))
     between_classes = 2 * stats.norm.sf(np.abs(z[0] - z[1]) / np.sqrt(2 / 97))
+    between_classes[:2] = np.minimum(49 * between_classes[:2], 1)  # correlated in both classes
     expected = [stats.false_discovery_control(p)[:4] for p in (among_partners, between_classes)]
     np.testing.assert_allclose(q_values, np.maximum(*expected), 1e-2)
     assert q_values[0] > 0.05 > 1e-5 > q_values[2]
+
+
+def test_a_factor_that_the_classes_share_makes_few_pairs_differ():
+    passing = []
+    for seed in range(20):
+        rng, y = np.random.default_rng(seed), np.arange(50) % 2
+        X = rng.standard_normal((50, 300)) + 1.5 * rng.standard_normal((50, 1))
+        own, other = blocks_of(X, y)
+        passing.append(np.mean(by_pairs(own, [other]).q_values < 0.1))
+    assert np.mean(passing) < 0.1
 
 
 def test_a_component_is_found_only_if_its_strength_differs():
