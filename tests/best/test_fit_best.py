@@ -21,7 +21,7 @@ def test_the_papers_models(model, most):
     X, y, X_test, y_test = simulated(model, 500, 77)
     best = dap.fit_best(X, y)
     assert error(best.model, X_test, y_test) <= most / 100
-    assert len(best.model.support) <= (60 if model in (3, 4, 6) else 140)
+    assert len(best.model.support) <= (60 if model in (1, 3, 4, 6) else 140)
     assert_probabilities(best.model, X_test)
 
 
