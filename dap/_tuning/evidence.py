@@ -11,6 +11,7 @@ from dap._support.types import Array
 
 CLEARLY = 2.0  # standard errors
 _LEAST_ERROR = 1e-4  # of a Brier score: rules that are both nearly perfect are level
+_TINY = 1e-30  # keeps 0 / 0 away
 
 
 # Folds share their training rows, which spreads the z of noise. With these taken off the two tests
@@ -79,7 +80,7 @@ class HeldOutRows(NamedTuple):
     def evidence(self, probabilities: Array, optimism: float = 0.0) -> float:
         """Standard errors by which probabilities (class, row) beat guessing, in the lesser test.
 
-        One is the paired z of the Brier scores. With few units, one lucky split makes that huge,
+        One is of the gain in Brier score. With few units, one lucky split makes that huge,
         so the other asks how often shuffled labels would agree as well with the probabilities.
         Both are lowered by the `optimism` of choosing the model on these same rows.
         """
@@ -87,9 +88,25 @@ class HeldOutRows(NamedTuple):
         squares = np.einsum("ki,ki->i", probabilities, probabilities)
         gains = 2 * (probabilities[self.codes, each] - self.priors[self.codes])
         gains += self.priors @ self.priors - squares
-        by_brier = float(self.paired_z(gains)) - _DEPENDENCE_OF_BRIER
+        by_brier = self._welch_z(gains) - _DEPENDENCE_OF_BRIER
         by_permutation = self._permutation_z(probabilities) - _DEPENDENCE_OF_PERMUTATION
         return min(by_brier, by_permutation) - optimism
+
+    def _welch_z(self, gains: Array) -> float:
+        """Welch's t of the mean, as a z by Wallace's (1959) formula. The classes are strata.
+
+        A rare class gains far more than a common one. As chance, that would hide a perfect rule.
+        """
+        members = self.codes == np.arange(len(self.priors))[:, None]
+        weights = members * self.weights
+        means = weights @ gains / np.maximum(weights.sum(axis=1), _TINY)
+        terms = _sums_by_unit(weights * (gains - means[:, None]), self.units)
+        counts = np.maximum(np.count_nonzero(_sums_by_unit(weights, self.units), axis=1), 2)
+        terms *= np.sqrt(counts / (counts - 1))[:, None] / self.weights.sum()
+        t = self.mean(gains) / (np.linalg.norm(terms.sum(axis=0)) + _LEAST_ERROR)
+        variances = np.einsum("ku,ku->k", terms, terms) + _TINY
+        freedom = variances.sum() ** 2 / np.sum(variances**2 / (counts - 1))
+        return math.copysign(math.sqrt(freedom * math.log1p(t * t / freedom)), t)
 
     def _permutation_z(self, probabilities: Array) -> float:
         """The score test of whether the labels are independent of the probabilities."""
