@@ -126,9 +126,12 @@ class HeldOutRows(NamedTuple):
         """What to warn of, if anything."""
         if evidence >= CLEARLY:
             return None
+        figures = f"held-out error {error:.1%}, guessing {self.guessing_error:.1%}"
+        if self.units is not None and (count := len(set(self.units))) < round(self.weights.sum()):
+            figures += f", from {count} groups"  # with few, even no error at all can be luck
         return (
-            f"the model does not clearly beat guessing (held-out error {error:.1%}, guessing "
-            f"{self.guessing_error:.1%}), so any features that it selected may be noise"
+            f"the model does not clearly beat guessing ({figures}), "
+            "so any features that it selected may be noise"
         )
 
 

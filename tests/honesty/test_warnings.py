@@ -148,7 +148,7 @@ def test_copies_of_a_subject_are_no_more_evidence(fit):
     rng, subjects = np.random.default_rng(0), np.repeat(np.arange(6), 30)
     y = subjects % 2
     X = rng.standard_normal((180, 5)) + 4 * y[:, None]
-    with pytest.warns(dap.NoEvidenceWarning):
+    with pytest.warns(dap.NoEvidenceWarning, match="from 6 groups"):
         fit(X, y, groups=subjects)
     with warnings.catch_warnings():
         warnings.simplefilter("error", dap.NoEvidenceWarning)
