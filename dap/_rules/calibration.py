@@ -20,6 +20,11 @@ def compress(log_odds: Array) -> Array:
     return KNEE * np.arcsinh(log_odds / KNEE)
 
 
+def from_deviances(deviances: Array) -> Array:
+    """Log-odds (class, row) against the likeliest; compressed, as squares have heavy tails."""
+    return compress((deviances.min(axis=0) - deviances) / 2)
+
+
 def sigmoid(log_odds: Array) -> Array:
     """Exact in both tails."""
     return np.exp(-np.logaddexp(0, -log_odds))

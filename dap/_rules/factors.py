@@ -15,7 +15,7 @@ import numpy as np
 from dap._inputs import fields as read
 from dap._kernel import class_structures, factor_deviances
 from dap._rules.anova import VARIANCE_FLOOR, Anova, class_blocks
-from dap._rules.calibration import compress
+from dap._rules.calibration import from_deviances
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
@@ -65,7 +65,7 @@ class FactorRule(ClassRule):
         structure = self.parents, self.slopes, self.noise, self.loadings
         by_feature = np.ascontiguousarray(values.T, float)
         deviances = factor_deviances(by_feature, self.means, self.scales, *structure)
-        return compress((deviances.min(axis=0) - deviances) / 2)  # squares have heavy tails
+        return from_deviances(deviances)
 
     def importances(self, deviations: Array) -> Array:
         unexplained = self.scales * np.sqrt(self.noise)
@@ -84,9 +84,6 @@ class FactorRule(ClassRule):
             "It learns each class's typical values, spreads and which features move together, and "
             "asks which class a sample fits best."
         )
-
-    def encode(self) -> dict[str, Any]:
-        return {key: value.tolist() for key, value in vars(self).items()}
 
     @classmethod
     def decode(cls, fields: Any, size: int, n_classes: int) -> FactorRule:

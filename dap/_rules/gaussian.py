@@ -10,7 +10,7 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._rules.anova import VARIANCE_FLOOR, class_blocks
-from dap._rules.calibration import compress
+from dap._rules.calibration import from_deviances
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
@@ -47,7 +47,7 @@ class GaussianRule(ClassRule):
     def log_odds(self, values: Array) -> Array:
         z = self.whiteners @ (values.T - self.means[:, :, None])
         deviances = np.einsum("kji,kji->ki", z, z) + self.log_determinants[:, None]
-        return compress((deviances.min(axis=0) - deviances) / 2)  # squares have heavy tails
+        return from_deviances(deviances)
 
     def importances(self, deviations: Array) -> Array:
         """By the root mean square of the log-odds' slope, about the middle of the classes."""
@@ -68,9 +68,6 @@ class GaussianRule(ClassRule):
             "It learns each class's typical values and how every two features vary together, and "
             "asks which class a sample fits best."
         )
-
-    def encode(self) -> dict[str, Any]:
-        return {key: value.tolist() for key, value in vars(self).items()}
 
     @classmethod
     def decode(cls, fields: Any, size: int, n_classes: int) -> GaussianRule:

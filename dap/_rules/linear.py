@@ -82,9 +82,6 @@ class LinearRule(ClassRule):
     def explain(self) -> str:
         return "It gives each class a weighted sum of the features, and the highest sum wins."
 
-    def encode(self) -> dict[str, Any]:
-        return {"weights": self.weights.tolist(), "intercepts": self.intercepts.tolist()}
-
     @classmethod
     def decode(cls, fields: Any, size: int, n_classes: int) -> LinearRule:
         weights = read.numbers(fields, "weights", n_classes, size)

@@ -70,6 +70,9 @@ class PairRule(Rule):
 class ClassRule(Rule):
     """A rule for all classes at once, as a member of `fit_best`."""
 
+    def encode(self) -> dict[str, Any]:
+        return {key: value.tolist() for key, value in vars(self).items()}
+
     @abstractmethod
     def take(self, features: Array) -> ClassRule:
         """The same rule with its features in another order."""
