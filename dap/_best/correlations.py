@@ -8,19 +8,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dap._best import constants
-from dap._best.ranking import in_turn, joined
 from dap._best.training import largest
-from dap._inputs.tables import is_sparse
 from dap._kernel import closest_partners, leading_eigenvectors, split_classes
-from dap._rules.anova import q_values, times_features
+from dap._rules.anova import q_values
 from dap._support.types import Array
-
-_BLOCK = 2**11  # features that are dense at once
 
 
 class Found(NamedTuple):
@@ -110,34 +106,3 @@ def by_components(block: Array, others: Sequence[Array], n_tests: int) -> Iterat
                 first = largest(np.abs(loadings), constants.QUADRATIC_SIZES[-1])
                 z = _fisher(loadings[first]) * math.sqrt(n - 3)
                 yield Found(first, q_values(_p_values(z), n_tests))
-
-
-def in_modules(Z: Any, n_tests: int) -> Array:
-    """The features that load most on the principal components of Z, which has unit variances.
-
-    Loadings beyond chance come first, from each component in turn, or large modules would take all.
-    """
-    n, size = Z.shape[0], constants.COMPONENT_POOL
-    loadings = np.abs(principal_loadings(Z))
-    least = math.sqrt(n) * correlation_at(bonferroni_z(n_tests, constants.COMPONENT_RATE), n)
-    members = [largest(of_component, size, least) for of_component in loadings]
-    return joined(in_turn(*members), largest(loadings.max(axis=0), size))[:size]
-
-
-def principal_loadings(Z: Any) -> Array:
-    """(component, feature) of Z (row, feature), from the eigenvectors of the rows' Gram matrix.
-
-    A few power steps would not do: a weak factor's eigenvalue is barely above those of noise.
-    """
-    from scipy.linalg import eigh
-
-    n = Z.shape[0]
-    gram = np.zeros((n, n), np.float32)
-    for first in range(0, Z.shape[1], _BLOCK):
-        block = Z[:, first : first + _BLOCK]
-        block = block.toarray() if is_sparse(block) else np.asfortranarray(block)
-        gram += block @ block.T
-    gram -= gram.mean(axis=0)  # as if the features had been centred
-    gram -= gram.mean(axis=1, keepdims=True)
-    _, scores = eigh(gram, subset_by_index=(max(n - constants.POOL_COMPONENTS, 1), n - 1))
-    return times_features(scores.T[::-1], Z)[0]
