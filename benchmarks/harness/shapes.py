@@ -121,9 +121,8 @@ def all_correlations(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """In the cases, each of 50 features has a little of every other mixed in."""
     X = rng.standard_normal((len(y), 50))
     mixing = np.eye(50) + 0.06 * rng.standard_normal((50, 50))
-    X[y == 1] = X[y == 1] @ (mixing / np.linalg.norm(mixing, axis=0)) + rng.choice(
-        [-0.15, 0.15], 50
-    )
+    mixing /= np.linalg.norm(mixing, axis=0)
+    X[y == 1] = X[y == 1] @ mixing + rng.choice([-0.15, 0.15], 50)
     return X
 
 
