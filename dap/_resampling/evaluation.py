@@ -22,6 +22,7 @@ from dap._resampling.method import method_name, method_of
 from dap._resampling.result import Evaluation
 from dap._resampling.runner import Runner
 from dap._resampling.study import HeldOut, MeanFilling, Study, class_errors
+from dap._rules.calibration import log_of
 from dap._support.errors import DataWarning, listing, warn
 from dap._support.types import Array
 from dap._tuning.evidence import HeldOutRows
@@ -207,7 +208,7 @@ def _summarize(
     error = weighted["errors"] if weighted else float(errors["errors"].mean())
 
     each_row = HeldOutRows.of(codes, tested, priors, study.groups)
-    evidence = each_row.evidence(probabilities[:, tested])
+    evidence = each_row.evidence(probabilities[:, tested], log_of(probabilities[:, tested]))
     diagnostics = diagnostics._replace(no_evidence=each_row.doubt(evidence, error))
     sample = tests.sample(error_rates[tested], tested, each_row.weights)
     aucs = np.array([outcome.auc for outcome in outcomes])

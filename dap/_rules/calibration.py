@@ -30,6 +30,11 @@ def sigmoid(log_odds: Array) -> Array:
     return np.exp(-np.logaddexp(0, -log_odds))
 
 
+def log_of(probabilities: Array) -> Array:
+    """Log-odds (class, row) against the likeliest, compressed; finite at a probability of 0."""
+    return from_deviances(-2 * np.log(np.maximum(probabilities, 1e-30), dtype=float))
+
+
 def log_softmax(scores: Array) -> Array:
     """Log-probabilities from log-odds (class, ...)."""
     shifted = scores - scores.max(axis=0)

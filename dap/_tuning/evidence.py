@@ -13,10 +13,10 @@ CLEARLY = 2.0  # standard errors
 _LEAST_ERROR = 1e-4  # of a Brier score: rules that are both nearly perfect are level
 _TINY = 1e-30  # keeps 0 / 0 away
 
-
-# Folds share their training rows, which spreads the z of noise. With these taken off the two tests
-# and CLEARLY, under 6% of noise fits pass, from ten donors or three rows a class upwards.
-_DEPENDENCE_OF_BRIER, _DEPENDENCE_OF_PERMUTATION = 0.5, 0.8
+# Folds share their training rows, and so their luck: a feature that parts the classes by chance is
+# selected in all. With this taken off the correlation's z, about 5% of noise fits reach CLEARLY.
+_SHARED_LUCK = 1.6
+_FEWEST_UNITS = 8  # fewer fall into two classes by chance over once in 44 times, which is a z of 2
 
 
 def chosen_among(curves: int) -> float:
@@ -77,23 +77,21 @@ class HeldOutRows(NamedTuple):
         variance = np.einsum("...u,...u->...", terms, terms) * count / max(count - 1, 1)
         return np.sqrt(variance) / self.weights.sum() + _LEAST_ERROR
 
-    def evidence(self, probabilities: Array, optimism: float = 0.0) -> float:
-        """Standard errors by which probabilities (class, row) beat guessing, in the lesser test.
+    def evidence(self, probabilities: Array, log_odds: Array, optimism: float = 0.0) -> float:
+        """Standard errors by which a model beats guessing, in the lesser of two tests.
 
-        One is of the gain in Brier score. With few units, one lucky split makes that huge,
-        so the other asks how often shuffled labels would agree as well with the probabilities.
-        Both are lowered by the `optimism` of choosing the model on these same rows.
+        Its probabilities (class, row) must gain in Brier score. With few units, one lucky split
+        makes that gain huge, so the log-odds that they come from must follow the labels too.
+        Both tests are lowered by the `optimism` of choosing the model on these same rows.
         """
         each = np.arange(len(self.codes))
         squares = np.einsum("ki,ki->i", probabilities, probabilities)
         gains = 2 * (probabilities[self.codes, each] - self.priors[self.codes])
         gains += self.priors @ self.priors - squares
-        by_brier = self._welch_z(gains) - _DEPENDENCE_OF_BRIER
-        by_permutation = self._permutation_z(probabilities) - _DEPENDENCE_OF_PERMUTATION
-        return min(by_brier, by_permutation) - optimism
+        return min(self._welch_z(gains), self._correlation_z(log_odds) - _SHARED_LUCK) - optimism
 
     def _welch_z(self, gains: Array) -> float:
-        """Welch's t of the mean, as a z by Wallace's (1959) formula. The classes are strata.
+        """Welch's t of the mean, as a z. The classes are strata.
 
         A rare class gains far more than a common one. As chance, that would hide a perfect rule.
         """
@@ -106,33 +104,48 @@ class HeldOutRows(NamedTuple):
         t = self.mean(gains) / (np.linalg.norm(terms.sum(axis=0)) + _LEAST_ERROR)
         variances = np.einsum("ku,ku->k", terms, terms) + _TINY
         freedom = variances.sum() ** 2 / np.sum(variances**2 / (counts - 1))
-        return math.copysign(math.sqrt(freedom * math.log1p(t * t / freedom)), t)
+        return _as_z(t, freedom)
 
-    def _permutation_z(self, probabilities: Array) -> float:
-        """The score test of whether the labels are independent of the probabilities."""
-        centred = probabilities - self.mean(probabilities)[:, None]
-        centred -= self.priors @ centred
-        agreement = centred[self.codes, np.arange(len(self.codes))] @ self.weights
-        # A unit's rows of one class would change their label together.
-        cells = None if self.units is None else self.units * len(centred) + self.codes
-        totals = _sums_by_unit(centred, cells)
-        counts = np.maximum(np.bincount(self.codes, minlength=len(centred)), 1)
-        class_weights = np.bincount(self.codes, self.weights, len(centred)) / counts
-        chances = counts / counts.sum()
-        variance = (chances * class_weights**2) @ np.einsum("ku,ku->k", totals, totals)
-        return float(agreement / (math.sqrt(variance) + 1e-9))
+    def _correlation_z(self, log_odds: Array) -> float:
+        """Student's t of their correlation with the labels, as a z. Priors play no part.
+
+        A unit's rows of one class are averaged: they would change their label together.
+        """
+        n_classes = len(log_odds)
+        members = self.codes == np.arange(n_classes)[:, None]
+        gains = members.sum(axis=1) / np.maximum(members @ self.weights, _TINY)
+        weights = self.weights * gains[self.codes]
+        both = np.array([log_odds, members])
+        if self.units is not None:
+            cells = self.units * n_classes + self.codes
+            both, weights = _sums_by_unit(both * weights, cells), _sums_by_unit(weights, cells)
+            both /= np.maximum(weights, _TINY)
+        shares = weights / weights.sum()
+        both -= (both @ shares)[..., None]
+        both -= both.sum(axis=1, keepdims=True) / n_classes
+        (of_odds, product), (_, of_labels) = np.einsum("aku,bku,u->ab", both, both, shares).tolist()
+        count = 1 / (shares @ shares)  # Kish's effective number of units
+        freedom = max(count - 2, 1) * (n_classes - 1)
+        unexplained = max(of_odds * of_labels - product**2, 1e-9 * of_odds * of_labels, _TINY)
+        return _as_z(product * math.sqrt(freedom / unexplained), freedom)
 
     def doubt(self, evidence: float, error: float) -> str | None:
         """What to warn of, if anything."""
-        if evidence >= CLEARLY:
+        count = len(self.codes) if self.units is None else len(set(self.units.tolist()))
+        if evidence >= CLEARLY and count >= _FEWEST_UNITS:
             return None
         figures = f"held-out error {error:.1%}, guessing {self.guessing_error:.1%}"
-        if self.units is not None and (count := len(set(self.units))) < round(self.weights.sum()):
+        if count < round(self.weights.sum()):
             figures += f", from {count} groups"  # with few, even no error at all can be luck
         return (
             f"the model does not clearly beat guessing ({figures}), "
             "so any features that it selected may be noise"
         )
+
+
+def _as_z(t: float, freedom: float) -> float:
+    """The normal deviate that is as rare as Student's t, by Wallace's (1959) formula."""
+    return math.copysign(math.sqrt(freedom * math.log1p(t * t / freedom)), t)
 
 
 def _sums_by_unit(values: Array, units: Array | None) -> Array:

@@ -17,7 +17,7 @@ from dap._models.pair import Pair
 from dap._path.diagnostics import Diagnostics
 from dap._path.path import as_path, selected_counts
 from dap._path.profiling import profiled
-from dap._rules.calibration import Calibration, sigmoid
+from dap._rules.calibration import Calibration, compress, log_of, sigmoid
 from dap._rules.coupling import fit_power, sharpen
 from dap._support.errors import Spelling
 from dap._support.memory import check_memory
@@ -70,7 +70,8 @@ class CrossValidator:
         trial, pair_paths = trials[chosen], paths_by_trial[chosen]
         lambdas = plan.settings.lambdas
         path = as_path(pair_paths, data, labels, lambdas, trial.shrinkage, layout.priors)
-        decision, probabilities = _decision(trial, variant, index, float(path.lambdas[index]))
+        lam = float(path.lambdas[index])
+        decision, probabilities, log_odds = _decision(trial, variant, index, lam)
         predictor, value_diagnostics = profiled(
             data, labels.classes, layout.whole, decision, not self.only_to_test
         )
@@ -79,7 +80,9 @@ class CrossValidator:
         if not self.only_to_test:
             held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups)
             optimism = chosen_among(sum(len(each.errors) for each in trials))
-            evidence = held_out.evidence(probabilities, optimism) if len(decision.support) else 0
+            evidence = 0.0
+            if len(decision.support):
+                evidence = held_out.evidence(probabilities, log_odds, optimism)
             error = errors[:, index].sum() / len(errors)
             if layout.priors is not None:
                 error = float(held_out.mean(probabilities.argmax(axis=0) != held_out.codes))
@@ -152,8 +155,13 @@ def _choose(
     return chosen, rule, index, at_minimum, at_one_se
 
 
-def _decision(trial: Trial, variant: int, index: int, lam: float) -> tuple[Pair | Coupled, Array]:
-    """The chosen model, calibrated out of fold, and its out-of-fold probabilities (class, row)."""
+def _decision(
+    trial: Trial, variant: int, index: int, lam: float
+) -> tuple[Pair | Coupled, Array, Array]:
+    """The chosen model, calibrated; its out-of-fold probabilities and log-odds (class, row).
+
+    The log-odds are uncalibrated: on separable folds, a calibration can be a step.
+    """
     layout, out_of_fold = trial.layout, trial.out_of_fold(variant, index)
     pairs = [fit.decision(variant, index) for fit in trial.fits]
     if len(pairs) == 1:
@@ -161,7 +169,7 @@ def _decision(trial: Trial, variant: int, index: int, lam: float) -> tuple[Pair 
         calibration = Calibration.fit(at_equal_size, layout.test_codes, layout.priors)
         second = sigmoid(calibration.apply(out_of_fold))
         pair = replace(pairs[0], calibration=calibration) if len(pairs[0].support) else pairs[0]
-        return pair, np.array([1 - second, second])
+        return pair, np.array([1 - second, second]), np.outer([0, 1], compress(out_of_fold))
     # Slopes alone: the coupled prediction would change with offsets.
     calibrated = tuple(
         replace(pair, calibration=Calibration(float(fit.slopes[variant, index])))
@@ -172,4 +180,5 @@ def _decision(trial: Trial, variant: int, index: int, lam: float) -> tuple[Pair 
     power = 1.0
     if any(len(pair.support) for pair in pairs):
         power = fit_power(out_of_fold, layout.test_codes, layout.priors)
-    return Coupled(len(layout.whole), lam, calibrated, power), sharpen(out_of_fold, power)
+    coupled = Coupled(len(layout.whole), lam, calibrated, power)
+    return coupled, sharpen(out_of_fold, power), log_of(out_of_fold)
