@@ -65,10 +65,10 @@ RACED_OUT = 2.0  # paired z on the folds so far, beyond which a member is not ru
 RACE_ROWS = 30  # held-out rows in each heat, so that z can be trusted
 # Against guessing, in standard errors; `dap._tuning.evidence` has the test, and warns below 2.
 OPTIMISM = 0.2  # what choosing among the rules gains on noise
-WORTH_KEEPING = 1.3  # a plain z of 2; with less, the model is empty,
+WORTH_KEEPING = 1.3  # which one noise fit in ten reaches; with less, the model is empty,
 WORTH_KEEPING_WITH_A_DISCOVERY = 0.0  # unless some feature stands out by itself too
 # Both tests have little power on a class of few rows, so a higher q-value then counts as standing
-# out. About one noise fit in six keeps a model by it, and the warning is not affected.
+# out. About one noise fit in five then keeps a model, and the warning is not affected.
 FEW_ROWS = 20
 RATE_IF_FEW = 0.2
 

@@ -48,6 +48,7 @@ def test_sensitivity_is_that_of_the_confusion_matrix():
 
 def test_the_intervals_allow_for_an_empty_model():
     X, y = np.random.default_rng(0).normal(size=(50, 20)), np.repeat([0, 1], 25)
+    X[y == 1, :3] += 0.9  # so faint that only some splits keep a model
     found = dap.evaluate(X, y, 10, method="best", seed=1)
     assert 0 == found.n_selected.min() < found.n_selected.max()
     assert found.sensitivity_interval[0] == 0 < found.sensitivity
