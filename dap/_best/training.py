@@ -56,7 +56,9 @@ class Training:
         ]
         self.whole, self.folds = self.parts[0], self.parts[1:]
         plain = Scale.plain(*value_range(X))
-        self.plain, self.squashed = View(self, plain), View(self, self._squashing(plain))
+        # Of the plain scale, the folds need no moments but for their batch shifts.
+        self.plain = View(self, plain, self.parts[: 1 if batches is None else None])
+        self.squashed = View(self, self._squashing(plain), self.parts)
 
     def _squashing(self, plain: Scale) -> Scale:
         """With batches, skews are judged in the largest: a mixture has a shape of its own."""
@@ -73,15 +75,15 @@ class Training:
 class View:
     """X on one scale, with unit variance, in single precision. A sparse X keeps its zeros."""
 
-    def __init__(self, training: Training, scale: Scale) -> None:
+    def __init__(self, training: Training, scale: Scale, analysed: Sequence[Part]) -> None:
         self._batches = training.batches
         X, codes, n_classes = training.X, training.codes, training.n_classes
         if training.batches is None:
             self.scale, self.Z = _standardized(X, scale)
         else:
             self.scale, self.Z = _by_batch(X, scale, codes, n_classes, training.batches)
-        in_parts = np.full((len(training.parts), len(codes)), -1)
-        for part in training.parts:
+        in_parts = np.full((len(analysed), len(codes)), -1)
+        for part in analysed:
             in_parts[part.number, part.rows] = codes[part.rows]
         self.anovas = Anova.of_subsets(self.Z, in_parts, n_classes, self._batches)
         self.varies = self.anovas[0].deviation > 1e-4
@@ -90,7 +92,7 @@ class View:
     def values(self, part: Part, columns: Array, rows: Array) -> Array:
         """(feature, row), less the batch shifts that the part's training rows show."""
         values = self._design.columns(columns, rows)
-        if (shifts := self.anovas[part.number].shifts) is not None and self._batches is not None:
+        if self._batches is not None and (shifts := self.anovas[part.number].shifts) is not None:
             values -= shifts[:, columns].T[:, self._batches[rows]]
         return values
 

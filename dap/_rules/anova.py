@@ -106,7 +106,8 @@ class Anova:
     def bartlett_statistics(self) -> Array:
         """For equal variances; chi-square with one less than the classes, if values are normal."""
         variances = self.variances + (VARIANCE_FLOOR * self.within + 1e-12)
-        return self.freedom[1] * (np.log(self.shares @ variances) - self.shares @ np.log(variances))
+        ratios = (variances / (self.shares @ variances)).astype(np.float32)  # for a quick logarithm
+        return -self.freedom[1] * (self.shares @ np.log(ratios))
 
     def p_values(self, columns: Array | slice = slice(None)) -> Array:
         from scipy.special import fdtrc
