@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from oracle import several_classes
-from scipy.stats import multivariate_normal
+from scipy.stats import mstats, multivariate_normal, trim_mean
 
 from dap._kernel import forward_order
 from dap._rules.calibration import compress
@@ -13,6 +13,7 @@ from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
 from dap._rules.linear import LinearRule, Standardized
+from dap._rules.winsorized import WinsorizedRule, efficiencies
 
 
 def by_class(X, y):
@@ -34,6 +35,24 @@ def test_the_ladder_is_shrinkage_lda_on_both_sides_of_n(dtype, tolerance):
         np.testing.assert_allclose(
             found - found[0], expected, atol=tolerance * np.abs(expected).max()
         )
+
+
+def test_the_winsorized_rule_is_lda_on_scipys_winsorized_values_and_survives_reordering():
+    rng, y, sizes = np.random.default_rng(0), np.arange(90) % 3, np.array([8])
+    X = rng.standard_cauchy((90, 8)) + y[:, None]
+    rule = WinsorizedRule.ladder(*by_class(X, y), [0.1], sizes).summed(np.ones(1))
+    clipped = np.asarray(mstats.winsorize(X, (0.25, 0.25), axis=0))
+    linear = LinearRule.ladder(Standardized.of(*by_class(clipped, y)), [0.1], sizes)
+    np.testing.assert_allclose(rule.log_odds(X), linear.log_odds(clipped)[0], atol=1e-4)
+    order = rng.permutation(8)
+    np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-8)
+
+
+@pytest.mark.parametrize("freedom", [5, 1000])
+def test_the_efficiency_is_that_of_the_trimmed_mean_over_many_samples(freedom):
+    samples = np.random.default_rng(0).standard_t(freedom, (4000, 400))
+    expected = samples.mean(axis=1).var() / trim_mean(samples, 0.25, axis=1).var()
+    assert efficiencies(samples).mean() == pytest.approx(expected, rel=0.05)
 
 
 def test_the_curved_rule_parts_sub_groups_and_survives_reordering():
