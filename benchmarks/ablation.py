@@ -20,7 +20,7 @@ from dap._best import blending, constants, ranking, screening, search
 from dap._rules.scale import Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
-SHAPES += ["faint spread", "faint correlation", "all correlations", "atlas"]
+SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -62,6 +62,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "DAP's ranking (F alone)": partial(mock.patch.object, ranking.Ranking, "_by_entry", no_paths),
     "The sparse member": without_forward_selection,
     "The unsquashed member": partial(without_member, "unsquashed"),
+    "The winsorized member": partial(without_member, "winsorized"),
     "The curved member": partial(without_member, "curved"),
     "The quadratic member": partial(without_member, "quadratic"),
     "Its full covariances": partial(mock.patch.object, constants, "ROWS_PER_FEATURE", np.inf),

@@ -143,6 +143,17 @@ def faint_peak(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return 100 * baseline + 1.5 * np.outer(y, peak) + rng.standard_normal(baseline.shape)
 
 
+def heavy_tails(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Twenty of 1,000 features differ by 1, in noise from Student's t with 2 degrees of freedom."""
+    return rng.standard_t(2, (len(y), 1000)) + np.outer(y, np.arange(1000) < 20)
+
+
+def undetected_as_zero(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Log intensities near 20, of which a tenth are written as 0. Twenty of 1,000 differ by 0.8."""
+    X = 20 + rng.standard_normal((len(y), 1000)) + 0.8 * np.outer(y, np.arange(1000) < 20)
+    return X * (rng.random(X.shape) > 0.1)
+
+
 def wild_cells(seed: int) -> Data:
     """The paper's model 3, with one cell in 200 multiplied by 1,000."""
     rng = np.random.default_rng(seed)
@@ -172,4 +183,6 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "diffuse spread": partial(two_classes, diffuse_spread, (60, 60)),
     "all correlations": partial(two_classes, all_correlations, (200, 200)),
     "gains and losses": partial(two_classes, gains_and_losses, (60, 60)),
+    "heavy tails": partial(two_classes, heavy_tails, (60, 60)),
+    "undetected as zero": partial(two_classes, undetected_as_zero, (60, 60)),
 }

@@ -22,6 +22,7 @@ LEADING_SIZES = (1, 2, 3, 5, 7, 10, 14, 20, 30, 50)
 WIDE_SIZES = (120, 500)
 RIDGES = (0.1, 2.0)  # nearly plain LDA, and nearly diagonal LDA; a third gains nothing
 PLAIN_RIDGES = (1e-6, 0.003)  # on the plain scale, where a baseline or a neighbour must cancel
+TAIL_FEATURES = 100  # whose tails decide if the winsorized member is worth its time; 1 in 20 shows
 
 # The rules on all features: solved exactly while the data are small, and else iteratively.
 EXACT_SIDE = 2000  # the lesser of rows and features

@@ -17,6 +17,7 @@ from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
 from dap._rules.linear import LinearRule, Standardized
 from dap._rules.rule import ClassRule
+from dap._rules.winsorized import WinsorizedRule
 from dap._support.types import Array
 
 Order = Callable[[Part], Array]
@@ -46,7 +47,7 @@ class Linear(Member):
         super().__init__(training, role, order, np.tile(rungs, len(self._ridges)))
         self._rungs = rungs
 
-    def stack(self, part: Part, columns: Array) -> LinearRule | CurvedRule:
+    def stack(self, part: Part, columns: Array) -> LinearRule | WinsorizedRule | CurvedRule:
         dtype = float if view_of(self.role) == "plain" else np.float32
         data = Standardized.of(self.view.values(part, columns, part.rows), part.counts, dtype)
         return LinearRule.ladder(data, self._ridges, self._rungs)
@@ -58,6 +59,12 @@ class Linear(Member):
     def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
         columns = self.order(self.whole)[: self.sizes[multipliers > 0].max()]
         yield columns, 1.0, self.stack(self.whole, columns).summed(multipliers)
+
+
+class Winsorized(Linear):
+    def stack(self, part: Part, columns: Array) -> WinsorizedRule:
+        values = self.view.values(part, columns, part.rows)
+        return WinsorizedRule.ladder(values, part.counts, self._ridges, self._rungs)
 
 
 class Curved(Linear):
@@ -149,6 +156,8 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     for sizes in filter(len, (small, large)):
         members.append(Linear(training, "wide", ranking.wide, sizes))
         members.append(Linear(training, "unsquashed", ranking.plain, sizes))
+        if training.winsorized:
+            members.append(Winsorized(training, "winsorized", ranking.winsorized, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.wide, curved_size))
     screen = Screen(training)

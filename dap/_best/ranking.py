@@ -59,18 +59,29 @@ class Ranking:
     @once_for_each_part
     def wide(self, part: Part) -> Array:
         """DAP's order, filled up by F statistic."""
-        by_f, view = self._by_f(part), self._training.squashed
-        # With so much shrinkage, no feature enters early without a large F.
-        by_dap = self._within_pool(view, part, by_f[: constants.POOL], constants.WIDE_SHRINKAGE)
-        wide = joined(self._training.included, by_dap, by_f)
+        wide = self._dap_then_f(self._training.squashed, part, self._by_f(part))
         # The others' leaders come next, so that a large budget holds the features of every rule.
         leaders = wide[: self._n_leaders], self.sparse(part), self._plain_leaders(part)
         return joined(*leaders, wide)[: self._budget]
 
     @once_for_each_part
+    def winsorized(self, part: Part) -> Array:
+        view = self._training.winsorized
+        assert view is not None
+        return self._dap_then_f(view, part, self._pairs_by_f(view, part))[: self._budget]
+
+    def _dap_then_f(self, view: View, part: Part, by_f: Array) -> Array:
+        # With so much shrinkage, no feature enters early without a large F.
+        by_dap = self._within_pool(view, part, by_f[: constants.POOL], constants.WIDE_SHRINKAGE)
+        return joined(self._training.included, by_dap, by_f)
+
+    @once_for_each_part
     def _by_f(self, part: Part) -> Array:
+        return self._pairs_by_f(self._training.squashed, part)
+
+    def _pairs_by_f(self, view: View, part: Part) -> Array:
         """Each pair's features of largest F statistic, in turn."""
-        view, count = self._training.squashed, max(self._budget, self._n_pool)
+        count = max(self._budget, self._n_pool)
         anova, orders = view.anovas[part.number], []
         for pair in self._pairs:
             statistics = anova.of_pair(pair, constants.PAIR_VARIANCE_FLOOR).f_statistics

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import wraps
@@ -11,11 +12,13 @@ import numpy as np
 
 from dap._best import constants
 from dap._inputs.design import Design
-from dap._inputs.tables import is_sparse, sparse_blocks
+from dap._inputs.tables import is_sparse, sparse_blocks, thinned
 from dap._kernel import standardize_columns
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
-from dap._rules.scale import Scale, value_range
+from dap._rules.scale import QUANTILE_ROWS, Scale, value_range
+from dap._rules.winsorized import efficiencies, quartiles
+from dap._support.memory import check_memory
 from dap._support.types import Array
 from dap._tuning.layout import Layout
 
@@ -57,8 +60,33 @@ class Training:
         self.whole, self.folds = self.parts[0], self.parts[1:]
         plain = Scale.plain(*value_range(X))
         # Of the plain scale, the folds need no moments but for their batch shifts.
-        self.plain = View(self, plain, self.parts[: 1 if batches is None else None])
-        self.squashed = View(self, self._squashing(plain), self.parts)
+        self.plain = View(self, *self._on(plain), self.parts[: 1 if batches is None else None])
+        self.squashed = View(self, *self._on(self._squashing(plain)), self.parts)
+        self.winsorized = self._winsorized() if self._has_heavy_tails() else None
+
+    def _on(self, scale: Scale) -> tuple[Scale, Any]:
+        if self.batches is None:
+            return _standardized(self.X, scale)
+        return _by_batch(self.X, scale, self.codes, self.n_classes, self.batches)
+
+    def _has_heavy_tails(self) -> bool:
+        """Whether winsorizing adds precision, on average, even after squashing.
+
+        It is not tried where it would leave most features constant, as in very sparse counts.
+        """
+        if len(varying := np.flatnonzero(self.squashed.varies)) == 0:
+            return False
+        columns = thinned(varying, constants.TAIL_FEATURES)
+        rows = thinned(self.whole.rows, QUANTILE_ROWS)
+        gains = efficiencies(self.squashed.values(self.whole, columns, rows))
+        return bool(gains.mean() > 1 and 2 * np.count_nonzero(gains) > len(gains))
+
+    def _winsorized(self) -> View:
+        """It only ranks: the rules clip by their own rows' quartiles."""
+        Z = self.squashed.Z
+        check_memory(2 * Z.dtype.itemsize * math.prod(Z.shape), "use fewer rows or features")
+        Z = Z.toarray("F") if is_sparse(Z) else Z
+        return View(self, self.squashed.scale, Z.clip(*quartiles(Z.T)), self.parts)
 
     def _squashing(self, plain: Scale) -> Scale:
         """With batches, skews are judged in the largest: a mixture has a shape of its own."""
@@ -75,13 +103,9 @@ class Training:
 class View:
     """X on one scale, with unit variance, in single precision. A sparse X keeps its zeros."""
 
-    def __init__(self, training: Training, scale: Scale, analysed: Sequence[Part]) -> None:
-        self._batches = training.batches
-        X, codes, n_classes = training.X, training.codes, training.n_classes
-        if training.batches is None:
-            self.scale, self.Z = _standardized(X, scale)
-        else:
-            self.scale, self.Z = _by_batch(X, scale, codes, n_classes, training.batches)
+    def __init__(self, training: Training, scale: Scale, Z: Any, analysed: Sequence[Part]) -> None:
+        self.scale, self.Z, self._batches = scale, Z, training.batches
+        codes, n_classes = training.codes, training.n_classes
         in_parts = np.full((len(analysed), len(codes)), -1)
         for part in analysed:
             in_parts[part.number, part.rows] = codes[part.rows]

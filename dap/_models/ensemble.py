@@ -20,6 +20,7 @@ ROLES = {
     "wide": "features whose separate evidence adds up",
     "sparse": "a few features, each judged against the others",
     "unsquashed": "extreme values, and differences that only the original scale shows",
+    "winsorized": "differences that heavy tails or stray values hide",
     "curved": "classes that have sub-groups",
     "quadratic": "differences in spread and in what moves together",
 }

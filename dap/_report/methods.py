@@ -24,6 +24,7 @@ _MEMBERS = {
     "wide": "shrinkage linear discriminant analysis",
     "sparse": "shrinkage linear discriminant analysis",
     "unsquashed": "shrinkage linear discriminant analysis on unsquashed values",
+    "winsorized": "shrinkage linear discriminant analysis on values winsorized at their quartiles",
     "curved": "discriminant analysis on random Fourier features",
     "quadratic": "quadratic discriminant analysis with factor-model or regularized covariances",
 }

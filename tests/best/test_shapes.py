@@ -2,15 +2,17 @@
 
 import pickle
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 from harness import shapes
 from oracle import sample
-from scipy import stats
+from scipy import sparse, stats
 
 import dap
+from dap._rules.winsorized import WinsorizedRule
 
 
 @pytest.mark.parametrize(
@@ -29,11 +31,38 @@ import dap
         ("diffuse spread", {}, 0.25),
         ("all correlations", {}, 0.2),
         ("gains and losses", {}, 0.15),
+        ("heavy tails", {}, 0.14),
+        ("undetected as zero", {}, 0.22),
     ],
 )
 def test_no_blind_spot(shape, options, most):
     X, y, X_test, y_test = shapes.SHAPES[shape](77)
     assert np.mean(dap.fit_best(X, y, **options).model.predict(X_test) != y_test) < most
+
+
+def test_a_code_for_missing_values_in_a_few_features_does_not_hide_them():
+    rng, y = np.random.default_rng(0), np.arange(620) % 2
+    X = rng.standard_normal((620, 1000)) + np.outer(y, np.arange(1000) < 20)
+    X[:, :100][rng.random((620, 100)) < 0.1] = -999
+    assert np.mean(dap.fit_best(X[:120], y[:120]).model.predict(X[120:]) != y[120:]) < 0.12
+
+
+def test_normal_values_and_sparse_counts_are_not_winsorized():
+    for shape in ("spread", "counts"):
+        X, y, *_ = shapes.SHAPES[shape](0)
+        with mock.patch.object(WinsorizedRule, "ladder", side_effect=AssertionError):
+            assert len(dap.fit_best(X, y).model.support) > 0
+
+
+def test_a_winsorized_model_is_the_same_when_sparse_and_when_saved(tmp_path):
+    X, y, X_test, _ = shapes.SHAPES["undetected as zero"](0)
+    model = dap.fit_best(X, y).model
+    assert "winsorized" in model.members
+    model.save(tmp_path / "model.json")
+    expected = model.predict_proba(X_test)
+    np.testing.assert_array_equal(dap.load(tmp_path / "model.json").predict_proba(X_test), expected)
+    from_sparse = dap.fit_best(sparse.csr_array(X), y).model
+    np.testing.assert_allclose(from_sparse.predict_proba(X_test), expected, atol=0.01)
 
 
 def test_rare_counts_that_share_a_row_do_not_crowd_out_a_spread():
