@@ -83,11 +83,11 @@ def six_carriers(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X
 
 
-def gains_and_losses(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Noisy copy numbers of 2,000 loci: 3% are gained or lost, but half at eight loci in cases."""
+def gains_and_losses(y: np.ndarray, rng: np.random.Generator, noise: float = 0.1) -> np.ndarray:
+    """Copy numbers of 2,000 loci: 3% are gained or lost, but half at eight loci in cases."""
     chances = 0.03 + 0.47 * np.outer(y, np.arange(2000) < 8)
     changes = rng.choice([-1, 1], chances.shape) * (rng.random(chances.shape) < chances)
-    return changes + 0.1 * rng.standard_normal(chances.shape)
+    return changes + noise * rng.standard_normal(chances.shape)
 
 
 def faint_spread(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -183,6 +183,7 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "diffuse spread": partial(two_classes, diffuse_spread, (60, 60)),
     "all correlations": partial(two_classes, all_correlations, (200, 200)),
     "gains and losses": partial(two_classes, gains_and_losses, (60, 60)),
+    "called gains and losses": partial(two_classes, partial(gains_and_losses, noise=0), (60, 60)),
     "heavy tails": partial(two_classes, heavy_tails, (60, 60)),
     "undetected as zero": partial(two_classes, undetected_as_zero, (60, 60)),
 }

@@ -66,19 +66,30 @@ class Screen:
 
         anova, freedom = self._view.anovas[part.number], len(part.counts) - 1
         statistics = anova.bartlett_statistics * self._view.varies
-        pool = largest(statistics, constants.SPREAD_POOL, chdtri(freedom, constants.CLAIM_RATE))
-        kurtosis, tightest = np.empty(len(pool)), anova.variances[:, pool].argmin(axis=0)
+        pool = np.flatnonzero(statistics > chdtri(freedom, constants.CLAIM_RATE))
+        if len(pool) > constants.SPREAD_POOL:  # else rare events in one class would fill it
+            pool = pool[largest(statistics[pool] / self._inflations[pool], constants.SPREAD_POOL)]
+        inflations, tightest = np.empty(len(pool)), anova.variances[:, pool].argmin(axis=0)
         known = np.empty(len(pool), bool)
         for k, rows in enumerate(part.by_class):
             squares = unit_rows(self._view.values(part, pool[tightest == k], rows)) ** 2
-            kurtosis[tightest == k] = len(rows) * np.einsum("ji,ji->j", squares, squares)
+            inflations[tightest == k] = _inflations_of(squares)
             known[tightest == k] = widely_based(squares)
-        p_values = chdtrc(freedom, statistics[pool] / np.maximum((kurtosis - 1) / 2, 1))
+        p_values = chdtrc(freedom, statistics[pool] / inflations)
         if not known.all():
             by_class = (thinned(rows, constants.CORRELATION_ROWS[1]) for rows in part.by_class)
             blocks = [self._view.values(part, pool[~known], rows) for rows in by_class]
             p_values[~known] = brown_forsythe(blocks).p_values()
         return Found(pool, q_values(p_values, self._n_tests))
+
+    @cached_property
+    def _inflations(self) -> Array:
+        """Of every feature, over all classes. No label is used, so they serve every fold."""
+        whole, width = self._training.whole, self._view.Z.shape[1]
+        rows = thinned(whole.rows, constants.POOL_ROWS)
+        blocks = np.array_split(np.arange(width), -(-width // constants.SPREAD_POOL))
+        values = (self._view.values(whole, columns, rows) for columns in blocks)
+        return np.concatenate([_inflations_of(unit_rows(each) ** 2) for each in values])
 
     def _by_correlation(self, part: Part) -> Iterator[Found]:
         pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
@@ -99,3 +110,9 @@ class Screen:
             return varying
         # No label is used, so one pool serves every fold.
         return np.sort(in_modules(thinned(self._view.Z, constants.POOL_ROWS), self._n_tests))
+
+
+def _inflations_of(squares: Array) -> Array:
+    """What heavy tails multiply Bartlett's statistic by, from the squares of `unit_rows`."""
+    kurtosis = squares.shape[1] * np.einsum("ji,ji->j", squares, squares)
+    return np.maximum((kurtosis - 1) / 2, 1)

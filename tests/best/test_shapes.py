@@ -31,6 +31,7 @@ from dap._rules.winsorized import WinsorizedRule
         ("diffuse spread", {}, 0.25),
         ("all correlations", {}, 0.2),
         ("gains and losses", {}, 0.15),
+        ("called gains and losses", {}, 0.12),
         ("heavy tails", {}, 0.14),
         ("undetected as zero", {}, 0.22),
     ],
