@@ -20,7 +20,8 @@ from dap._best import blending, constants, ranking, screening, search
 from dap._rules.scale import Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
-SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "atlas"]
+SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
+SHAPES += ["atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -60,6 +61,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     WHOLE: nullcontext,
     "Squashing": partial(mock.patch.object, Scale, "squashed", lambda scale, *_: scale),
     "DAP's ranking (F alone)": partial(mock.patch.object, ranking.Ranking, "_by_entry", no_paths),
+    "LDA's weights in the ranking": partial(mock.patch.object, constants, "NEAR_COPY", np.inf),
     "The sparse member": without_forward_selection,
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The winsorized member": partial(without_member, "winsorized"),

@@ -143,6 +143,15 @@ def faint_peak(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return 100 * baseline + 1.5 * np.outer(y, peak) + rng.standard_normal(baseline.shape)
 
 
+def narrow_peak(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Five of 1,000 channels are raised in the cases, under twelve broad bands of random height."""
+    position = np.linspace(0, 1, 1000)
+    bands = np.exp(-(((position - np.linspace(0, 1, 12)[:, None]) / 0.08) ** 2))
+    baseline = rng.lognormal(0, 0.5, (len(y), 12)) @ bands
+    peak = np.abs(np.arange(1000) - 400) <= 2
+    return 100 * baseline + 2 * np.outer(y, peak) + rng.standard_normal(baseline.shape)
+
+
 def heavy_tails(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Twenty of 1,000 features differ by 1, in noise from Student's t with 2 degrees of freedom."""
     return rng.standard_t(2, (len(y), 1000)) + np.outer(y, np.arange(1000) < 20)
@@ -184,6 +193,7 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "all correlations": partial(two_classes, all_correlations, (200, 200)),
     "gains and losses": partial(two_classes, gains_and_losses, (60, 60)),
     "called gains and losses": partial(two_classes, partial(gains_and_losses, noise=0), (60, 60)),
+    "narrow peak": partial(two_classes, narrow_peak, (50, 50)),
     "heavy tails": partial(two_classes, heavy_tails, (60, 60)),
     "undetected as zero": partial(two_classes, undetected_as_zero, (60, 60)),
 }

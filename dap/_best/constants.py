@@ -3,6 +3,10 @@
 Those of the squashing are with its formula in `dap._rules.scale`.
 """
 
+# Inspecting the features.
+INSPECTED_FEATURES = 100  # so that a trait of one feature in twenty shows
+NEAR_COPY = 0.95  # a correlation that most features of spectra reach, and those of genes do not
+
 # Ranking. DAP's paths only order the features, so a coarse grid and a loose gap are enough.
 LAMBDAS = 10
 LAST_LAMBDA = 0.1  # of the first, as in the paper
@@ -16,13 +20,13 @@ ROWS_PER_FORWARD_STEP = 15  # the latter passes the leading sizes only on so man
 # It takes a correlation r as 0.2 r + 0.7 r^5: weak ones are mostly chance, and copies stay copies.
 FORWARD_SHRINKAGE = 0.2, 0.7
 POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts can come out
+COLLINEAR_VALUES = 4 * 10**6  # that are made dense for LDA's weights: 40,000 features of 100 rows
 
 # Linear rules. Each rung has about half as many features again, until the steps matter less.
 LEADING_SIZES = (1, 2, 3, 5, 7, 10, 14, 20, 30, 50)
 WIDE_SIZES = (120, 500)
 RIDGES = (0.1, 2.0)  # nearly plain LDA, and nearly diagonal LDA; a third gains nothing
 PLAIN_RIDGES = (1e-6, 0.003)  # on the plain scale, where a baseline or a neighbour must cancel
-TAIL_FEATURES = 100  # whose tails decide if the winsorized member is worth its time; 1 in 20 shows
 
 # The rules on all features: solved exactly while the data are small, and else iteratively.
 EXACT_SIDE = 2000  # the lesser of rows and features

@@ -14,7 +14,7 @@ from dap._inputs import defaults
 from dap._inputs.design import Design
 from dap._kernel import first_occurrences, forward_order
 from dap._path.solutions import Settings, Solutions, solve
-from dap._rules.linear import Standardized
+from dap._rules.linear import LinearRule, Standardized
 from dap._support.threads import run_all
 from dap._support.types import Array
 
@@ -97,7 +97,22 @@ class Ranking:
             view = self._training.plain
             pool = view.ranked_by_f(part, constants.POOL_WITH_BATCHES)
             order = self._within_pool(view, part, pool, constants.LIGHT_SHRINKAGE)
+        if self._training.collinear:
+            order = in_turn(self._by_lda_weight(part), order)
         return order[: self._n_leaders]
+
+    def _by_lda_weight(self, part: Part) -> Array:
+        """Each pair's, in turn. They show a peak under a baseline, where paths end too early."""
+        training, by_class, orders = self._training, self._rows(part), []
+        for pair in self._pairs:
+            rows = np.concatenate([by_class[code] for code in pair])
+            counts = np.array([len(by_class[code]) for code in pair])
+            pool = training.squashed.ranked_by_f(part, constants.COLLINEAR_VALUES // len(rows))
+            data = Standardized.of(training.plain.values(part, pool, rows), counts)
+            rule = LinearRule.ladder(data, constants.PLAIN_RIDGES[-1:], np.array([len(pool)]))
+            weights = np.ptp(rule.weights[0], axis=0)
+            orders.append(pool[largest(weights, self._n_leaders)])
+        return in_turn(*orders)
 
     def _on_all_features(self) -> list[list[Solutions]]:
         """Each pair's path on the plain scale, in every part."""

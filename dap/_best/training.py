@@ -11,13 +11,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from dap._best import constants
+from dap._best.inspection import are_collinear, have_heavy_tails
 from dap._inputs.design import Design
 from dap._inputs.tables import is_sparse, sparse_blocks, thinned
 from dap._kernel import standardize_columns
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
 from dap._rules.scale import QUANTILE_ROWS, Scale, value_range
-from dap._rules.winsorized import efficiencies, quartiles
+from dap._rules.winsorized import winsorize
 from dap._support.memory import check_memory
 from dap._support.types import Array
 from dap._tuning.layout import Layout
@@ -62,31 +63,25 @@ class Training:
         # Of the plain scale, the folds need no moments but for their batch shifts.
         self.plain = View(self, *self._on(plain), self.parts[: 1 if batches is None else None])
         self.squashed = View(self, *self._on(self._squashing(plain)), self.parts)
-        self.winsorized = self._winsorized() if self._has_heavy_tails() else None
+        sample = self._sample()
+        self.winsorized = self._winsorized() if have_heavy_tails(sample) else None
+        self.collinear = are_collinear(sample)
 
     def _on(self, scale: Scale) -> tuple[Scale, Any]:
         if self.batches is None:
             return _standardized(self.X, scale)
         return _by_batch(self.X, scale, self.codes, self.n_classes, self.batches)
 
-    def _has_heavy_tails(self) -> bool:
-        """Whether winsorizing adds precision, on average, even after squashing.
-
-        It is not tried where it would leave most features constant, as in very sparse counts.
-        """
-        if len(varying := np.flatnonzero(self.squashed.varies)) == 0:
-            return False
-        columns = thinned(varying, constants.TAIL_FEATURES)
-        rows = thinned(self.whole.rows, QUANTILE_ROWS)
-        gains = efficiencies(self.squashed.values(self.whole, columns, rows))
-        return bool(gains.mean() > 1 and 2 * np.count_nonzero(gains) > len(gains))
+    def _sample(self) -> Array:
+        columns = thinned(np.flatnonzero(self.squashed.varies), constants.INSPECTED_FEATURES)
+        return self.squashed.values(self.whole, columns, thinned(self.whole.rows, QUANTILE_ROWS))
 
     def _winsorized(self) -> View:
         """It only ranks: the rules clip by their own rows' quartiles."""
         Z = self.squashed.Z
         check_memory(2 * Z.dtype.itemsize * math.prod(Z.shape), "use fewer rows or features")
         Z = Z.toarray("F") if is_sparse(Z) else Z
-        return View(self, self.squashed.scale, Z.clip(*quartiles(Z.T)), self.parts)
+        return View(self, self.squashed.scale, winsorize(Z.T).T, self.parts)
 
     def _squashing(self, plain: Scale) -> Scale:
         """With batches, skews are judged in the largest: a mixture has a shape of its own."""

@@ -42,7 +42,7 @@ def unannotated(X: Any) -> Any:
 
 def thinned(rows: Any, most: int) -> Any:
     """Every k-th row, for the least k that leaves no more than `most`."""
-    return rows[:: -(-rows.shape[0] // most)]
+    return rows[:: -(-rows.shape[0] // most) or 1]
 
 
 def sparse_blocks(X: Any) -> Iterator[tuple[slice, slice, Array]]:

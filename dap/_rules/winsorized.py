@@ -20,15 +20,20 @@ def quartiles(values: Array) -> Array:
     return np.sort(values, axis=1)[:, [rank, -1 - rank]].T
 
 
+def winsorize(values: Array) -> Array:
+    """(feature, row), clipped at each feature's quartiles."""
+    return values.clip(*quartiles(values)[..., None])
+
+
 def efficiencies(values: Array) -> Array:
     """How many times more precise each feature's mean is once it is winsorized.
 
     Half of the values pass a shift on, so the variance counts four times (Tukey and McLaughlin,
     1963). A normal feature has 0.84; one without two distinct quartiles has 0.
     """
-    low, high = quartiles(values)
-    winsorized = values.clip(low[:, None], high[:, None]).var(axis=1) * 4
-    return values.var(axis=1) / np.where(low < high, winsorized, np.inf)
+    clipped = winsorize(values)
+    varies = np.ptp(clipped, axis=1) > 0
+    return values.var(axis=1) / np.where(varies, 4 * clipped.var(axis=1), np.inf)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,6 +32,7 @@ from dap._rules.winsorized import WinsorizedRule
         ("all correlations", {}, 0.2),
         ("gains and losses", {}, 0.15),
         ("called gains and losses", {}, 0.12),
+        ("narrow peak", {}, 0.35),
         ("heavy tails", {}, 0.14),
         ("undetected as zero", {}, 0.22),
     ],
