@@ -83,6 +83,13 @@ def six_carriers(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X
 
 
+def scattered_markers(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each case overexpresses one of 30 genes, drawn at random, by 20 deviations."""
+    X, cases = rng.standard_normal((len(y), 1000)), np.flatnonzero(y)
+    X[cases, rng.integers(30, size=len(cases))] += 20
+    return X
+
+
 def gains_and_losses(y: np.ndarray, rng: np.random.Generator, noise: float = 0.1) -> np.ndarray:
     """Copy numbers of 2,000 loci: 3% are gained or lost, but half at eight loci in cases."""
     chances = 0.03 + 0.47 * np.outer(y, np.arange(2000) < 8)
@@ -186,6 +193,7 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "faint peak": partial(two_classes, faint_peak, (60, 60)),
     "ten cases in 500": partial(two_classes, ten_shifted, (490, 10)),
     "six carriers": partial(two_classes, six_carriers, (60, 60)),
+    "scattered markers": partial(two_classes, scattered_markers, (80, 80)),
     "faint spread": partial(two_classes, faint_spread, (60, 60)),
     "faint correlation": partial(two_classes, faint_correlation, (100, 100)),
     "one module of eleven": partial(two_classes, one_module, (100, 100)),

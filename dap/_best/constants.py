@@ -42,7 +42,7 @@ WAVES = 64
 CURVED_RIDGES = (0.02, 0.2)
 
 # The quadratic rule, on features whose mean, spread or correlations differ between the classes.
-QUADRATIC_SIZES = (10, 30, 140)
+QUADRATIC_SIZES = (10, 30, 140)  # the outlying member has them too
 MOST_FOR_MEANS = 30  # of those features; the linear rules are better with many means
 STRICT_RATE = 0.01  # that screen's false-discovery rate, for a few clear differences
 LOCAL_RATE = 0.5  # its local one, for many faint ones: each is at least as likely real as not

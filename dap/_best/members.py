@@ -115,27 +115,44 @@ class Quadratic(Member):
             yield self.order(self.whole)[:size], multipliers[places].sum(), rule
 
 
-class Gaussian(Member):
-    """QDA with a full covariance, for when many correlations differ a little."""
+class Nested(Member):
+    """One rule of its own for each size, as quadratic rules cannot be summed."""
 
-    def __init__(self, training: Training, screen: Screen, sizes: Array) -> None:
-        super().__init__(training, "quadratic", screen.filled_up, sizes)
+    @abstractmethod
+    def _rules(self, values: Array, counts: Array) -> Sequence[ClassRule]:
+        """One for each size, from values (feature, row)."""
 
-    def _rules(self, part: Part, columns: Array) -> list[GaussianRule]:
-        values = self.view.values(part, columns, part.rows)
-        return GaussianRule.ladder(values, part.counts, self.sizes.tolist(), constants.PRIOR_ROWS)
+    def _fit(self, part: Part) -> tuple[Array, Sequence[ClassRule]]:
+        columns = self.order(part)[: self.sizes[-1]]
+        return columns, self._rules(self.view.values(part, columns, part.rows), part.counts)
 
     def held_out(self, part: Part) -> Array:
-        columns = self.order(part)[: self.sizes[-1]]
+        columns, rules = self._fit(part)
         test = self.view.values(part, columns, part.test)
-        rules = zip(self.sizes, self._rules(part, columns), strict=True)
-        return np.array([rule.log_odds(test[:size].T) for size, rule in rules])
+        sized = zip(self.sizes, rules, strict=True)
+        return np.array([rule.log_odds(test[:size].T) for size, rule in sized])
 
     def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        columns = self.order(self.whole)[: self.sizes[-1]]
-        rules = self._rules(self.whole, columns)
-        for k in np.flatnonzero(multipliers):
+        columns, rules = self._fit(self.whole)
+        for k in np.flatnonzero(multipliers).tolist():
             yield columns[: self.sizes[k]], multipliers[k], rules[k]
+
+
+class Gaussian(Nested):
+    """QDA with a full covariance, for when many correlations differ a little."""
+
+    def _rules(self, values: Array, counts: Array) -> list[GaussianRule]:
+        return GaussianRule.ladder(values, counts, self.sizes.tolist(), constants.PRIOR_ROWS)
+
+
+class Outlying(Nested):
+    """QDA on the plain scale, as squashing hides a marker that two or three cases carry.
+
+    No test can find such a marker, so none screens them: the held-out rows decide.
+    """
+
+    def _rules(self, values: Array, counts: Array) -> list[FactorRule]:
+        return FactorRule.ladder(values, counts, self.sizes.tolist())
 
 
 def rungs(steps: Sequence[int], included: int, budget: int) -> Array:
@@ -161,8 +178,10 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.wide, curved_size))
     screen = Screen(training)
-    members.append(Quadratic(training, screen, rungs(constants.QUADRATIC_SIZES, included, budget)))
+    sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
+    members.append(Quadratic(training, screen, sizes))
+    members.append(Outlying(training, "outlying", ranking.by_spread, sizes))
     sizes = rungs(constants.GAUSSIAN_SIZES, included, budget)
     if len(sizes := sizes[constants.ROWS_PER_FEATURE * sizes <= training.whole.counts.min()]):
-        members.append(Gaussian(training, screen, sizes))
+        members.append(Gaussian(training, "quadratic", screen.filled_up, sizes))
     return members

@@ -22,7 +22,7 @@ _GRID = np.geomspace(1, constants.LAST_LAMBDA, constants.LAMBDAS)
 
 
 class Ranking:
-    """`sparse`, `wide` and `plain` give a part's columns, best first, after the included ones."""
+    """Each public method gives a part's columns, best first, after the included ones."""
 
     def __init__(self, training: Training, budget: int) -> None:
         self._training, self._budget = training, budget
@@ -69,6 +69,12 @@ class Ranking:
         view = self._training.winsorized
         assert view is not None
         return self._dap_then_f(view, part, self._pairs_by_f(view, part))[: self._budget]
+
+    def by_spread(self, part: Part) -> Array:
+        """By Bartlett's statistic on the plain scale, which a few extreme values raise most."""
+        view = self._training.plain
+        statistics = view.anovas[part.number].bartlett_statistics * view.varies
+        return joined(self._training.included, largest(statistics, self._budget, -1))
 
     def _dap_then_f(self, view: View, part: Part, by_f: Array) -> Array:
         # With so much shrinkage, no feature enters early without a large F.

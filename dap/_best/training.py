@@ -60,9 +60,8 @@ class Training:
         ]
         self.whole, self.folds = self.parts[0], self.parts[1:]
         plain = Scale.plain(*value_range(X))
-        # Of the plain scale, the folds need no moments but for their batch shifts.
-        self.plain = View(self, *self._on(plain), self.parts[: 1 if batches is None else None])
-        self.squashed = View(self, *self._on(self._squashing(plain)), self.parts)
+        self.plain = View(self, *self._on(plain))
+        self.squashed = View(self, *self._on(self._squashing(plain)))
         sample = self._sample()
         self.winsorized = self._winsorized() if have_heavy_tails(sample) else None
         self.collinear = are_collinear(sample)
@@ -81,7 +80,7 @@ class Training:
         Z = self.squashed.Z
         check_memory(2 * Z.dtype.itemsize * math.prod(Z.shape), "use fewer rows or features")
         Z = Z.toarray("F") if is_sparse(Z) else Z
-        return View(self, self.squashed.scale, winsorize(Z.T).T, self.parts)
+        return View(self, self.squashed.scale, winsorize(Z.T).T)
 
     def _squashing(self, plain: Scale) -> Scale:
         """With batches, skews are judged in the largest: a mixture has a shape of its own."""
@@ -98,11 +97,11 @@ class Training:
 class View:
     """X on one scale, with unit variance, in single precision. A sparse X keeps its zeros."""
 
-    def __init__(self, training: Training, scale: Scale, Z: Any, analysed: Sequence[Part]) -> None:
+    def __init__(self, training: Training, scale: Scale, Z: Any) -> None:
         self.scale, self.Z, self._batches = scale, Z, training.batches
         codes, n_classes = training.codes, training.n_classes
-        in_parts = np.full((len(analysed), len(codes)), -1)
-        for part in analysed:
+        in_parts = np.full((len(training.parts), len(codes)), -1)
+        for part in training.parts:
             in_parts[part.number, part.rows] = codes[part.rows]
         self.anovas = Anova.of_subsets(self.Z, in_parts, n_classes, self._batches)
         self.varies = self.anovas[0].deviation > 1e-4

@@ -28,7 +28,7 @@ class BestModel(Classifier[Ensemble]):
     def members(self) -> dict[str, str]:
         """The members that were kept, each in plain words.
 
-        They are among "wide", "sparse", "unsquashed", "winsorized", "curved" and "quadratic".
+        They are "wide", "sparse", "unsquashed", "winsorized", "curved", "quadratic" or "outlying".
         """
         by_size = sorted(self._predictor.decision.members, key=lambda member: len(member.places))
         return {member.role: _explain(member) for member in by_size}
@@ -61,8 +61,9 @@ class BestModel(Classifier[Ensemble]):
 
 
 def _explain(member: Member) -> str:
-    kind = f"a {member.role}" if member.role in ("quadratic", "curved") else "a linear"
-    return f"{kind} rule on {len(member.places):,} feature(s), for {ROLES[member.role]}"
+    kinds = {"quadratic": "quadratic", "outlying": "quadratic", "curved": "curved"}
+    kind = kinds.get(member.role, "linear")
+    return f"a {kind} rule on {len(member.places):,} feature(s), for {ROLES[member.role]}"
 
 
 def _in_words(reason: Reason, names: Sequence[Name]) -> str:

@@ -23,12 +23,13 @@ ROLES = {
     "winsorized": "differences that heavy tails or stray values hide",
     "curved": "classes that have sub-groups",
     "quadratic": "differences in spread and in what moves together",
+    "outlying": "markers that only a few samples of a class carry",
 }
 
 
 def view_of(role: str) -> str:
     """The scale on which a member sees the features."""
-    return "plain" if role == "unsquashed" else "squashed"
+    return "plain" if role in ("unsquashed", "outlying") else "squashed"
 
 
 class Member(NamedTuple):

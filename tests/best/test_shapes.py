@@ -25,6 +25,7 @@ from dap._rules.winsorized import WinsorizedRule
         ("wild cells", {}, 0.11),
         ("ten cases in 500", {"priors": "balanced"}, 0.3),
         ("six carriers", {}, 0.12),
+        ("scattered markers", {}, 0.12),
         ("faint spread", {}, 0.17),
         ("faint correlation", {}, 0.2),
         ("one module of eleven", {}, 0.12),
@@ -56,10 +57,17 @@ def test_normal_values_and_sparse_counts_are_not_winsorized():
             assert len(dap.fit_best(X, y).model.support) > 0
 
 
-def test_a_winsorized_model_is_the_same_when_sparse_and_when_saved(tmp_path):
-    X, y, X_test, _ = shapes.SHAPES["undetected as zero"](0)
+@pytest.mark.parametrize(
+    ("shape", "role", "kind"),
+    [
+        ("undetected as zero", "winsorized", "linear"),
+        ("scattered markers", "outlying", "quadratic"),
+    ],
+)
+def test_a_member_is_the_same_when_sparse_and_when_saved(shape, role, kind, tmp_path):
+    X, y, X_test, _ = shapes.SHAPES[shape](0)
     model = dap.fit_best(X, y).model
-    assert "winsorized" in model.members
+    assert model.members[role].startswith(f"a {kind} rule")
     model.save(tmp_path / "model.json")
     expected = model.predict_proba(X_test)
     np.testing.assert_array_equal(dap.load(tmp_path / "model.json").predict_proba(X_test), expected)
