@@ -42,7 +42,7 @@ WAVES = 64
 CURVED_RIDGES = (0.02, 0.2)
 
 # The quadratic rule, on features whose mean, spread or correlations differ between the classes.
-QUADRATIC_SIZES = (10, 30, 140)  # the outlying member has them too
+QUADRATIC_SIZES = (10, 30, 140)
 MOST_FOR_MEANS = 30  # of those features; the linear rules are better with many means
 STRICT_RATE = 0.01  # that screen's false-discovery rate, for a few clear differences
 LOCAL_RATE = 0.5  # its local one, for many faint ones: each is at least as likely real as not
@@ -60,6 +60,9 @@ CORRELATION_ROWS = 10, 300  # of a class: fewer say nothing of correlations, and
 GAUSSIAN_SIZES = (10, 20, 30, 50, 100)
 ROWS_PER_FEATURE = 2  # in the smallest class; with fewer, a covariance is mostly noise
 PRIOR_ROWS = 5.0  # with the pooled variances and no correlation; from 3 to 10 do alike
+
+# The outlying member. It has no screen, so a larger size would pad models with noise.
+OUTLYING_SIZES = (10, 30, 50)
 
 # Calibrating and blending.
 OFFSET_DEVIATION = 0.7  # of a class's offset from its log prior: a factor of two in the odds

@@ -180,6 +180,7 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     screen = Screen(training)
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
     members.append(Quadratic(training, screen, sizes))
+    sizes = rungs(constants.OUTLYING_SIZES, included, budget)
     members.append(Outlying(training, "outlying", ranking.by_spread, sizes))
     sizes = rungs(constants.GAUSSIAN_SIZES, included, budget)
     if len(sizes := sizes[constants.ROWS_PER_FEATURE * sizes <= training.whole.counts.min()]):
