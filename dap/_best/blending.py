@@ -86,6 +86,7 @@ class Contest:
         self.scores = np.concatenate(list(scores.values()))
         self.sizes = np.concatenate([member.sizes for member in self.members])
         self.owners = np.repeat(np.arange(len(self.members)), [len(m.sizes) for m in self.members])
+        self.roles = np.array([member.role for member in self.members])[self.owners]
         self.calibrated: Calibrated = calibrate(self.scores, rows)
         self.brier = rows.mean(self.calibrated.losses)
 
@@ -148,10 +149,9 @@ class Contest:
 
     def curves(self) -> dict[str, tuple[Array, Array]]:
         """For each role: the sizes, and the error of the rule with the best Brier score at each."""
-        roles = np.array([member.role for member in self.members])[self.owners]
         return {
-            role: self._best_errors(roles == role, np.equal)
-            for role in dict.fromkeys(roles.tolist())
+            role: self._best_errors(self.roles == role, np.equal)
+            for role in dict.fromkeys(self.roles.tolist())
         }
 
     def size_curve(self) -> tuple[Array, Array]:
@@ -162,3 +162,12 @@ class Contest:
         sizes = np.unique(self.sizes[among])
         eligible = among & fits(self.sizes, sizes[:, None])
         return sizes, self.calibrated.errors[np.where(eligible, self.brier, np.inf).argmin(axis=1)]
+
+
+def final_contest(scores: dict[Member, Array], rows: HeldOutRows) -> Contest:
+    """The outlying member's features passed no test, so it stays only if it clearly leads."""
+    contest = Contest(scores, rows)
+    others = contest.roles != "outlying"
+    if others.all() or contest.behind()[others].min() >= constants.OUTLYING_LEAD:
+        return contest
+    return Contest({m: each for m, each in scores.items() if m.role != "outlying"}, rows)

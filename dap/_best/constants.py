@@ -63,6 +63,7 @@ PRIOR_ROWS = 5.0  # with the pooled variances and no correlation; from 3 to 10 d
 
 # The outlying member. It has no screen, so a larger size would pad models with noise.
 OUTLYING_SIZES = (10, 30, 50)
+OUTLYING_LEAD = 1.0  # paired z over every other rule: the one-standard-error rule
 
 # Calibrating and blending.
 OFFSET_DEVIATION = 0.7  # of a class's offset from its log prior: a factor of two in the odds

@@ -10,7 +10,7 @@ import scipy.linalg  # noqa: F401 (its BLAS must be loaded before its threads ca
 
 from dap._best import all_features, constants
 from dap._best.assembly import assemble
-from dap._best.blending import Blend, Contest, folds_holding, race
+from dap._best.blending import Blend, Contest, final_contest, folds_holding, race
 from dap._best.calibration import calibrate
 from dap._best.members import ranked_members
 from dap._best.preparation import confounded_classes, prepare, transform_hint
@@ -167,7 +167,7 @@ def _run_members(
         members = ranked_members(training, ranking, ranked)
         members += all_features.members_on_all_features(training) if unlimited else []
         scores = race(training, members, held_out, progress)
-    return Contest(scores, held_out), ranking
+    return final_contest(scores, held_out), ranking
 
 
 def _worth_keeping(evidence: float, tests: Tests, counts: Array) -> bool:
