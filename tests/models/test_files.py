@@ -37,10 +37,10 @@ def test_round_trip_is_bit_identical(name, file):
     loaded = dap.load(file)
     assert repr(loaded) == repr(model)
     assert name == "best" or (loaded.lam, loaded.gap) == (model.lam, model.gap)
-    for method in ("predict", "predict_proba", "decision_function", "transform")[
-        : 4 - (name == "best")
-    ]:
-        assert getattr(loaded, method)(X).tobytes() == getattr(model, method)(X).tobytes()
+    rows = several_classes()[0] if name in ("best", "many classes") else X
+    methods = ["predict", "predict_proba", "decision_function"] + ["transform"] * (name != "best")
+    for method in methods:
+        assert getattr(loaded, method)(rows).tobytes() == getattr(model, method)(rows).tobytes()
 
 
 @pytest.mark.parametrize(
