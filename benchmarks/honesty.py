@@ -39,7 +39,7 @@ def seeds(count: int, scale: float) -> range:
 
 def noise(scale: float) -> Rows:
     for fit in FITS:
-        for counts in ([50, 50], [90, 10], [30, 30, 30]):
+        for counts in ([50, 50], [90, 10], [30, 30, 30], [10] * 7):
             y = np.repeat(np.arange(len(counts)), counts)
             draws = (
                 np.random.default_rng(s).standard_normal((len(y), 500)) for s in seeds(80, scale)

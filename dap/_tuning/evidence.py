@@ -115,7 +115,7 @@ class HeldOutRows(NamedTuple):
         members = self.codes == np.arange(n_classes)[:, None]
         gains = members.sum(axis=1) / np.maximum(members @ self.weights, _TINY)
         weights = self.weights * gains[self.codes]
-        both = np.array([log_odds, members])
+        both = np.array([log_odds, members], float)
         if self.units is not None:
             cells = self.units * n_classes + self.codes
             both, weights = _sums_by_unit(both * weights, cells), _sums_by_unit(weights, cells)

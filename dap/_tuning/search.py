@@ -17,7 +17,7 @@ from dap._models.pair import Pair
 from dap._path.diagnostics import Diagnostics
 from dap._path.path import as_path, selected_counts
 from dap._path.profiling import profiled
-from dap._rules.calibration import Calibration, compress, log_of, sigmoid
+from dap._rules.calibration import Calibration, compress, sigmoid
 from dap._rules.coupling import fit_power, sharpen
 from dap._support.errors import Spelling
 from dap._support.memory import check_memory
@@ -71,7 +71,7 @@ class CrossValidator:
         lambdas = plan.settings.lambdas
         path = as_path(pair_paths, data, labels, lambdas, trial.shrinkage, layout.priors)
         lam = float(path.lambdas[index])
-        decision, probabilities, log_odds = _decision(trial, variant, index, lam)
+        decision, probabilities, scores = _decision(trial, variant, index, lam)
         predictor, value_diagnostics = profiled(
             data, labels.classes, layout.whole, decision, not self.only_to_test
         )
@@ -82,7 +82,7 @@ class CrossValidator:
             optimism = chosen_among(sum(len(each.errors) for each in trials))
             evidence = 0.0
             if len(decision.support):
-                evidence = held_out.evidence(probabilities, log_odds, optimism)
+                evidence = held_out.evidence(probabilities, scores, optimism)
             error = errors[:, index].sum() / len(errors)
             if layout.priors is not None:
                 error = float(held_out.mean(probabilities.argmax(axis=0) != held_out.codes))
@@ -158,9 +158,10 @@ def _choose(
 def _decision(
     trial: Trial, variant: int, index: int, lam: float
 ) -> tuple[Pair | Coupled, Array, Array]:
-    """The chosen model, calibrated; its out-of-fold probabilities and log-odds (class, row).
+    """The chosen model, calibrated; its out-of-fold probabilities and scores (class, row).
 
-    The log-odds are uncalibrated: on separable folds, a calibration can be a step.
+    The scores are uncalibrated. On separable folds a calibration can be a step; and with a slope
+    for each of many pairs, it finds evidence in any noise.
     """
     layout, out_of_fold = trial.layout, trial.out_of_fold(variant, index)
     pairs = [fit.decision(variant, index) for fit in trial.fits]
@@ -181,4 +182,4 @@ def _decision(
     if any(len(pair.support) for pair in pairs):
         power = fit_power(out_of_fold, layout.test_codes, layout.priors)
     coupled = Coupled(len(layout.whole), lam, calibrated, power)
-    return coupled, sharpen(out_of_fold, power), log_of(out_of_fold)
+    return coupled, sharpen(out_of_fold, power), trial.votes[:, variant, index]

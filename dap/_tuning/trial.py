@@ -29,6 +29,7 @@ class Trial:
         errors: (variant, lambda, fold), the share misclassified.
         losses: Likewise, by the plan's scoring.
         finest: The losses by test row, for paired comparisons; by fold for the AUC.
+        votes: With more than two classes, the pairs that each wins: (class, variant, lambda, row).
     """
 
     def __init__(
@@ -92,14 +93,18 @@ class Trial:
         """Probabilities (class, variant, lambda, row). Pairs are added in order, on any threads."""
         cells = len(self.plan.variants), len(self.plan.settings.lambdas), self.layout.edges[-1]
         against = np.ones((len(self.layout.whole), *cells), np.float32)
+        self.votes = np.zeros(against.shape, np.min_scalar_type(len(against)))
         added = [threading.Event() for _ in self.fits]
 
         def add_pair(k: int, fit: PairFit) -> None:
             try:
-                calibrated = fit.calibrated(fit.out_of_fold(1, progress))
+                log_odds = fit.out_of_fold(1, progress)
+                second_wins, calibrated = log_odds > 0, fit.calibrated(log_odds)
                 if k:
                     added[k - 1].wait()
                 _add(against, fit, calibrated)
+                self.votes[fit.pair[0]] += ~second_wins
+                self.votes[fit.pair[1]] += second_wins
             finally:
                 added[k].set()
 
@@ -135,6 +140,6 @@ def _coupled(against: Array) -> Array:
 
 
 def memory_needed(plan: Plan, n_classes: int, n_rows: int, workers: int) -> float:
-    """Bytes: each class's odds, each thread's pair, and each shrinkage's losses."""
+    """Bytes: each class's odds, each thread's pair, and each shrinkage's losses and votes."""
     cells = len(plan.variants) * len(plan.settings.lambdas) * n_rows
-    return cells * (4.0 * n_classes + 12 * workers + 16 * len(plan.shrinkages))
+    return cells * (4.0 * n_classes + 12 * workers + (16 + n_classes) * len(plan.shrinkages))

@@ -23,7 +23,7 @@ def said(call, *arguments, **options):
     return result, [warning.message for warning in caught]
 
 
-@pytest.mark.parametrize("counts", [[40, 40], [90, 10], [30, 30, 30]])
+@pytest.mark.parametrize("counts", [[40, 40], [90, 10], [30, 30, 30], [10] * 7])
 @pytest.mark.parametrize("fit", FITS)
 def test_noise(fit, counts):
     y, warned = np.repeat(np.arange(len(counts)), counts), 0
