@@ -72,10 +72,14 @@ def few_independent_rows(scale: float) -> Rows:
         folds = RepeatedStratifiedKFold(n_repeats=5, random_state=0)
         return rng.standard_normal((40, 100)), y, {"folds": folds}
 
+    def leave_one_out(rng: np.random.Generator) -> tuple:
+        return rng.standard_normal((40, 200)), np.repeat([0, 1], 20), {"folds": 40}
+
     designs = {
         "ten donors": donors,
         "3 to 20 rows a class": few_rows,
         "repeated folds": repeated_folds,
+        "leave-one-out": leave_one_out,
     }
     for fit, (name, draw) in product((dap.fit_cv, dap.fit_best), designs.items()):
         draws = (draw(np.random.default_rng(seed)) for seed in seeds(150, scale))

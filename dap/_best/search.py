@@ -113,7 +113,9 @@ class BestPlan:
 
         contest, ranking = _run_members(training, held_out, budget, watched)
         blend = contest.blend(contest.weights(budget))
-        evidence = held_out.evidence(blend.probabilities, blend.scores, constants.OPTIMISM)
+        evidence = held_out.evidence(
+            blend.probabilities, blend.scores, layout.folds, constants.OPTIMISM
+        )
         hints: list[Advice | None] = []
         if not self.only_to_test:
             hints.append(None if self.transform else transform_hint(prepared.raw))

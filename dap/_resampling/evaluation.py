@@ -208,7 +208,11 @@ def _summarize(
     error = weighted["errors"] if weighted else float(errors["errors"].mean())
 
     each_row = HeldOutRows.of(codes, tested, priors, study.groups)
-    evidence = each_row.evidence(probabilities[:, tested], log_of(probabilities[:, tested]))
+    of_tested, folds = (
+        probabilities[:, tested],
+        study.labels.counts().sum() * len(outcomes) / len(rows),
+    )
+    evidence = each_row.evidence(of_tested, log_of(of_tested), folds)
     diagnostics = diagnostics._replace(no_evidence=each_row.doubt(evidence, error))
     sample = tests.sample(error_rates[tested], tested, each_row.weights)
     aucs = np.array([outcome.auc for outcome in outcomes])

@@ -12,16 +12,21 @@ from dap._support.types import Array
 CLEARLY = 2.0  # standard errors
 _LEAST_ERROR = 1e-4  # of a Brier score: rules that are both nearly perfect are level
 _TINY = 1e-30  # keeps 0 / 0 away
-
-# Folds share their training rows, and so their luck: a feature that parts the classes by chance is
-# selected in all. With this taken off the correlation's z, about 5% of noise fits reach CLEARLY.
-_SHARED_LUCK = 1.6
 _FEWEST_UNITS = 8  # fewer fall into two classes by chance over once in 44 times, which is a z of 2
 
 
 def chosen_among(curves: int) -> float:
     """The standard errors that noise gains from our taking the best of so many curves."""
     return 0.1 * math.log(curves)
+
+
+def shared_luck(folds: float) -> float:
+    """Taken off the correlation's z, so that about 5% of noise fits reach CLEARLY.
+
+    Folds share their training rows: a feature that parts the classes by chance is selected in
+    many, and the more folds, the more surely. By 100 it is selected in nearly all.
+    """
+    return 1.6 + 0.6 * math.log(min(max(folds, 5), 100) / 5)
 
 
 class HeldOutRows(NamedTuple):
@@ -77,18 +82,22 @@ class HeldOutRows(NamedTuple):
         variance = np.einsum("...u,...u->...", terms, terms) * count / max(count - 1, 1)
         return np.sqrt(variance) / self.weights.sum() + _LEAST_ERROR
 
-    def evidence(self, probabilities: Array, log_odds: Array, optimism: float = 0.0) -> float:
+    def evidence(
+        self, probabilities: Array, log_odds: Array, folds: float, optimism: float = 0.0
+    ) -> float:
         """Standard errors by which a model beats guessing, in the lesser of two tests.
 
         Its probabilities (class, row) must gain in Brier score. With few units, one lucky split
         makes that gain huge, so the log-odds that they come from must follow the labels too.
         Both tests are lowered by the `optimism` of choosing the model on these same rows.
+        Each fold or split tested one row in `folds`.
         """
         each = np.arange(len(self.codes))
         squares = np.einsum("ki,ki->i", probabilities, probabilities)
         gains = 2 * (probabilities[self.codes, each] - self.priors[self.codes])
         gains += self.priors @ self.priors - squares
-        return min(self._welch_z(gains), self._correlation_z(log_odds) - _SHARED_LUCK) - optimism
+        correlation_z = self._correlation_z(log_odds) - shared_luck(folds)
+        return min(self._welch_z(gains), correlation_z) - optimism
 
     def _welch_z(self, gains: Array) -> float:
         """Welch's t of the mean, as a z. The classes are strata.

@@ -32,3 +32,8 @@ class Layout:
         self.weights = class_weights(self.test_codes) if is_balanced(priors) else None
         # One AUC over all folds must not rank rows by their folds' priors, which betray the label.
         self.pooled = scoring == "auc" and any(len(set(labels.codes[t])) < 2 for t in self.tests)
+
+    @property
+    def folds(self) -> float:
+        """A fold tests one row in so many, however often the folds are repeated."""
+        return sum(map(len, self.whole)) * len(self.tests) / len(self.test_rows)

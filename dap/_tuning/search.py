@@ -82,7 +82,7 @@ class CrossValidator:
             optimism = chosen_among(sum(len(each.errors) for each in trials))
             evidence = 0.0
             if len(decision.support):
-                evidence = held_out.evidence(probabilities, scores, optimism)
+                evidence = held_out.evidence(probabilities, scores, layout.folds, optimism)
             error = errors[:, index].sum() / len(errors)
             if layout.priors is not None:
                 error = float(held_out.mean(probabilities.argmax(axis=0) != held_out.codes))
