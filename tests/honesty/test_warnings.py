@@ -157,10 +157,10 @@ def test_copies_of_a_subject_are_no_more_evidence(fit):
 
 
 def test_leave_one_out_passes_good_data_and_seldom_noise():
-    y, passed = np.arange(40) % 2, 0
-    for seed in range(30):
-        X = np.random.default_rng(seed).standard_normal((40, 100))
-        passed += not said(partial(dap.fit_best, folds=40), X, y)[1]
-    assert passed <= 3
+    y, passed = np.arange(50) % 2, 0
+    for seed in range(24):
+        X = np.random.default_rng(seed).standard_normal((50, 200))
+        passed += not said(partial(dap.fit_best, max_features=3, folds=50), X, y)[1]
+    assert passed <= 2
     X[:, :5] += 2 * y[:, None]
     assert not said(partial(dap.fit_best, folds=16), X[:16], y[:16])[1]
