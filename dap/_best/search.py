@@ -140,6 +140,7 @@ class BestPlan:
             no_evidence=held_out.doubt(evidence, blend.error),
             leaks=leaks,
             confounded=tuple(map(labels.name, confounded)),
+            copies=layout.parted_copies(data),
         )
         result = BestFit(
             BestModel(predictor),

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs.copies import copied_rows
 from dap._inputs.tables import (
     Named,
     as_numbers,
@@ -52,9 +53,18 @@ class Features:
             return frozenset()
         return frozenset(plain_name(name) for name, n in Counter(self.names).items() if n > 1)
 
+    @cached_property
+    def copies(self) -> list[tuple[int, int]]:
+        return copied_rows(self.X)
+
     def rows(self, rows: Array) -> Any:
         """X[rows], sparse if X is."""
         return self.by_rows[rows]
+
+    def sample(self, row: int) -> str:
+        """A row's name, where it has one that is more than a number."""
+        name = None if self.samples is None else self.samples[row]
+        return str(name) if isinstance(name, str) else f"row {row}"
 
     def place(self, row: int, column: int) -> str:
         return place(row, column, self.names, self.samples)

@@ -34,6 +34,7 @@ class Diagnostics(NamedTuple):
     no_evidence: str | None = None
     leaks: tuple[str, ...] = ()
     confounded: tuple[str, ...] = ()  # classes that batches cannot be told from
+    copies: tuple[str, ...] = ()  # pairs of equal rows, of which one tested the other
 
     @classmethod
     def of(
@@ -50,7 +51,7 @@ class Diagnostics(NamedTuple):
     @classmethod
     def merged(cls, several: Iterable[Diagnostics]) -> Diagnostics:
         """One fit's lack of evidence says nothing of a run, so that is left out."""
-        gaps, tols, flat, wild, _, leaks, confounded = zip(cls(), *several, strict=True)
+        gaps, tols, flat, wild, _, leaks, confounded, copies = zip(cls(), *several, strict=True)
         return cls(
             max(gaps),
             max(tols),
@@ -58,6 +59,7 @@ class Diagnostics(NamedTuple):
             wild_cells=_distinct(wild),
             leaks=_distinct(leaks),
             confounded=_distinct(confounded),
+            copies=_distinct(copies),
         )
 
     def warnings(self) -> list[Warning]:
@@ -84,6 +86,16 @@ class Diagnostics(NamedTuple):
                 "apart may be the batch, and is taken out with it"
             )
             found.append(DataWarning(problem))
+        if self.copies:
+            problem = (
+                f"some samples are copies of others, such as {self.copies[0]}, so the held-out "
+                "error may be too low"
+            )
+            remedy = Spelling(
+                "drop the copies or give groups=; to weight a rare class, use priors='balanced'",
+                "drop the copies, or give --groups",
+            )
+            found.append(DataWarning(Advice(problem, remedy)))
         if flat := [name for name in self.flat_features if name not in self.leaks]:
             problem = (
                 f"selected features are constant within a class ({listing(flat)}), "

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs.design import Features
 from dap._inputs.labels import Labels
 from dap._inputs.parameters import class_priors, is_balanced
 from dap._tuning.folds import Split, rows_by_class
@@ -37,3 +38,12 @@ class Layout:
     def folds(self) -> float:
         """A fold tests one row in so many, however often the folds are repeated."""
         return sum(map(len, self.whole)) * len(self.tests) / len(self.test_rows)
+
+    def parted_copies(self, data: Features) -> tuple[str, ...]:
+        """The pairs of equal rows that lie in two folds, by name."""
+        if not data.copies:
+            return ()
+        fold_of = {row: k for k, test in enumerate(self.tests) for row in test.tolist()}
+        tested = [pair for pair in data.copies if set(pair) <= fold_of.keys()]
+        parted = [(i, j) for i, j in tested if fold_of[i] != fold_of[j]]
+        return tuple(f"{data.sample(i)} and {data.sample(j)}" for i, j in parted)

@@ -94,7 +94,9 @@ class CrossValidator:
             for solutions in pair_paths
         ]
         diagnostics = Diagnostics.merged([*solver_diagnostics, value_diagnostics])._replace(
-            worst_gap=max(fit.worst_gap for each in trials for fit in each.fits), no_evidence=doubt
+            worst_gap=max(fit.worst_gap for each in trials for fit in each.fits),
+            no_evidence=doubt,
+            copies=layout.parted_copies(data),
         )
         class_sizes = [len(rows) for rows in layout.whole]
         curve = trial.losses[variant].T

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracle import sample, several_classes
+from scipy import sparse
 
 import dap
 from dap.datasets import simulate
@@ -164,3 +165,34 @@ def test_leave_one_out_passes_good_data_and_seldom_noise():
     assert passed <= 2
     X[:, :5] += 2 * y[:, None]
     assert not said(partial(dap.fit_best, folds=16), X[:16], y[:16])[1]
+
+
+def oversampled():
+    X, y = sample(60, 50, shift=2)
+    rows = np.r_[:60, np.flatnonzero(y)[:15]]
+    return X[rows], y[rows], rows
+
+
+@pytest.mark.parametrize("kind", [np.asfortranarray, sparse.csr_array, sparse.csc_matrix])
+@pytest.mark.parametrize("fit", [*FITS, partial(dap.evaluate, splits=3)])
+def test_copied_rows_are_warned_of_unless_they_stay_together(fit, kind):
+    X, y, originals = oversampled()
+    with pytest.warns(dap.DataWarning, match=r"others, such as row \d+ and row [67]\d,"):
+        fit(kind(X), y)
+    assert not said(partial(fit, groups=originals), kind(X), y)[1]
+
+
+def test_copies_are_named_and_may_have_gaps():
+    X, y, _ = oversampled()
+    X[X > 1] = np.nan
+    frame = pd.DataFrame(X, index=[f"s{i}" for i in range(75)])
+    with pytest.warns(dap.DataWarning, match=r"such as s\d+ and s[67]\d,"):
+        dap.fit_best(frame, y, impute=True)
+
+
+def test_rows_that_are_equal_by_chance_or_unlabelled_or_only_alike_are_no_copies():
+    X, y, _ = oversampled()
+    assert not said(dap.fit_best, 1.0 * (X[:60, :4] > 1), y[:60])[1]
+    assert not said(dap.fit_many, X, np.where(np.arange(75) < 60, y, np.nan)[:, None])[1]
+    X[60:, 1] += 1e-9
+    assert not said(dap.fit_best, X, y)[1]

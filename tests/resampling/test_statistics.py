@@ -73,7 +73,9 @@ def test_groups_stay_together_outside_and_inside(monkeypatch):
     assert len(folds) == 100
     assert all(set(groups[train]).isdisjoint(groups[test]) for train, test in folds)
     assert all(len(test) == 3 * len(set(groups[test])) for test in together.test_rows)
-    assert dap.evaluate(twins, labels, 20).errors.mean() < 0.1 < 0.3 < together.errors.mean()
+    with pytest.warns(dap.DataWarning, match="copies of others"):
+        apart = dap.evaluate(twins, labels, 20)
+    assert apart.errors.mean() < 0.1 < 0.3 < together.errors.mean()
 
 
 def test_shuffles_respect_groups():
