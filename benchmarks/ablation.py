@@ -21,7 +21,7 @@ from dap._rules.scale import Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
-SHAPES += ["scattered markers", "atlas"]
+SHAPES += ["scattered markers", "twenty classes", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -65,6 +65,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "The sparse member": without_forward_selection,
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The winsorized member": partial(without_member, "winsorized"),
+    "The shrunken member": partial(without_member, "shrunken"),
     "The outlying member": partial(without_member, "outlying"),
     "The curved member": partial(without_member, "curved"),
     "The quadratic member": partial(without_member, "quadratic"),

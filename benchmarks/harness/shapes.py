@@ -170,6 +170,14 @@ def undetected_as_zero(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X * (rng.random(X.shape) > 0.1)
 
 
+def many_classes(seed: int) -> Data:
+    """Twenty classes of 8 training rows. Each has six of 1,000 features raised by 1.8."""
+    y = np.tile(np.arange(20), 8 + 25)
+    X = np.random.default_rng(seed).standard_normal((len(y), 1000))
+    X += 1.8 * (np.arange(1000) // 6 == y[:, None])
+    return X[:160], y[:160], X[160:], y[160:]
+
+
 def wild_cells(seed: int) -> Data:
     """The paper's model 3, with one cell in 200 multiplied by 1,000."""
     rng = np.random.default_rng(seed)
@@ -204,4 +212,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "narrow peak": partial(two_classes, narrow_peak, (50, 50)),
     "heavy tails": partial(two_classes, heavy_tails, (60, 60)),
     "undetected as zero": partial(two_classes, undetected_as_zero, (60, 60)),
+    "twenty classes": many_classes,
 }

@@ -61,6 +61,15 @@ class Linear(Member):
         yield columns, 1.0, self.stack(self.whole, columns).summed(multipliers)
 
 
+class Shrunken(Linear):
+    """A marker of one class adds only noise to the means of all the others."""
+
+    def stack(self, part: Part, columns: Array) -> LinearRule:
+        values = self.view.values(part, columns, part.rows)
+        data = Standardized.of(values, part.counts, np.float32).shrunken(part.counts)
+        return LinearRule.ladder(data, self._ridges, self._rungs)
+
+
 class Winsorized(Linear):
     def stack(self, part: Part, columns: Array) -> WinsorizedRule:
         values = self.view.values(part, columns, part.rows)
@@ -175,6 +184,9 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
         members.append(Linear(training, "unsquashed", ranking.plain, sizes))
         if training.winsorized:
             members.append(Winsorized(training, "winsorized", ranking.winsorized, sizes))
+    if training.n_classes > 2:  # with two, selecting features does the same
+        sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
+        members.append(Shrunken(training, "shrunken", ranking.overall, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.wide, curved_size))
     screen = Screen(training)

@@ -28,7 +28,8 @@ class BestModel(Classifier[Ensemble]):
     def members(self) -> dict[str, str]:
         """The members that were kept, each in plain words.
 
-        They are "wide", "sparse", "unsquashed", "winsorized", "curved", "quadratic" or "outlying".
+        They are among "wide", "sparse", "unsquashed", "winsorized", "shrunken", "curved",
+        "quadratic" and "outlying".
         """
         by_size = sorted(self._predictor.decision.members, key=lambda member: len(member.places))
         return {member.role: _explain(member) for member in by_size}

@@ -21,6 +21,7 @@ ROLES = {
     "sparse": "a few features, each judged against the others",
     "unsquashed": "extreme values, and differences that only the original scale shows",
     "winsorized": "differences that heavy tails or stray values hide",
+    "shrunken": "markers of one class among many",
     "curved": "classes that have sub-groups",
     "quadratic": "differences in spread and in what moves together",
     "outlying": "markers that only a few samples of a class carry",

@@ -33,6 +33,11 @@ class Standardized(NamedTuple):
         counts = counts.astype(np.intp, copy=False)
         return cls(*split_classes(values, counts, VARIANCE_FLOOR, residuals), residuals)
 
+    def shrunken(self, counts: Array) -> Standardized:
+        """Each class mean, soft-thresholded at what the largest of so many reaches by chance."""
+        thresholds = np.sqrt(2 * np.log(len(counts)) / counts)[:, None]
+        return self._replace(means=self.means - self.means.clip(-thresholds, thresholds))
+
     def weighted(self, weights: Array) -> Standardized:
         residuals = self.residuals * weights.astype(self.residuals.dtype)[:, None]
         return Standardized(self.centre, self.gain * weights, self.means * weights, residuals)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def size_curve(best: BestFit, ax: Axes | None = None) -> Axes:
     """Cross-validated error against the number of features, from which to choose `max_features`."""
     ax = axes_or_new(ax)
     for (role, (sizes, errors)), colour, marker in zip(
-        best.curves.items(), COLOURS, MARKERS, strict=False
+        best.curves.items(), cycle(COLOURS), MARKERS, strict=False
     ):
         ax.plot(sizes, errors, color=colour, marker=marker, ms=4, lw=1.2, label=f"{role} member")
     ax.axhline(best.guessing_error, color=GREY, linestyle="--", label="guessing")

@@ -37,6 +37,15 @@ def test_the_ladder_is_shrinkage_lda_on_both_sides_of_n(dtype, tolerance):
         )
 
 
+def test_shrunken_centroids_are_soft_thresholded_by_their_class_size():
+    X, y = (each[:-3] for each in several_classes(5, 6, 30))
+    data = Standardized.of(*by_class(X, y))
+    errors = 1 / np.sqrt(np.bincount(y))[:, None]
+    z = np.array([X[y == k].mean(axis=0) - X.mean(axis=0) for k in range(5)]) * data.gain / errors
+    expected = errors * np.sign(z) * np.maximum(np.abs(z) - np.sqrt(2 * np.log(5)), 0)
+    np.testing.assert_allclose(data.shrunken(np.bincount(y)).means, expected, atol=1e-12)
+
+
 def test_the_winsorized_rule_is_lda_on_scipys_winsorized_values_and_survives_reordering():
     rng, y, sizes = np.random.default_rng(0), np.arange(90) % 3, np.array([8])
     X = rng.standard_cauchy((90, 8)) + y[:, None]

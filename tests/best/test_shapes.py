@@ -36,6 +36,7 @@ from dap._rules.winsorized import WinsorizedRule
         ("narrow peak", {}, 0.35),
         ("heavy tails", {}, 0.14),
         ("undetected as zero", {}, 0.22),
+        ("twenty classes", {}, 0.12),
     ],
 )
 def test_no_blind_spot(shape, options, most):
@@ -62,6 +63,7 @@ def test_normal_values_and_sparse_counts_are_not_winsorized():
     [
         ("undetected as zero", "winsorized", "linear"),
         ("scattered markers", "outlying", "quadratic"),
+        ("twenty classes", "shrunken", "linear"),
     ],
 )
 def test_a_member_is_the_same_when_sparse_and_when_saved(shape, role, kind, tmp_path):
