@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from dap._best import constants
-from dap._best.members import Linear, Member
+from dap._best.members import Linear, Member, Shrunken
 from dap._best.training import Part, Training
 from dap._rules.anova import times_features
 from dap._rules.linear import LinearRule
@@ -26,7 +26,10 @@ def members_on_all_features(training: Training) -> list[Member]:
     if not solved_exactly(len(training.rows), len(columns)):
         return [Iterative(training, columns, constants.ITERATIONS)]
     size = np.array([len(columns)])
-    return [Linear(training, role, lambda _: columns, size) for role in ("wide", "unsquashed")]
+    kinds = {"wide": Linear, "unsquashed": Linear}
+    if training.n_classes > 2:
+        kinds["shrunken"] = Shrunken
+    return [kind(training, role, lambda _: columns, size) for role, kind in kinds.items()]
 
 
 def trial_of_all_features(training: Training) -> Iterative:

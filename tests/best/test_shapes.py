@@ -107,6 +107,13 @@ def test_the_printout_says_when_the_budget_is_too_small():
     assert dap.fit_best(*sample(120, 3000), 25).hints == []
 
 
+def test_no_limit_finds_more_markers_of_many_classes_than_the_budget_holds():
+    y = np.tile(np.arange(40), 16)
+    X = np.random.default_rng(0).standard_normal((640, 2000))
+    X += 1.5 * (np.arange(2000) // 25 == y[:, None])
+    assert np.mean(dap.fit_best(X[:240], y[:240], None).model.predict(X[240:]) != y[240:]) < 0.03
+
+
 def test_no_limit_takes_no_square_memory():
     y = np.arange(100) % 2
     X = np.random.default_rng(0).standard_normal((100, 6000)) + 0.25 * y[:, None]
