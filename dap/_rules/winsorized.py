@@ -53,6 +53,7 @@ class WinsorizedRule(ClassRule):
         """A stack, as `LinearRule.ladder`, from values (feature, row) sorted by class."""
         low, high = quartiles(values)
         data = Standardized.of(values.clip(low[:, None], high[:, None]), counts, np.float32)
+        data = data.shrunken(counts) if len(counts) > 2 else data
         return cls(low, high, LinearRule.ladder(data, ridges, sizes))
 
     def summed(self, multipliers: Array) -> WinsorizedRule:

@@ -51,7 +51,8 @@ def test_the_winsorized_rule_is_lda_on_scipys_winsorized_values_and_survives_reo
     X = rng.standard_cauchy((90, 8)) + y[:, None]
     rule = WinsorizedRule.ladder(*by_class(X, y), [0.1], sizes).summed(np.ones(1))
     clipped = np.asarray(mstats.winsorize(X, (0.25, 0.25), axis=0))
-    linear = LinearRule.ladder(Standardized.of(*by_class(clipped, y)), [0.1], sizes)
+    data = Standardized.of(*by_class(clipped, y)).shrunken(np.bincount(y))
+    linear = LinearRule.ladder(data, [0.1], sizes)
     np.testing.assert_allclose(rule.log_odds(X), linear.log_odds(clipped)[0], atol=1e-4)
     order = rng.permutation(8)
     np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-8)

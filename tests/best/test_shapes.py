@@ -51,6 +51,13 @@ def test_a_code_for_missing_values_in_a_few_features_does_not_hide_them():
     assert np.mean(dap.fit_best(X[:120], y[:120]).model.predict(X[120:]) != y[120:]) < 0.12
 
 
+def test_many_classes_with_heavy_tails():
+    y = np.tile(np.arange(8), 60)
+    X = np.random.default_rng(0).standard_cauchy((480, 1000))
+    X += 3 * (np.arange(1000) // 8 == y[:, None])
+    assert np.mean(dap.fit_best(X[:120], y[:120]).model.predict(X[120:]) != y[120:]) < 0.14
+
+
 def test_normal_values_and_sparse_counts_are_not_winsorized():
     for shape in ("spread", "counts"):
         X, y, *_ = shapes.SHAPES[shape](0)
