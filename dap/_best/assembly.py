@@ -19,7 +19,12 @@ _ROWS_SCORED = 50  # of each class, for its mean score
 
 
 def assemble(
-    training: Training, blend: Blend, rows: HeldOutRows, tests: Tests | None, names: object
+    training: Training,
+    blend: Blend,
+    rows: HeldOutRows,
+    tests: Tests | None,
+    names: object,
+    groups: Array | None,
 ) -> tuple[Ensemble, Profile]:
     """Without `tests`, the model has no reasons."""
     terms = [
@@ -39,7 +44,8 @@ def assemble(
     values = dense_columns(
         training.X[some] if len(some) < len(training.rows) else training.X, support
     )
-    classes = _classes(training, support, _reliability(training, support, members, blend, rows))
+    reliability = _reliability(training, support, members, blend, rows)
+    classes = _classes(training, support, reliability, groups)
     if training.batches is not None:  # new rows are taken for a mixture of the training batches
         mix = np.bincount(training.codes[some], minlength=training.n_classes) / len(some)
         classes = aligned_classes(classes, values, mix)
@@ -56,7 +62,9 @@ def assemble(
     return ensemble, Profile(*ranges(values), classes)
 
 
-def _classes(training: Training, support: Array, reliability: float) -> Classes:
+def _classes(
+    training: Training, support: Array, reliability: float, groups: Array | None
+) -> Classes:
     whole, references = training.whole, []
     for view in (training.plain, training.squashed):
         anova, scale = view.anovas[0], view.scale.take(support)
@@ -67,7 +75,7 @@ def _classes(training: Training, support: Array, reliability: float) -> Classes:
         means = training.squashed.anovas[0].means[:, support[features]]
         return (values - means.T[:, training.codes]) / np.sqrt(len(whole.rows))
 
-    return Classes.of(whole.counts, references[0], references[1], residuals_of)
+    return Classes.of(whole.counts, references[0], references[1], residuals_of, groups)
 
 
 def _reliability(

@@ -109,7 +109,8 @@ class BestPlan:
         prepared = prepare(data, rows, numbered, included, self.transform, self.impute)
         training = Training(prepared.X, layout, numbered, included, workers)
         held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups, batches)
-        tests = Tests(training, None if groups is None else groups[rows])
+        subjects = None if groups is None else groups[rows]
+        tests = Tests(training, subjects)
 
         contest, ranking = _run_members(training, held_out, budget, watched)
         blend = contest.blend(contest.weights(budget))
@@ -124,7 +125,7 @@ class BestPlan:
             blend = contest.of_included(len(included))
 
         explaining = None if self.only_to_test else tests
-        ensemble, profile = assemble(training, blend, held_out, explaining, data.names)
+        ensemble, profile = assemble(training, blend, held_out, explaining, data.names, subjects)
         support, steps = ensemble.support, prepared.steps
         if steps is not None and steps.fill is not None:
             steps = replace(steps, fill=steps.fill[support])

@@ -78,12 +78,15 @@ class Profile(Frozen):
             return _root_mean_square(off) / _limit(n, _ROWS_OF_A_GUESS, 2)
         view, mix = classes.squashed, classes.mix
         mean, unit = view.scale.apply(values).mean(axis=0), view.floored(mix)
-        limit = _limit(n, int(classes.counts.sum()), classes.freedom)
+        effective = classes.clustering.effective
+        limit = _limit(effective(n), effective(int(classes.counts.sum())), classes.freedom)
         if (shift := _root_mean_square((mean - mix @ view.means) / unit) / limit) <= 1:
             return shift
         mix = view.nearest_mix(mean, mix)
         # A rare class's mean is known only from its own few rows.
-        limit = _limit(n, 1 / (mix**2 @ (1 / classes.counts)), classes.freedom)
+        limit = _limit(
+            effective(n), effective(1 / (mix**2 @ (1 / classes.counts))), classes.freedom
+        )
         return _root_mean_square((mean - mix @ view.means) / unit) / limit
 
     @np.errstate(all="ignore")
@@ -147,7 +150,7 @@ def _root_mean_square(values: Array) -> float:
     return math.sqrt(float(values @ values) / len(values))
 
 
-def _limit(n_new: int, n_training: float, freedom: float) -> float:
+def _limit(n_new: float, n_training: float, freedom: float) -> float:
     """The quantile is Wilson and Hilferty's (1931) approximation."""
     variance = 2 / (9 * freedom)
     by_chance = max((1 - variance + _RARELY * math.sqrt(variance)) ** 1.5, SHIFTED)

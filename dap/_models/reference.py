@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,22 +81,62 @@ class Reference(Frozen):
         )
 
 
+class Clustering(NamedTuple):
+    """How many rows a subject has, and their mean correlation within the classes."""
+
+    size: float = 1.0
+    correlation: float = 0.0
+
+    @classmethod
+    def of(cls, residuals: Array, groups: Array, n_classes: int) -> Clustering:
+        """From residuals (feature, row) of unit length, by the variance of the groups' sums."""
+        _, members, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+        if (size := float(sizes[members].mean())) == 1:
+            return cls()
+        sums = np.array([np.bincount(members, feature) for feature in residuals])
+        unbiased = len(sizes) / max(len(sizes) - n_classes, 1)
+        design_effect = unbiased * np.sum(sums**2) / len(sums)
+        return cls(size, float(np.clip((design_effect - 1) / (size - 1), 0, 1)))
+
+    def effective(self, n_rows: float) -> float:
+        """The independent rows that so many are worth (Kish, 1965), if they come in such groups."""
+        return n_rows / (1 + (min(n_rows, self.size) - 1) * self.correlation)
+
+    @classmethod
+    def decode(cls, fields: Any) -> Clustering:
+        size, correlation = (float(read.numbers(fields, key)) for key in cls._fields)
+        if size < 1 or not 0 <= correlation <= 1:
+            raise ValueError("'groups' needs a 'size' of 1 or more and a 'correlation' from 0 to 1")
+        return cls(size, correlation)
+
+
+_INDEPENDENT = Clustering()
+
+
 @dataclass(frozen=True, eq=False)
 class Classes(Frozen):
-    """The training classes on both scales, and two summaries of their correlations."""
+    """The training classes on both scales, and summaries of their correlations."""
 
     counts: Array
     plain: Reference
     squashed: Reference
     freedom: float  # how many independent features the selected ones are worth (Satterthwaite)
     contrast_variance: float  # of `squashed.contrast` within the classes
+    clustering: Clustering = _INDEPENDENT
 
     @property
     def mix(self) -> Array:
         return self.counts / self.counts.sum()
 
     @classmethod
-    def of(cls, counts: Array, plain: Reference, squashed: Reference, residuals_of: Any) -> Classes:
+    def of(
+        cls,
+        counts: Array,
+        plain: Reference,
+        squashed: Reference,
+        residuals_of: Any,
+        groups: Array | None,
+    ) -> Classes:
         """`residuals_of(features)` is R (feature, row), squashed; R R' is the pooled covariance."""
         n_rows, n_features = sum(counts.tolist()), len(plain.within)
         if n_features == 0:
@@ -108,7 +148,13 @@ class Classes(Frozen):
         squares = float(precisions @ (covariance * covariance) @ precisions)
         mean_square = max((squares - size) / max(size * (size - 1), 1) - 1 / n_rows, 0)
         freedom = n_features / (1 + (n_features - 1) * mean_square)
-        return cls(counts, plain, squashed, freedom, float(weights @ covariance @ weights))
+        clustering = _INDEPENDENT
+        if groups is not None:
+            clustering = Clustering.of(
+                residuals * np.sqrt(precisions)[:, None], groups, len(counts)
+            )
+        contrast_variance = float(weights @ covariance @ weights)
+        return cls(counts, plain, squashed, freedom, contrast_variance, clustering)
 
     def encode(self, shared: dict[str, Scale]) -> dict[str, Any]:
         """Without the scales that are `shared` with the decision."""
@@ -118,6 +164,7 @@ class Classes(Frozen):
             **{name: view.encode(name not in shared) for name, view in views.items()},
             "freedom": self.freedom,
             "contrast_variance": self.contrast_variance,
+            **({"groups": self.clustering._asdict()} if self.clustering.size > 1 else {}),
         }
 
     @classmethod
@@ -128,4 +175,5 @@ class Classes(Frozen):
             Reference.decode(fields["squashed"], size, n_classes, shared.get("squashed")),
             float(read.positive_numbers(fields, "freedom")),
             float(read.numbers(fields, "contrast_variance")),
+            Clustering.decode(fields["groups"]) if "groups" in fields else _INDEPENDENT,
         )

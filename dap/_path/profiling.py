@@ -29,6 +29,7 @@ def profiled(
     by_class: Sequence[Array],
     decision: Decision,
     with_profile: bool = True,
+    groups: Array | None = None,
 ) -> tuple[Predictor[Any], Diagnostics]:
     """The predictor, and what its features' values give cause to warn of."""
     rows, counts = np.concatenate(by_class), np.array([len(rows) for rows in by_class], np.intp)
@@ -51,16 +52,20 @@ def profiled(
         plain = Reference(
             in_own_units(scale), scale.origin + scale.unit * means, scale.unit * within
         )
-        profile = Profile(mean, deviation, low, high, _classes(values, counts, plain, scale))
+        summary = _classes(values, counts, plain, scale, None if groups is None else groups[rows])
+        profile = Profile(mean, deviation, low, high, summary)
     repeated = repeated_among(decision.names, design.repeated_names)
     predictor = Predictor(classes, design.shape[1], decision, None, profile, repeated)
     return predictor, Diagnostics(wild_cells=tuple(wild), leaks=leaks)
 
 
-def _classes(values: Array, counts: Array, plain: Reference, scale: Scale) -> Classes:
+def _classes(
+    values: Array, counts: Array, plain: Reference, scale: Scale, groups: Array | None
+) -> Classes:
     squashed = scale.squashed(values.T)
     means, within, residuals = scaled_classes(values, counts, squashed.table(), True)
-    return Classes.of(counts, plain, Reference(squashed, means, within), residuals.__getitem__)
+    reference = Reference(squashed, means, within)
+    return Classes.of(counts, plain, reference, residuals.__getitem__, groups)
 
 
 def _differs_without(cell: int, values: Array, counts: Array) -> bool:

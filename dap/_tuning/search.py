@@ -73,7 +73,7 @@ class CrossValidator:
         lam = float(path.lambdas[index])
         decision, probabilities, scores = _decision(trial, variant, index, lam)
         predictor, value_diagnostics = profiled(
-            data, labels.classes, layout.whole, decision, not self.only_to_test
+            data, labels.classes, layout.whole, decision, not self.only_to_test, groups
         )
 
         errors, doubt, weighted_errors = trial.errors[variant].T.copy(), None, None

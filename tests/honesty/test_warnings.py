@@ -196,3 +196,16 @@ def test_rows_that_are_equal_by_chance_or_unlabelled_or_only_alike_are_no_copies
     assert not said(dap.fit_many, X, np.where(np.arange(75) < 60, y, np.nan)[:, None])[1]
     X[60:, 1] += 1e-9
     assert not said(dap.fit_best, X, y)[1]
+
+
+@pytest.mark.parametrize("fit", [dap.fit_cv, dap.fit_best])
+def test_a_new_donor_is_no_shift_but_a_new_cohort_is(fit, tmp_path):
+    rng, donors = np.random.default_rng(0), np.repeat(np.arange(40), 60)
+    y = donors % 2
+    X = 0.4 * rng.standard_normal((40, 100))[donors] + rng.standard_normal((2400, 100))
+    X[:, :20] += y[:, None]
+    fit(X[:960], y[:960], groups=donors[:960]).model.save(tmp_path / "model.json")
+    model = dap.load(tmp_path / "model.json")
+    assert not any(said(model.predict, X[donors == donor])[1] for donor in range(16, 40))
+    with pytest.warns(dap.DataWarning, match="far outside"):
+        model.predict(X[960:] + rng.normal(0, 0.7, 100))
