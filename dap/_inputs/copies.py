@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.tables import is_sparse, thinned
-from dap._support.types import Array
 
 _COLUMNS_HASHED = 32  # of a dense X; rows that agree on them are then compared whole
 _MOST_PAIRS = 20  # enough that some pair falls into two folds
@@ -24,15 +23,11 @@ def copied_rows(X: Any) -> list[tuple[int, int]]:
     hashes = block @ weights if is_sparse(X) else np.einsum("ij,j->i", block, weights)
     order = hashes.argsort(kind="stable")
     ties = (hashes[order[1:]] == hashes[order[:-1]]).nonzero()[0]
-    if len(ties) == 0:
-        return []
-    ties = thinned(ties, _MOST_PAIRS)
-    pairs = np.column_stack([order[ties], order[ties + 1]])
-    rows = X[pairs.ravel()].toarray() if is_sparse(X) else X[pairs.ravel()]
-    compared = zip(pairs.tolist(), rows[::2], rows[1::2], strict=True)
-    return sorted((i, j) for (i, j), first, second in compared if _are_copies(first, second))
+    pairs = [(int(order[k]), int(order[k + 1])) for k in thinned(ties, _MOST_PAIRS)]
+    return sorted(pair for pair in pairs if _are_copies(X[list(pair)]))
 
 
-def _are_copies(first: Array, second: Array) -> bool:
+def _are_copies(rows: Any) -> bool:
+    first, second = rows.toarray() if is_sparse(rows) else rows
     equal = np.array_equal(first, second, equal_nan=True)
     return equal and len(np.unique(first)) >= _LEAST_DISTINCT
