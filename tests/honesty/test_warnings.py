@@ -173,7 +173,7 @@ def oversampled():
     return X[rows], y[rows], rows
 
 
-@pytest.mark.parametrize("kind", [np.asfortranarray, sparse.csr_array, sparse.csc_matrix])
+@pytest.mark.parametrize("kind", [np.asfortranarray, sparse.csr_array, sparse.coo_matrix])
 @pytest.mark.parametrize("fit", [*FITS, partial(dap.evaluate, splits=3)])
 def test_copied_rows_are_warned_of_unless_they_stay_together(fit, kind):
     X, y, originals = oversampled()
