@@ -184,7 +184,8 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
         members.append(Linear(training, "unsquashed", ranking.plain, sizes))
         if training.winsorized:
             members.append(Winsorized(training, "winsorized", ranking.winsorized, sizes))
-    if training.n_classes > 2:  # with two, selecting features does the same
+    # With two classes, selecting features does what shrinking would.
+    if training.n_classes > 2 and budget >= constants.SHRUNKEN_SIZES[0]:
         sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
         members.append(Shrunken(training, "shrunken", ranking.overall, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
