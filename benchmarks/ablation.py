@@ -21,7 +21,7 @@ from dap._rules.scale import Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
-SHAPES += ["scattered markers", "twenty classes", "atlas"]
+SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
