@@ -89,16 +89,24 @@ def few_independent_rows(scale: float) -> Rows:
 
 def claims(scale: float) -> Rows:
     """Ten of 1,000 independent features differ in mean, and none in spread."""
-    y, wrong = np.repeat([0, 1], 50), []
-    for seed in seeds(40, scale):
-        X = np.random.default_rng(seed).standard_normal((100, 1000)) + np.outer(
-            y, np.arange(1000) < 10
-        )
-        model = dap.fit_best(X, y).model
-        for column, reason in zip(model.support, model.reasons, strict=True):
-            said = [part for part in reason.split("; ") if "prediction" not in part]
-            wrong += [column >= 10 or part != "its mean differs" for part in said]
-    yield "Statements in `reasons` that are false", share(wrong), "5% or less"
+
+    def normal(rng: np.random.Generator) -> tuple:
+        y = np.repeat([0, 1], 50)
+        return rng.standard_normal((100, 1000)) + np.outer(y, np.arange(1000) < 10), y
+
+    def mutations(rng: np.random.Generator) -> tuple:
+        y, X = np.repeat([0, 1], [100, 10]), 1.0 * (rng.random((110, 1000)) < 0.03)
+        X[:, :10] = rng.standard_normal((110, 10)) + 1.5 * y[:, None]
+        return X, y
+
+    for name, draw in {"normal values": normal, "rare mutations, ten cases": mutations}.items():
+        wrong = []
+        for seed in seeds(40, scale):
+            model = dap.fit_best(*draw(np.random.default_rng(seed))).model
+            for column, reason in zip(model.support, model.reasons, strict=True):
+                said = [part for part in reason.split("; ") if "prediction" not in part]
+                wrong += [column >= 10 or part != "its mean differs" for part in said]
+        yield f"Statements in `reasons` that are false: {name}", share(wrong), "5% or less"
 
 
 def real_sets(scale: float) -> Rows:

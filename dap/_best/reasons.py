@@ -12,7 +12,7 @@ from dap._best.correlations import bonferroni_z, correlation_at, unit_rows
 from dap._best.training import Training, largest
 from dap._inputs.tables import is_sparse, thinned
 from dap._models.ensemble import Reason
-from dap._rules.anova import Anova, brown_forsythe, class_blocks, q_values
+from dap._rules.anova import Anova, class_blocks, from_medians, q_values
 from dap._support.types import Array
 
 MOST_TESTED = 200  # features, by importance, whose spreads and correlations are tested
@@ -42,16 +42,29 @@ class Tests:
             self._counts = np.bincount(training.codes[self._firsts])
 
     @cached_property
-    def q_values(self) -> Array:
-        """Of every feature's F test."""
-        training, anova, varies = self._training, self._view.anovas[0], self._view.varies
-        if self._cells is not None:
-            codes = training.codes[self._firsts]
-            batches = None if training.batches is None else training.batches[self._firsts]
-            anova = Anova.of(self._averaged(self._view.Z), codes, training.n_classes, batches)
+    def _anova(self) -> Anova:
+        training = self._training
+        if self._cells is None:
+            return self._view.anovas[0]
+        codes = training.codes[self._firsts]
+        batches = None if training.batches is None else training.batches[self._firsts]
+        return Anova.of(self._averaged(self._view.Z), codes, training.n_classes, batches)
+
+    @cached_property
+    def _p_values(self) -> Array:
+        return np.where(self._view.varies, self._anova.p_values(), 1)
+
+    def least_q_value(self) -> float:
+        return q_values(self._p_values[self._view.varies], self._n_tests).min(initial=1)
+
+    def q_values(self, support: Array) -> Array:
+        """Of these features' F tests, corrected for skewness, among those of all features."""
+        p_values, varies = self._p_values.copy(), self._view.varies
+        factors = self._anova.skew_factors(support, self._blocks(support))
+        p_values[support] = self._anova.p_values(support, factors)
         rates = np.ones(len(varies))
-        rates[varies] = q_values(anova.p_values(varies), self._n_tests)
-        return rates
+        rates[varies] = q_values(p_values[varies], self._n_tests)
+        return rates[support]
 
     def _averaged(self, X: Array) -> Array:
         from scipy import sparse
@@ -70,7 +83,7 @@ class Tests:
         return class_blocks(values, self._counts)
 
     def reasons(self, support: Array, importances: Array) -> tuple[Reason, ...]:
-        in_mean = self.q_values[support] <= constants.CLAIM_RATE
+        in_mean = self.q_values(support) <= constants.CLAIM_RATE
         in_spread = np.isin(support, self._in_spread()) if len(support) else in_mean
         tested = largest(importances, MOST_TESTED, -1)
         blocks = self._blocks(support[tested])
@@ -88,7 +101,9 @@ class Tests:
         blocks = self._blocks(pool)
         if min(block.shape[1] for block in blocks) < constants.CORRELATION_ROWS[0]:
             return pool[:0]  # the test is not to be trusted then
-        p_values = brown_forsythe(blocks).p_values()
+        distances = from_medians(blocks)
+        anova = Anova.of_blocks(distances)
+        p_values = anova.p_values(factors=anova.skew_factors(slice(None), distances))
         return pool[q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE]
 
     def statistics(self, support: Array, raw: Array) -> FeatureStatistics:
@@ -100,7 +115,7 @@ class Tests:
             _known_means(raw[rows[0] : rows[-1] + 1]) for rows in self._training.whole.by_class
         ]
         return FeatureStatistics(
-            np.array(class_means), means.argmax(axis=0), effect_sizes, self.q_values[support]
+            np.array(class_means), means.argmax(axis=0), effect_sizes, self.q_values(support)
         )
 
 
@@ -116,7 +131,8 @@ def _partners(blocks: list[Array], n_tests: int) -> dict[int, Array]:
     size = len(blocks[0])
     strength = np.zeros((size, size), np.float32)
     level = bonferroni_z(len(blocks) * n_tests * (n_tests - 1) / 2, constants.OTHER_CLAIM_RATE)
-    for block in (unit_rows(b) for b in blocks if b.shape[1] >= constants.CORRELATION_ROWS[0]):
+    # In fewer rows, two counts can match exactly by chance.
+    for block in (unit_rows(b) for b in blocks if b.shape[1] >= constants.FEW_ROWS):
         n, products = block.shape[1], np.abs(block @ block.T)
         passed = products > correlation_at(level, n)
         np.fill_diagonal(passed, False)

@@ -13,7 +13,7 @@ from dap._best.modules import in_modules
 from dap._best.ranking import joined
 from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
-from dap._rules.anova import brown_forsythe, q_values
+from dap._rules.anova import Anova, from_medians, q_values
 from dap._support.types import Array
 
 
@@ -79,7 +79,7 @@ class Screen:
         if not known.all():
             by_class = (thinned(rows, constants.CORRELATION_ROWS[1]) for rows in part.by_class)
             blocks = [self._view.values(part, pool[~known], rows) for rows in by_class]
-            p_values[~known] = brown_forsythe(blocks).p_values()
+            p_values[~known] = Anova.of_blocks(from_medians(blocks)).p_values()
         return Found(pool, q_values(p_values, self._n_tests))
 
     @cached_property

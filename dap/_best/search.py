@@ -179,7 +179,7 @@ def _worth_keeping(evidence: float, tests: Tests, counts: Array) -> bool:
         return True
     few = counts.min() < constants.FEW_ROWS
     rate = constants.RATE_IF_FEW if few else constants.CLAIM_RATE
-    return evidence >= constants.WORTH_KEEPING_WITH_A_DISCOVERY and tests.q_values.min() <= rate
+    return evidence >= constants.WORTH_KEEPING_WITH_A_DISCOVERY and tests.least_q_value() <= rate
 
 
 def _budget_hint(training: Training, contest: Contest, blend: Blend, budget: int) -> Advice | None:

@@ -109,20 +109,37 @@ class Anova:
         ratios = (variances / (self.shares @ variances)).astype(np.float32)  # for a quick logarithm
         return -self.freedom[1] * (self.shares @ np.log(ratios))
 
-    def p_values(self, columns: Array | slice = slice(None)) -> Array:
+    def p_values(self, columns: Array | slice = slice(None), factors: Any = 1) -> Array:
         from scipy.special import fdtrc
 
-        return fdtrc(*self.freedom, self.f_statistics[columns])
+        return fdtrc(*self.freedom, factors * self.f_statistics[columns])
+
+    def skew_factors(self, columns: Array | slice, blocks: Sequence[Array]) -> Array:
+        """What to multiply F by, as a few large values in a small class are no rare chance.
+
+        Each class mean's square becomes its deviance under a Poisson law with the variance and
+        skewness of all values, as in Bennett's (1962) bound. `blocks` are (feature, row) by class.
+        """
+        from scipy.special import xlog1py
+
+        centre, variance = self.centre[columns], (self.within + self.between)[columns] + 1e-30
+        centred = (block - centre[:, None] for block in blocks)
+        third = self.shares @ [np.einsum("ji,ji,ji->j", c, c, c) / c.shape[1] for c in centred]
+        differences = self.means[:, columns] - centre
+        u = np.maximum(differences * third / variance**2, -1)
+        u = np.where(np.abs(u) < 1e-6, 1e-6, u)
+        deviances = differences**2 * 2 * (xlog1py(1 + u, u) - u) / u**2
+        return np.minimum(self.shares @ deviances / (self.between[columns] + 1e-30), 1)
 
 
-def brown_forsythe(blocks: list[Array]) -> Anova:
-    """The F test of distances from the class medians, for each class's values (feature, row)."""
+def from_medians(blocks: list[Array]) -> list[Array]:
+    """Each class's distances from its medians. Their F test is Brown and Forsythe's (1974)."""
     distances = []
     for block in blocks:
         ordered, n = np.sort(block, axis=1), block.shape[1]
         ordered -= (ordered[:, (n - 1) // 2, None] + ordered[:, n // 2, None]) / 2
         distances.append(np.abs(ordered, out=ordered))
-    return Anova.of_blocks(distances)
+    return distances
 
 
 def class_blocks(values: Array, counts: Array) -> list[Array]:

@@ -168,6 +168,16 @@ def test_reasons_claim_only_what_the_data_show():
     assert (False, silent) in claims
 
 
+def test_rare_mutations_in_a_small_class_are_not_claimed_by_chance():
+    y, claimed = np.repeat([0, 1], [100, 10]), []
+    for seed in range(6):
+        X = 1.0 * (np.random.default_rng(seed).random((110, 1000)) < 0.03)
+        X[100:108, :10] = 1
+        model = dap.fit_best(X, y, include=range(200)).model
+        claimed += [j for j, why in zip(model.support, model.reasons, strict=True) if "its" in why]
+    assert np.sum(np.array(claimed) < 10) == 60 > 0.9 * len(claimed)
+
+
 def test_the_rows_of_a_donor_are_one_observation_for_claims():
     rng, groups = np.random.default_rng(0), np.repeat(np.arange(24), 8)
     donors = rng.normal(size=(24, 300)) + 4 * np.outer(np.arange(24) % 2, np.arange(300) < 3)

@@ -20,7 +20,7 @@ from dap._best.ranking import Ranking, nearest_pairs
 from dap._best.training import Training
 from dap._inputs import defaults
 from dap._models.classifier import predictor_of
-from dap._rules.anova import Anova, brown_forsythe, q_values
+from dap._rules.anova import Anova, from_medians, q_values
 from dap._rules.scale import Scale, value_range
 from dap._support import memory
 from dap._tuning.evidence import HeldOutRows
@@ -59,7 +59,7 @@ def test_the_test_of_spread_is_brown_and_forsythes():
     values = np.random.default_rng(0).standard_normal((4, 25)) * np.repeat([1, 3], [10, 15])
     expected = [stats.levene(row[:10], row[10:], center="median").pvalue for row in values]
     np.testing.assert_allclose(
-        brown_forsythe([values[:, :10], values[:, 10:]]).p_values(), expected, 1e-4
+        Anova.of_blocks(from_medians([values[:, :10], values[:, 10:]])).p_values(), expected, 1e-4
     )
 
 
@@ -299,3 +299,12 @@ def test_a_rule_that_knows_nothing_has_the_error_of_guessing():
         fit = dap.fit_best(np.ones((60, 5)), y, include=[1])
     assert fit.cv_error == 0.5
     assert {error for _, errors in fit.curves.values() for error in errors} == {0.5}
+
+
+def test_the_skew_factor_turns_pearsons_statistic_of_a_rare_event_into_the_g_statistic():
+    table = np.array([[3, 17], [10, 1990]])
+    blocks = [np.repeat([1.0, 0.0], row)[None] for row in table]
+    pearson, g = (stats.chi2_contingency(table, False, lambda_)[0] for lambda_ in (1, 0))
+    factors = Anova.of_blocks(blocks).skew_factors(slice(None), blocks)
+    assert factors == pytest.approx([g / pearson], rel=0.05)
+    assert g < pearson / 4
