@@ -14,7 +14,7 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.training import largest
-from dap._kernel import closest_partners, leading_eigenvectors, split_classes
+from dap._kernel import closest_partners, leading_eigenvectors
 from dap._rules.anova import q_values
 from dap._support.types import Array
 
@@ -22,13 +22,6 @@ from dap._support.types import Array
 class Found(NamedTuple):
     features: Array
     q_values: Array
-
-
-def unit_rows(values: Array) -> Array:
-    """(feature, row) with mean 0 and length 1, in single precision: products are correlations."""
-    block = np.empty(values.shape, np.float32)
-    split_classes(np.ascontiguousarray(values), np.array(values.shape[1:], np.intp), 0, block)
-    return block
 
 
 @lru_cache(maxsize=256)

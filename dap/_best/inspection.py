@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from dap._best import constants
+from dap._rules.linear import unit_rows
 from dap._rules.winsorized import efficiencies, winsorize
 from dap._support.types import Array
 
@@ -20,10 +21,7 @@ def have_heavy_tails(values: Array) -> bool:
 
 def are_collinear(values: Array) -> bool:
     """Most features have a near copy. Winsorized, so that a few rows cannot make one."""
-    centred = winsorize(values)
-    centred -= centred.mean(axis=1, keepdims=True)
-    lengths = np.linalg.norm(centred, axis=1, keepdims=True)
-    units = centred / np.where(lengths > 1e-6, lengths, np.inf)
+    units = unit_rows(winsorize(values))
     correlations = np.abs(units @ units.T)
     np.fill_diagonal(correlations, 0)
     copied = correlations.max(axis=1, initial=0) > constants.NEAR_COPY

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dap._best import constants
-from dap._best.correlations import bonferroni_z, correlation_at, unit_rows
+from dap._best.correlations import bonferroni_z, correlation_at
 from dap._best.training import Training, largest
 from dap._inputs.tables import is_sparse, thinned
 from dap._models.ensemble import Reason
 from dap._rules.anova import Anova, class_blocks, from_medians, q_values
+from dap._rules.linear import unit_rows
 from dap._support.types import Array
 
 MOST_TESTED = 200  # features, by importance, whose spreads and correlations are tested

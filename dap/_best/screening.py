@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from dap._best import constants
-from dap._best.correlations import Found, by_components, by_pairs, unit_rows, widely_based
+from dap._best.correlations import Found, by_components, by_pairs, widely_based
 from dap._best.modules import in_modules
 from dap._best.ranking import joined
 from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
 from dap._rules.anova import Anova, from_medians, q_values
+from dap._rules.linear import unit_rows
 from dap._support.types import Array
 
 

@@ -43,6 +43,13 @@ class Standardized(NamedTuple):
         return Standardized(self.centre, self.gain * weights, self.means * weights, residuals)
 
 
+def unit_rows(values: Array) -> Array:
+    """(feature, row) with mean 0 and length 1, in single precision: products are correlations."""
+    block = np.empty(values.shape, np.float32)
+    split_classes(np.ascontiguousarray(values), np.array(values.shape[1:], np.intp), 0, block)
+    return block
+
+
 @dataclass(frozen=True, eq=False)
 class LinearRule(ClassRule):
     """Class k scores m_k' (S + r I)^-1 (x - m_k / 2), for class means m and pooled covariance S."""

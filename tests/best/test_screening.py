@@ -7,9 +7,10 @@ import pytest
 from scipy import sparse, stats
 from trainings import training_of
 
-from dap._best.correlations import Found, by_components, by_pairs, unit_rows
+from dap._best.correlations import Found, by_components, by_pairs
 from dap._best.modules import principal_loadings
 from dap._best.screening import Screen
+from dap._rules.linear import unit_rows
 
 
 def blocks_of(X, y):
