@@ -132,8 +132,7 @@ def _partners(blocks: list[Array], n_tests: int) -> dict[int, Array]:
     size = len(blocks[0])
     strength = np.zeros((size, size), np.float32)
     level = bonferroni_z(len(blocks) * n_tests * (n_tests - 1) / 2, constants.OTHER_CLAIM_RATE)
-    # In fewer rows, two counts can match exactly by chance.
-    for block in (unit_rows(b) for b in blocks if b.shape[1] >= constants.FEW_ROWS):
+    for block in (unit_rows(b) for b in blocks if b.shape[1] >= constants.CLAIM_ROWS):
         n, products = block.shape[1], np.abs(block @ block.T)
         passed = products > correlation_at(level, n)
         np.fill_diagonal(passed, False)
