@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from dap._best.blending import Blend
-from dap._best.reasons import Tests
 from dap._best.training import Training
 from dap._inputs.tables import dense_columns, names_at, thinned
 from dap._models.adaptation import aligned_classes, thinning
@@ -22,11 +21,10 @@ def assemble(
     training: Training,
     blend: Blend,
     rows: HeldOutRows,
-    tests: Tests | None,
     names: object,
     groups: Array | None,
 ) -> tuple[Ensemble, Profile]:
-    """Without `tests`, the model has no reasons."""
+    """The model has no reasons yet."""
     terms = [
         (member.role, *term)
         for member, multipliers in blend.multipliers.items()
@@ -54,7 +52,7 @@ def assemble(
         names_at(names, support),
         importances,
         {"plain": classes.plain.scale, "squashed": classes.squashed.scale},
-        tests.reasons(support, importances) if tests else (),
+        (),
         tuple(members),
         blend.offsets,
         rows.priors,

@@ -53,12 +53,12 @@ class Tests:
 
     @cached_property
     def _p_values(self) -> Array:
-        return np.where(self._view.varies, self._anova.p_values(), 1)
+        return self._anova.p_values()
 
     def least_q_value(self) -> float:
         return q_values(self._p_values[self._view.varies], self._n_tests).min(initial=1)
 
-    def q_values(self, support: Array) -> Array:
+    def _mean_q_values(self, support: Array) -> Array:
         """Of these features' F tests, corrected for skewness, among those of all features."""
         p_values, varies = self._p_values.copy(), self._view.varies
         factors = self._anova.skew_factors(support, self._blocks(support))
@@ -83,8 +83,10 @@ class Tests:
         values = self._averaged(self._view.values(whole, columns, whole.rows).T).T
         return class_blocks(values, self._counts)
 
-    def reasons(self, support: Array, importances: Array) -> tuple[Reason, ...]:
-        in_mean = self.q_values(support) <= constants.CLAIM_RATE
+    def reasons(
+        self, support: Array, importances: Array, mean_q_values: Array
+    ) -> tuple[Reason, ...]:
+        in_mean = mean_q_values <= constants.CLAIM_RATE
         in_spread = np.isin(support, self._in_spread()) if len(support) else in_mean
         tested = largest(importances, MOST_TESTED, -1)
         blocks = self._blocks(support[tested])
@@ -116,7 +118,7 @@ class Tests:
             _known_means(raw[rows[0] : rows[-1] + 1]) for rows in self._training.whole.by_class
         ]
         return FeatureStatistics(
-            np.array(class_means), means.argmax(axis=0), effect_sizes, self.q_values(support)
+            np.array(class_means), means.argmax(axis=0), effect_sizes, self._mean_q_values(support)
         )
 
 

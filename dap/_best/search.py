@@ -124,9 +124,12 @@ class BestPlan:
         if not _worth_keeping(evidence, tests, training.whole.counts):
             blend = contest.of_included(len(included))
 
-        explaining = None if self.only_to_test else tests
-        ensemble, profile = assemble(training, blend, held_out, explaining, data.names, subjects)
-        support, steps = ensemble.support, prepared.steps
+        ensemble, profile = assemble(training, blend, held_out, data.names, subjects)
+        support, steps, statistics = ensemble.support, prepared.steps, None
+        if not self.only_to_test:
+            statistics = tests.statistics(support, prepared.raw)
+            reasons = tests.reasons(support, ensemble.importances, statistics.q_values)
+            ensemble = replace(ensemble, reasons=reasons)
         if steps is not None and steps.fill is not None:
             steps = replace(steps, fill=steps.fill[support])
         repeated = repeated_among(ensemble.names, data.repeated_names)
@@ -150,7 +153,7 @@ class BestPlan:
             *contest.size_curve(),
             contest.curves(),
             diagnostics.problems(),
-            explaining.statistics(support, prepared.raw) if explaining else None,
+            statistics,
             tuple(filter(None, hints)),
             layout.priors is not None,
         )
