@@ -14,10 +14,9 @@ _LEAST_DISTINCT = 10  # values in a row; one of fewer, as of yes and no, can rec
 
 
 def copied_rows(X: Any) -> list[tuple[int, int]]:
-    """Some pairs of equal rows."""
-    if is_sparse(X):
-        X = block = X if X.format == "csc" else X.tocsr()
-    else:
+    """Some pairs of equal rows. A sparse X is compressed by row or by column."""
+    block = X
+    if not is_sparse(X):
         block = np.array(thinned(X.T, _COLUMNS_HASHED).T, float, order="C")
         block[np.isnan(block)] = 0
     weights = np.sin(np.arange(1, block.shape[1] + 1))

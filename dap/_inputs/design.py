@@ -55,7 +55,8 @@ class Features:
 
     @cached_property
     def copies(self) -> list[tuple[int, int]]:
-        return copied_rows(self.X)
+        by_column = is_sparse(self.X) and self.X.format == "csc"  # needs no second copy
+        return copied_rows(self.X if by_column else self.by_rows)
 
     def rows(self, rows: Array) -> Any:
         """X[rows], sparse if X is."""
