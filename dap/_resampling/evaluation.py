@@ -208,10 +208,8 @@ def _summarize(
     error = weighted["errors"] if weighted else float(errors["errors"].mean())
 
     each_row = HeldOutRows.of(codes, tested, priors, study.groups)
-    of_tested, folds = (
-        probabilities[:, tested],
-        study.labels.counts().sum() * len(outcomes) / len(rows),
-    )
+    of_tested = probabilities[:, tested]
+    folds = study.labels.counts().sum() * len(outcomes) / len(rows)
     evidence = each_row.evidence(of_tested, log_of(of_tested), folds)
     diagnostics = diagnostics._replace(no_evidence=each_row.doubt(evidence, error))
     sample = tests.sample(error_rates[tested], tested, each_row.weights)
