@@ -15,7 +15,7 @@ from dap._models.ensemble import view_of
 from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
-from dap._rules.linear import LinearRule, Standardized
+from dap._rules.linear import LinearRule
 from dap._rules.rule import ClassRule
 from dap._rules.winsorized import WinsorizedRule
 from dap._support.types import Array
@@ -49,7 +49,7 @@ class Linear(Member):
 
     def stack(self, part: Part, columns: Array) -> LinearRule | WinsorizedRule | CurvedRule:
         dtype = float if view_of(self.role) == "plain" else np.float32
-        data = Standardized.of(self.view.values(part, columns, part.rows), part.counts, dtype)
+        data = self.view.standardized(part, columns, dtype)
         return LinearRule.ladder(data, self._ridges, self._rungs)
 
     def held_out(self, part: Part) -> Array:
@@ -65,8 +65,7 @@ class Shrunken(Linear):
     """A marker of one class adds only noise to the means of all the others."""
 
     def stack(self, part: Part, columns: Array) -> LinearRule:
-        values = self.view.values(part, columns, part.rows)
-        data = Standardized.of(values, part.counts, np.float32).shrunken(part.counts)
+        data = self.view.standardized(part, columns).shrunken(part.counts)
         return LinearRule.ladder(data, self._ridges, self._rungs)
 
 

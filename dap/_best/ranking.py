@@ -44,8 +44,7 @@ class Ranking:
         pool = in_turn(self._by_f(part), self._plain_leaders(part))[: self._n_pool]
         if len(pool) == 0:
             return included
-        values = self._training.squashed.values(part, pool, part.rows)
-        data = Standardized.of(values, part.counts, np.float32)
+        data = self._training.squashed.standardized(part, pool)
         correlations = data.residuals @ data.residuals.T
         shares, count = part.counts / part.counts.sum(), min(self._n_forward, len(pool))
         order = forward_order(correlations, constants.FORWARD_SHRINKAGE, data.means, shares, count)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from dap._inputs.tables import is_sparse, sparse_blocks, thinned
 from dap._kernel import standardize_columns
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
+from dap._rules.linear import Standardized
 from dap._rules.scale import QUANTILE_ROWS, Scale, value_range
 from dap._rules.winsorized import winsorize
 from dap._support.memory import check_memory
@@ -113,6 +114,11 @@ class View:
         if self._batches is not None and (shifts := self.anovas[part.number].shifts) is not None:
             values -= shifts[:, columns].T[:, self._batches[rows]]
         return values
+
+    def standardized(self, part: Part, columns: Array, dtype: Any = np.float32) -> Standardized:
+        """Of the part's training rows."""
+        read = partial(self.values, part, rows=part.rows)
+        return Standardized.of_columns(read, columns, part.counts, dtype)
 
     def ranked_by_f(self, part: Part, count: int) -> Array:
         return largest(np.where(self.varies, self.anovas[part.number].f_statistics, -1), count, -1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,6 +13,8 @@ from dap._kernel import ridge_ladder, split_classes
 from dap._rules.anova import VARIANCE_FLOOR
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
+
+_BLOCK = 2**17  # values
 
 
 class Standardized(NamedTuple):
@@ -32,6 +34,23 @@ class Standardized(NamedTuple):
         residuals = np.empty(values.shape, dtype)
         counts = counts.astype(np.intp, copy=False)
         return cls(*split_classes(values, counts, VARIANCE_FLOOR, residuals), residuals)
+
+    @classmethod
+    def of_columns(
+        cls, read: Callable[[Array], Array], columns: Array, counts: Array, dtype: Any
+    ) -> Standardized:
+        """The same of `read(columns)`, a few at a time: the values then stay in the cache."""
+        n_rows = int(counts.sum())
+        width = max(_BLOCK // n_rows, 1)
+        if len(columns) <= width:
+            return cls.of(read(columns), counts, dtype)
+        residuals = np.empty((len(columns), n_rows), dtype)
+        blocks = [
+            split_classes(read(columns[block]), counts, VARIANCE_FLOOR, residuals[block])
+            for block in (slice(first, first + width) for first in range(0, len(columns), width))
+        ]
+        centre, gain, means = map(np.hstack, zip(*blocks, strict=True))
+        return cls(centre, gain, means, residuals)
 
     def shrunken(self, counts: Array) -> Standardized:
         """Each class mean, soft-thresholded at what the largest of so many reaches by chance."""

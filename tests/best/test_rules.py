@@ -37,6 +37,19 @@ def test_the_ladder_is_shrinkage_lda_on_both_sides_of_n(dtype, tolerance):
         )
 
 
+def test_standardizing_a_few_columns_at_a_time_changes_nothing():
+    values, counts = by_class(*several_classes(3, 300, 400))
+    columns, widths = np.arange(400)[::-1], []
+
+    def read(some):
+        widths.append(len(some))
+        return values[some]
+
+    found = Standardized.of_columns(read, columns, counts, np.float32)
+    np.testing.assert_equal(found, Standardized.of(values[columns], counts, np.float32))
+    assert max(widths) < sum(widths) == 400
+
+
 def test_shrunken_centroids_are_soft_thresholded_by_their_class_size():
     X, y = (each[:-3] for each in several_classes(5, 6, 30))
     data = Standardized.of(*by_class(X, y))
