@@ -13,8 +13,8 @@ import numpy as np
 from dap._best import constants
 from dap._best.inspection import are_collinear, have_heavy_tails
 from dap._inputs.design import Design
-from dap._inputs.tables import is_sparse, sparse_blocks, thinned
-from dap._kernel import standardize_columns
+from dap._inputs.tables import is_sparse, thinned
+from dap._kernel import standardize_columns, standardize_entries
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
 from dap._rules.linear import Standardized
@@ -150,27 +150,14 @@ def largest(scores: Array, count: int, above: float = 0) -> Array:
 
 def _standardized(X: Any, scale: Scale) -> tuple[Scale, Any]:
     """The scale with its gain and shift set, and X on it."""
-    return _standardized_sparse(X, scale) if is_sparse(X) else _standardized_dense(X, scale)
-
-
-def _standardized_sparse(X: Any, scale: Scale) -> tuple[Scale, Any]:
-    """Zero stays zero. X is compressed by column, and the result shares its indices."""
-    (n_rows, width), values = X.shape, np.empty(X.nnz, np.float32)
-    scale, gain = scale.then(1, -scale.apply(np.zeros(width))), np.empty(width)
-    for columns, entries, places in sparse_blocks(X):
-        z = scale.apply(X.data[entries], columns.start + places, np.float32)
-        size = columns.stop - columns.start
-        means, squares = (np.bincount(places, each, size) / n_rows for each in (z, z * z))
-        variances = squares - means**2
-        gains = np.where(variances > 1e-6 * squares, variances, np.inf) ** -0.5  # else rounding
-        gain[columns], values[entries] = gains, z * gains[places]
-    return scale.then(gain, 0), type(X)((values, X.indices, X.indptr), shape=X.shape)
-
-
-def _standardized_dense(X: Array, scale: Scale) -> tuple[Scale, Array]:
-    matrix, squash = Design(X, sketch=False).matrix, scale.skews is not None
-    by_column, gain, shift = standardize_columns(matrix, scale.table(), squash)
-    return scale.then(gain, shift), by_column.T
+    design, squash = Design(X, check=False, sketch=False), scale.skews is not None
+    if is_sparse(X):  # zero stays zero, and the result shares the indices of X
+        entries, gain, shift = standardize_entries(design.matrix, scale.table(), squash)
+        Z = type(design.X)((entries, design.X.indices, design.X.indptr), shape=X.shape)
+    else:
+        by_column, gain, shift = standardize_columns(design.matrix, scale.table(), squash)
+        Z = by_column.T
+    return scale.then(gain, shift), Z
 
 
 def _by_batch(

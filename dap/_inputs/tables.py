@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,15 +42,6 @@ def unannotated(X: Any) -> Any:
 def thinned(rows: Any, most: int) -> Any:
     """Every k-th row, for the least k that leaves no more than `most`."""
     return rows[:: -(-rows.shape[0] // most) or 1]
-
-
-def sparse_blocks(X: Any) -> Iterator[tuple[slice, slice, Array]]:
-    """Cache-sized blocks of a CSC matrix: the columns, the entries, and which column each is in."""
-    step = min(max(2**16 * X.shape[1] // max(X.nnz, 1), 1), 2**12)
-    for first in range(0, X.shape[1], step):
-        edges = X.indptr[first : first + step + 1]
-        places = np.arange(len(edges) - 1).repeat(np.diff(edges))
-        yield slice(first, first + len(edges) - 1), slice(edges[0], edges[-1]), places
 
 
 def column_names(X: Any) -> Any:

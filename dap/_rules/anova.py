@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from dap._inputs.tables import is_sparse, sparse_blocks
-from dap._kernel import weighted_sums
+from dap._inputs.design import Design
+from dap._inputs.tables import is_sparse
+from dap._kernel import entry_sums, weighted_sums
 from dap._support.types import Array
 
 # Of a feature's total variance, added within the classes: a few rows can agree by chance.
@@ -166,14 +167,8 @@ def times_features(weights: Array, X: Any, powers: int = 1) -> Array:
 def _sparse_sums(indicator: Array, X: Any) -> Array:
     """Rows that are in the same cells, as those of one fold and class are, are summed only once."""
     _, first, kinds = np.unique(np.packbits(indicator, axis=0), True, True, axis=1)
-    X, kinds, n_kinds = X.tocsc(), kinds.ravel(), len(first)
-    sums, cells = np.empty((2, len(indicator), X.shape[1])), indicator[:, first].astype(float)
-    for columns, entries, places in sparse_blocks(X):
-        bins, values = places * n_kinds + kinds[X.indices[entries]], X.data[entries]
-        for power, terms in enumerate((values, values * values)):
-            by_kind = np.bincount(bins, terms, (columns.stop - columns.start) * n_kinds)
-            sums[power, :, columns] = cells @ by_kind.reshape(-1, n_kinds).T
-    return sums
+    matrix = Design(X, check=False, sketch=False).matrix
+    return entry_sums(matrix, indicator[:, first].astype(float), kinds.ravel())
 
 
 def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, ...]:

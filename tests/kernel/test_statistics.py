@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.special import softmax
 
 import dap
 from dap import _kernel as kernel
+from dap._inputs.design import Design
 from dap._rules.scale import Scale, value_range
 
 SIZES = [(1, 2), (3, 17), (16, 16), (37, 5), (130, 81)]
@@ -67,6 +69,35 @@ def test_columns_are_put_on_their_scale(order, unit, squash):
     np.testing.assert_allclose(means, [z[:30].mean(axis=0), z[30:].mean(axis=0)], atol=1e-6)
     np.testing.assert_allclose(residuals.T * 41**0.5, z - means.repeat(counts, axis=0), atol=1e-5)
     np.testing.assert_allclose(within, np.linalg.norm(residuals, axis=1))
+
+
+def sparse_columns(m, n, dtype):
+    """From an empty column to a full one."""
+    X = np.exp(normals(n, m), dtype=dtype) * (np.arange(n)[:, None] < np.linspace(0, n, m))
+    return X, Design(sparse.csc_array(X), sketch=False).matrix
+
+
+@pytest.mark.parametrize(("m", "n"), SIZES[1:])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("squash", [False, True])
+def test_entries_are_put_on_their_scale_and_zero_stays_zero(m, n, dtype, squash):
+    X, matrix = sparse_columns(m, n, dtype)
+    scale = Scale.plain(*value_range(X))
+    scale = scale.squashed(X) if squash else scale
+    entries, gain, shift = kernel.standardize_entries(matrix, scale.table(), squash)
+    Z = np.zeros((m, n))
+    Z[X.T != 0] = entries
+    np.testing.assert_allclose(Z.T, scale.then(gain, shift).apply(X), atol=1e-4)
+    np.testing.assert_allclose(Z.std(axis=1), np.arange(m) > 0, 1e-5)
+
+
+@pytest.mark.parametrize(("m", "n"), SIZES)
+@pytest.mark.parametrize("count", [1, 6, 19])
+def test_entry_sums(m, n, count):
+    X, matrix = sparse_columns(m, n, "f8")
+    weights, kinds = normals(count, 7).astype(float), np.arange(n) ** 2 % 7
+    expected = [weights[:, kinds] @ X, weights[:, kinds] @ X**2]
+    np.testing.assert_allclose(kernel.entry_sums(matrix, weights, kinds), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(("n_classes", "n"), [(2, 3), (3, 16), (7, 150)])

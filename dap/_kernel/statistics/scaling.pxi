@@ -31,6 +31,11 @@ cdef void scale_column(
             x[i] = scratch[i] / 4.0
 
 
+cdef inline double inverse_deviation(double variance, double mean) noexcept nogil:
+    """Zero if the variance is only rounding."""
+    return 1 / sqrt(variance) if variance > 1e-8 * mean * mean + 1e-30 else 0
+
+
 def standardize_columns(Matrix matrix, const double[:, ::1] fields, bint squash):
     """Z[column, row] in float32, with mean 0 and variance 1; and the gains and shifts for that."""
     cdef Py_ssize_t i, j, n = matrix.n_rows, m = matrix.n_columns
@@ -41,14 +46,13 @@ def standardize_columns(Matrix matrix, const double[:, ::1] fields, bint squash)
     cdef float[:, ::1] Z = result[0]
     cdef double[::1] gains = result[1], shifts = result[2]
     cdef double* x = gatherer.values
-    cdef double mean, variance, gain
+    cdef double mean, gain
     with nogil:
         for j in range(m):
             gatherer.read(j, x)
             scale_column(x, n, &fields[0, j], m, squash, &Z[j, 0])
             mean = centre_part(x, x, n)
-            variance = simd.dot(x, x, padded(n)) / n
-            gain = 1 / sqrt(variance) if variance > 1e-8 * mean * mean + 1e-30 else 0
+            gain = inverse_deviation(simd.dot(x, x, padded(n)) / n, mean)
             gains[j], shifts[j] = gain, -gain * mean
             for i in range(n):
                 Z[j, i] = <float>(gain * x[i])
