@@ -127,10 +127,13 @@ class Ranking:
     def _on_all_features(self) -> list[list[Solutions]]:
         """Each pair's path on the plain scale, in every part."""
         training = self._training
-        design = Design(training.plain.Z, workers=training.workers, check=False)
-        design.by_rows = design.X  # a copy by rows would be faster, at twice the memory
-        in_parts = list(map(self._rows, training.parts))
+        Z, in_parts = training.plain.Z, list(map(self._rows, training.parts))
         in_parts[0] = [joined(*rows) for rows in zip(*in_parts, strict=True)]
+        read = np.sort(np.concatenate(in_parts[0]))
+        if len(read) < Z.shape[0]:
+            Z = Z[read]
+            in_parts = [[read.searchsorted(rows) for rows in by_class] for by_class in in_parts]
+        design = Design(Z, workers=training.workers, check=False)
         inner = training.workers if len(self._pairs) == 1 else 1
 
         def paths(pair: tuple[int, int]) -> list[Solutions]:
