@@ -92,7 +92,11 @@ class Scale(Frozen):
 
     def unclipped(self, values: Array) -> Array:
         """Of a plain scale."""
-        return (values - self.origin) / self.unit * self.gain + self.shift
+        z = values - self.origin
+        z /= self.unit
+        z *= self.gain
+        z += self.shift
+        return z
 
     def then(self, gain: Array | float, shift: Array | float) -> Scale:
         """This scale, followed by z -> gain * z + shift."""
