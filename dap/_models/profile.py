@@ -162,4 +162,7 @@ def ranges(values: Array) -> tuple[Array, Array, Array, Array]:
     low, high = values.min(axis=0), values.max(axis=0)
     scale = Scale.plain(low, high)  # keeps the squares in range
     z = scale.unclipped(values)
-    return scale.origin + scale.unit * z.mean(axis=0), scale.unit * z.std(axis=0), low, high
+    mean = z.mean(axis=0)
+    z -= mean  # `std` would make another copy
+    deviation = np.sqrt(np.einsum("ij,ij->j", z, z) / len(z))
+    return scale.origin + scale.unit * mean, scale.unit * deviation, low, high
