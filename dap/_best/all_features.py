@@ -56,9 +56,8 @@ class Iterative(Member):
     def _rules(self, parts: Sequence[Part]) -> list[LinearRule]:
         """Solved side by side, so that each pass over X serves them all."""
         anovas = [self.view.anovas[part.number] for part in parts]
-        deviations = np.array([anova.deviation for anova in anovas], np.float32)[:, None]
-        gains = 1 / np.where(deviations > 1e-4, deviations, np.inf)
-        means = gains * np.array([anova.means - anova.centre for anova in anovas], np.float32)
+        gains = np.array([anova.gains for anova in anovas], np.float32)[:, None]
+        means = np.array([anova.effects for anova in anovas], np.float32)
         ridge = np.float32(constants.ITERATIVE_RIDGE * max(self.sizes[0] / len(self.whole.rows), 1))
 
         def times_covariance(vectors: Array) -> Array:

@@ -61,8 +61,8 @@ class Tests:
     def _mean_q_values(self, support: Array) -> Array:
         """Of these features' F tests, corrected for skewness, among those of all features."""
         p_values, varies = self._p_values.copy(), self._view.varies
-        factors = self._anova.skew_factors(support, self._blocks(support))
-        p_values[support] = self._anova.p_values(support, factors)
+        anova = self._anova.take(support)
+        p_values[support] = anova.p_values(anova.skew_factors(self._blocks(support)))
         rates = np.ones(len(varies))
         rates[varies] = q_values(p_values[varies], self._n_tests)
         return rates[support]
@@ -106,7 +106,7 @@ class Tests:
             return pool[:0]  # the test is not to be trusted then
         distances = from_medians(blocks)
         anova = Anova.of_blocks(distances)
-        p_values = anova.p_values(factors=anova.skew_factors(slice(None), distances))
+        p_values = anova.p_values(anova.skew_factors(distances))
         return pool[q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE]
 
     def statistics(self, support: Array, raw: Array) -> FeatureStatistics:

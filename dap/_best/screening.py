@@ -55,7 +55,8 @@ class Screen:
 
     def _by_mean(self, part: Part) -> Found:
         pool = self._view.ranked_by_f(part, constants.MOST_FOR_MEANS)
-        return Found(pool, q_values(self._view.anovas[part.number].p_values(pool), self._n_tests))
+        p_values = self._view.anovas[part.number].take(pool).p_values()
+        return Found(pool, q_values(p_values, self._n_tests))
 
     def _by_spread(self, part: Part) -> Found:
         """Bartlett's test, with Box's (1953) correction for the kurtosis of the tightest class.

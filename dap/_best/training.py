@@ -105,7 +105,7 @@ class View:
         for part in training.parts:
             in_parts[part.number, part.rows] = codes[part.rows]
         self.anovas = Anova.of_subsets(self.Z, in_parts, n_classes, self._batches)
-        self.varies = self.anovas[0].deviation > 1e-4
+        self.varies = self.anovas[0].gains > 0
         self._design = Design(self.Z, check=False, sketch=False)
 
     def values(self, part: Part, columns: Array, rows: Array) -> Array:

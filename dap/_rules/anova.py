@@ -17,6 +17,7 @@ from dap._support.types import Array
 
 # Of a feature's total variance, added within the classes: a few rows can agree by chance.
 VARIANCE_FLOOR = 0.02
+_ROUNDING = 1e-4  # of standardized values in single precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,10 @@ class Anova:
         counts = np.full(2, self.counts[codes].min())
         return Anova(counts, self.means[codes], self.variances[codes] + floor)
 
+    def take(self, columns: Array) -> Anova:
+        shifts = None if self.shifts is None else self.shifts[:, columns]
+        return Anova(self.counts, self.means[:, columns], self.variances[:, columns], shifts)
+
     @cached_property
     def shares(self) -> Array:
         return self.counts / self.counts.sum()
@@ -93,6 +98,16 @@ class Anova:
         return np.sqrt(within + VARIANCE_FLOOR * (within + self.between))
 
     @cached_property
+    def gains(self) -> Array:
+        """One over the deviation; or 0, for a feature that is constant but for rounding."""
+        return 1 / np.where(self.deviation > _ROUNDING, self.deviation, np.inf)
+
+    @property
+    def effects(self) -> Array:
+        """(class, feature): the means less the centre, in deviations."""
+        return (self.means - self.centre) * self.gains
+
+    @cached_property
     def freedom(self) -> tuple[int, int]:
         fitted = len(self.counts) + (0 if self.shifts is None else len(self.shifts) - 1)
         return len(self.counts) - 1, max(int(self.counts.sum()) - fitted, 1)
@@ -110,12 +125,12 @@ class Anova:
         ratios = (variances / (self.shares @ variances)).astype(np.float32)  # for a quick logarithm
         return -self.freedom[1] * (self.shares @ np.log(ratios))
 
-    def p_values(self, columns: Array | slice = slice(None), factors: Any = 1) -> Array:
+    def p_values(self, factors: Any = 1) -> Array:
         from scipy.special import fdtrc
 
-        return fdtrc(*self.freedom, factors * self.f_statistics[columns])
+        return fdtrc(*self.freedom, factors * self.f_statistics)
 
-    def skew_factors(self, columns: Array | slice, blocks: Sequence[Array]) -> Array:
+    def skew_factors(self, blocks: Sequence[Array]) -> Array:
         """What to multiply F by, as a few large values in a small class are no rare chance.
 
         Each class mean's square becomes its deviance under a Poisson law with the variance and
@@ -123,14 +138,14 @@ class Anova:
         """
         from scipy.special import xlog1py
 
-        centre, variance = self.centre[columns], (self.within + self.between)[columns] + 1e-30
+        centre, variance = self.centre, self.within + self.between + 1e-30
         centred = (block - centre[:, None] for block in blocks)
         third = self.shares @ [np.einsum("ji,ji,ji->j", c, c, c) / c.shape[1] for c in centred]
-        differences = self.means[:, columns] - centre
+        differences = self.means - centre
         u = np.maximum(differences * third / variance**2, -1)
         u = np.where(np.abs(u) < 1e-6, 1e-6, u)
         deviances = differences**2 * 2 * (xlog1py(1 + u, u) - u) / u**2
-        return np.minimum(self.shares @ deviances / (self.between[columns] + 1e-30), 1)
+        return np.minimum(self.shares @ deviances / (self.between + 1e-30), 1)
 
 
 def from_medians(blocks: list[Array]) -> list[Array]:
