@@ -44,10 +44,15 @@ class Ranking:
         pool = in_turn(self._by_f(part), self._plain_leaders(part))[: self._n_pool]
         if len(pool) == 0:
             return included
-        data = self._training.squashed.standardized(part, pool)
-        correlations = data.residuals @ data.residuals.T
-        shares, count = part.counts / part.counts.sum(), min(self._n_forward, len(pool))
-        order = forward_order(correlations, constants.FORWARD_SHRINKAGE, data.means, shares, count)
+        view, count = self._training.squashed, min(self._n_forward, len(pool))
+        anova = view.anovas[part.number].take(pool)
+        some_rows = Part.of(part.number, self._rows(part), part.test)
+        residuals = view.standardized(some_rows, pool).residuals
+        correlations = residuals @ residuals.T
+        # Of all rows, as a rare feature may be constant in those few.
+        np.fill_diagonal(correlations, anova.within * anova.gains**2)
+        shrinkage = constants.FORWARD_SHRINKAGE
+        order = forward_order(correlations, shrinkage, anova.effects, anova.shares, count)
         return joined(included, pool[order])
 
     def plain(self, part: Part) -> Array:
@@ -154,7 +159,7 @@ class Ranking:
         return pool[self._by_entry(paths)]
 
     def _rows(self, part: Part) -> list[Array]:
-        """Those of each class that a path reads: of a large class, every k-th."""
+        """Those of each class that paths and correlations read: of a large class, every k-th."""
         by_class = []
         for rows, count in zip(part.by_class, self._training.whole.counts.tolist(), strict=True):
             step = math.ceil(count / constants.RANKING_ROWS)
@@ -174,7 +179,7 @@ class Ranking:
 def nearest_pairs(view: View) -> list[tuple[int, int]]:
     """The edges of the classes' minimum spanning tree (Prim): the pairs that need telling apart."""
     anova = view.anovas[0]
-    means = anova.means / np.where(view.varies, anova.deviation, np.inf)
+    means = anova.effects
     products = means @ means.T
     lengths = products.diagonal() - view.varies.sum() / anova.counts  # less what noise adds
     distances = lengths[:, None] + lengths - 2 * products

@@ -224,6 +224,15 @@ def test_the_first_features_are_the_first_on_daps_path():
     assert set(Ranking(training, 100).wide(training.whole)[: len(entered)]) == entered
 
 
+def test_forward_selection_on_many_rows_skips_a_copy_and_weighs_a_rare_feature_on_all_rows():
+    y, row = np.arange(1200) // 600, np.arange(1200)
+    X = np.random.default_rng(0).standard_normal((1200, 4)) + np.outer(y, [1.2, 0, 0.8, 0])
+    X[:, 1] = X[:, 0]
+    X[:, 3] = y * (row % 12 == 1)  # in none of the rows that correlations are taken from
+    training = training_of(X, y)
+    assert Ranking(training, 4).sparse(training.whole).tolist() == [0, 2, 3, 1]
+
+
 def test_a_fold_is_ranked_and_fitted_without_its_test_rows():
     y = np.arange(60) % 2
     training = training_of(np.random.default_rng(0).standard_normal((60, 3000)), y)
@@ -305,6 +314,6 @@ def test_the_skew_factor_turns_pearsons_statistic_of_a_rare_event_into_the_g_sta
     table = np.array([[3, 17], [10, 1990]])
     blocks = [np.repeat([1.0, 0.0], row)[None] for row in table]
     pearson, g = (stats.chi2_contingency(table, False, lambda_)[0] for lambda_ in (1, 0))
-    factors = Anova.of_blocks(blocks).skew_factors(slice(None), blocks)
+    factors = Anova.of_blocks(blocks).skew_factors(blocks)
     assert factors == pytest.approx([g / pearson], rel=0.05)
     assert g < pearson / 4
