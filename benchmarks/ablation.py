@@ -62,6 +62,9 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "Squashing": partial(mock.patch.object, Scale, "squashed", lambda scale, *_: scale),
     "DAP's ranking (F alone)": partial(mock.patch.object, ranking.Ranking, "_by_entry", no_paths),
     "LDA's weights in the ranking": partial(mock.patch.object, constants, "NEAR_COPY", np.inf),
+    "The ridge's following the widest class": partial(
+        mock.patch.object, constants, "WIDEST_PRIOR_ROWS", np.inf
+    ),
     "The sparse member": without_forward_selection,
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The winsorized member": partial(without_member, "winsorized"),

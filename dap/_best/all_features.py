@@ -56,8 +56,9 @@ class Iterative(Member):
     def _rules(self, parts: Sequence[Part]) -> list[LinearRule]:
         """Solved side by side, so that each pass over X serves them all."""
         anovas = [self.view.anovas[part.number] for part in parts]
-        gains = np.array([anova.gains for anova in anovas], np.float32)[:, None]
-        means = np.array([anova.effects for anova in anovas], np.float32)
+        discounts = np.array([self.view.discounts(part) for part in parts], np.float32)[:, None]
+        gains = discounts * np.array([anova.gains for anova in anovas], np.float32)[:, None]
+        means = discounts * np.array([anova.effects for anova in anovas], np.float32)
         ridge = np.float32(constants.ITERATIVE_RIDGE * max(self.sizes[0] / len(self.whole.rows), 1))
 
         def times_covariance(vectors: Array) -> Array:

@@ -15,7 +15,7 @@ from dap._models.ensemble import view_of
 from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
-from dap._rules.linear import LinearRule
+from dap._rules.linear import LinearRule, Standardized
 from dap._rules.rule import ClassRule
 from dap._rules.winsorized import WinsorizedRule
 from dap._support.types import Array
@@ -48,9 +48,12 @@ class Linear(Member):
         self._rungs = rungs
 
     def stack(self, part: Part, columns: Array) -> LinearRule | WinsorizedRule | CurvedRule:
-        dtype = float if view_of(self.role) == "plain" else np.float32
-        data = self.view.standardized(part, columns, dtype)
-        return LinearRule.ladder(data, self._ridges, self._rungs)
+        return LinearRule.ladder(self._standardized(part, columns), self._ridges, self._rungs)
+
+    def _standardized(self, part: Part, columns: Array) -> Standardized:
+        if view_of(self.role) == "plain":  # its small ridges need double precision
+            return self.view.standardized(part, columns, float)
+        return self.view.standardized(part, columns).weighted(self.view.discounts(part)[columns])
 
     def held_out(self, part: Part) -> Array:
         columns = self.order(part)[: self.sizes.max()]
@@ -64,9 +67,8 @@ class Linear(Member):
 class Shrunken(Linear):
     """A marker of one class adds only noise to the means of all the others."""
 
-    def stack(self, part: Part, columns: Array) -> LinearRule:
-        data = self.view.standardized(part, columns).shrunken(part.counts)
-        return LinearRule.ladder(data, self._ridges, self._rungs)
+    def _standardized(self, part: Part, columns: Array) -> Standardized:
+        return super()._standardized(part, columns).shrunken(part.counts)
 
 
 class Winsorized(Linear):

@@ -42,6 +42,21 @@ class Part(NamedTuple):
         return cls(number, by_class, np.concatenate(by_class), counts, test)
 
 
+def once_for_each_part(method: Callable[[Any, Part], T]) -> Callable[[Any, Part], T]:
+    """Keeps a method's results on its object, whichever thread asks first."""
+
+    @wraps(method)
+    def cached(self: Any, part: Part) -> T:
+        key = f"{method.__name__} of part {part.number}"
+        lock, results = vars(self).setdefault(key, (threading.Lock(), []))
+        with lock:
+            if not results:
+                results.append(method(self, part))
+        return results[0]
+
+    return cached
+
+
 class Training:
     """X has only the labelled rows, sorted by class, and by column if it is sparse."""
 
@@ -120,23 +135,19 @@ class View:
         read = partial(self.values, part, rows=part.rows)
         return Standardized.of_columns(read, columns, part.counts, dtype)
 
+    @once_for_each_part
+    def discounts(self, part: Part) -> Array:
+        """Each feature's pooled deviation over that in its widest class, by which LDA weights it.
+
+        The ridge then follows the widest class, where a rare marker is far noisier than on average.
+        """
+        anova, counts = self.anovas[part.number], part.counts[:, None]
+        trust = counts / (counts + constants.WIDEST_PRIOR_ROWS)
+        excess = (trust * (anova.variances - anova.within)).max(axis=0)
+        return (1 + excess * anova.gains**2) ** -0.5
+
     def ranked_by_f(self, part: Part, count: int) -> Array:
         return largest(np.where(self.varies, self.anovas[part.number].f_statistics, -1), count, -1)
-
-
-def once_for_each_part(method: Callable[[Any, Part], T]) -> Callable[[Any, Part], T]:
-    """Keeps a method's results on its object, whichever thread asks first."""
-
-    @wraps(method)
-    def cached(self: Any, part: Part) -> T:
-        key = f"{method.__name__} of part {part.number}"
-        lock, results = vars(self).setdefault(key, (threading.Lock(), []))
-        with lock:
-            if not results:
-                results.append(method(self, part))
-        return results[0]
-
-    return cached
 
 
 def largest(scores: Array, count: int, above: float = 0) -> Array:

@@ -244,6 +244,24 @@ def test_a_fold_is_ranked_and_fitted_without_its_test_rows():
     assert np.hstack(wrong).mean() > 0.35
 
 
+def test_the_ridge_follows_each_features_widest_class():
+    y = np.repeat([0, 1, 2], [60, 30, 10])
+    rng = np.random.default_rng(0)
+    training = training_of(rng.poisson(rng.lognormal(0, 1.5, (3, 12))[y]).astype(float), y)
+    Z, columns = training.squashed.Z.astype(float), np.arange(12)
+    means = np.array([Z[y == k].mean(axis=0) for k in range(3)])
+    within = np.cov((Z - means[y]).T, bias=True)
+    moderated = [
+        (n * Z[y == k].var(axis=0) + 20 * within.diagonal()) / (n + 20)
+        for k, n in enumerate([60, 30, 10])
+    ]
+    target = np.diag(np.max(moderated, axis=0) + 0.02 * Z.var(axis=0))
+    member = Linear(training, "wide", lambda _: columns, np.array([12]))
+    for ridge, weights in zip([0.1, 2], member.stack(training.whole, columns).weights, strict=True):
+        expected = np.linalg.solve(within + ridge * target, (means - Z.mean(axis=0)).T).T
+        np.testing.assert_allclose(weights, expected, atol=1e-3)
+
+
 def test_the_pairs_that_rank_are_the_nearest():
     y = np.arange(120) % 4
     X = np.random.default_rng(0).standard_normal((120, 30)) + np.array([0, 3, 1, 2])[y, None]
