@@ -188,7 +188,7 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     # With two classes, selecting features does what shrinking would.
     if training.n_classes > 2 and budget >= constants.SHRUNKEN_SIZES[0]:
         sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
-        members.append(Shrunken(training, "shrunken", ranking.overall, sizes))
+        members.append(Shrunken(training, "shrunken", ranking.wide, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.wide, curved_size))
     screen = Screen(training)

@@ -74,11 +74,6 @@ class Ranking:
         assert view is not None
         return self._dap_then_f(view, part, self._pairs_by_f(view, part))[: self._budget]
 
-    def overall(self, part: Part) -> Array:
-        """By the F statistic of all classes."""
-        by_f = self._training.squashed.ranked_by_f(part, self._budget)
-        return joined(self._training.included, by_f)
-
     def by_spread(self, part: Part) -> Array:
         """By Bartlett's statistic on the plain scale, which a few extreme values raise most."""
         view = self._training.plain
