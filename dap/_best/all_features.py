@@ -24,7 +24,7 @@ def solved_exactly(n_rows: int, n_features: int) -> bool:
 def members_on_all_features(training: Training) -> list[Member]:
     columns = np.union1d(np.flatnonzero(training.squashed.varies), training.included)
     if not solved_exactly(len(training.rows), len(columns)):
-        return [Iterative(training, columns, constants.ITERATIONS)]
+        return [Iterative(training, columns, constants.ITERATIVE_RIDGES, constants.ITERATIONS)]
     size = np.array([len(columns)])
     kinds = {"wide": Linear, "unsquashed": Linear}
     if training.n_classes > 2:
@@ -34,14 +34,17 @@ def members_on_all_features(training: Training) -> list[Member]:
 
 def trial_of_all_features(training: Training) -> Iterative:
     columns = np.flatnonzero(training.squashed.varies)
-    return Iterative(training, columns, constants.TRIAL_ITERATIONS)
+    return Iterative(training, columns, constants.RIDGES[:1], constants.TRIAL_ITERATIONS)
 
 
 class Iterative(Member):
     """By conjugate gradients, which only multiply by X: it stays sparse, and nothing is square."""
 
-    def __init__(self, training: Training, columns: Array, steps: int) -> None:
-        super().__init__(training, "wide", lambda _: columns, np.array([len(columns)]))
+    def __init__(
+        self, training: Training, columns: Array, ridges: Sequence[float], steps: int
+    ) -> None:
+        super().__init__(training, "wide", lambda _: columns, np.full(len(ridges), len(columns)))
+        self._ridges = np.float32(max(len(columns) / len(training.rows), 1)) * np.float32(ridges)
         self._steps, self._batches = steps, training.batches
 
     def _products(self, parts: Sequence[Part], weights: Array) -> Array:
@@ -53,13 +56,12 @@ class Iterative(Member):
                 products[k] -= (weights[k] @ shifts.T)[:, self._batches]
         return products
 
-    def _rules(self, parts: Sequence[Part]) -> list[LinearRule]:
+    def _rules(self, parts: Sequence[Part], ridge: float) -> list[LinearRule]:
         """Solved side by side, so that each pass over X serves them all."""
         anovas = [self.view.anovas[part.number] for part in parts]
         discounts = np.array([self.view.discounts(part) for part in parts], np.float32)[:, None]
         gains = discounts * np.array([anova.gains for anova in anovas], np.float32)[:, None]
         means = discounts * np.array([anova.effects for anova in anovas], np.float32)
-        ridge = np.float32(constants.ITERATIVE_RIDGE * max(self.sizes[0] / len(self.whole.rows), 1))
 
         def times_covariance(vectors: Array) -> Array:
             products = self._products(parts, vectors * gains)
@@ -78,20 +80,27 @@ class Iterative(Member):
         intercepts = -(solutions * means / 2 + weights * centres[:, None]).sum(axis=2)
         return list(map(LinearRule, weights, intercepts))
 
-    def held_out_in(self, parts: Sequence[Part]) -> list[Array]:
-        rules = self._rules(parts)
+    def held_out_in(self, parts: Sequence[Part]) -> Array:
+        """(rule, class, row), for the test rows of these parts in turn."""
+        return np.array([self._scores(parts, ridge) for ridge in self._ridges])
+
+    def _scores(self, parts: Sequence[Part], ridge: float) -> Array:
+        rules = self._rules(parts, ridge)
         products = self._products(parts, np.array([rule.weights for rule in rules], np.float32))
-        return [
-            (scores[:, part.test] + rule.intercepts[:, None])[None]
-            for part, rule, scores in zip(parts, rules, products, strict=True)
-        ]
+        each = zip(parts, rules, products, strict=True)
+        return np.hstack([own[:, part.test] + rule.intercepts[:, None] for part, rule, own in each])
 
     def held_out(self, part: Part) -> Array:
-        return self.held_out_in([part])[0]
+        return self.held_out_in([part])
 
     def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        columns = self.order(self.whole)
-        yield columns, multipliers[0], self._rules([self.whole])[0].take(columns)
+        columns, used = self.order(self.whole), multipliers > 0
+        rules = [self._rules([self.whole], ridge)[0] for ridge in self._ridges[used]]
+        stack = LinearRule(
+            np.array([rule.weights for rule in rules]),
+            np.array([rule.intercepts for rule in rules]),
+        )
+        yield columns, 1.0, stack.summed(multipliers[used]).take(columns)
 
 
 def _conjugate_gradients(
@@ -104,6 +113,7 @@ def _conjugate_gradients(
 
     solution, remainder, direction = np.zeros_like(targets), targets.copy(), targets.copy()
     norms = inner(remainder, remainder)
+    small_enough = constants.CONVERGED**2 * norms + 1e-19
     for _ in range(steps):
         poll()
         image = times_matrix(direction)
@@ -111,5 +121,7 @@ def _conjugate_gradients(
         solution += step * direction
         remainder -= step * image
         before, norms = norms, inner(remainder, remainder)
+        if (norms <= small_enough).all():
+            break
         direction = remainder + norms / before * direction
     return solution

@@ -33,8 +33,9 @@ PLAIN_RIDGES = (1e-6, 0.003)  # on the plain scale, where a baseline or a neighb
 # The rules on all features: solved exactly while the data are small, and else iteratively.
 EXACT_SIDE = 2000  # the lesser of rows and features
 EXACT_VALUES = 2 * 10**7
-ITERATIVE_RIDGE = 0.3  # between the `RIDGES`, and large enough for few steps
-ITERATIONS = 20  # of conjugate gradients, for a member
+ITERATIVE_RIDGES = (0.1, 0.5, 2.0)  # on so many rows, one between the `RIDGES` gains a point or two
+ITERATIONS = 20  # of conjugate gradients, at most, for a member
+CONVERGED = 0.01  # the share of the class means left unexplained; their own noise is far more
 TRIAL_ITERATIONS = 4  # for the rule that only shows whether the budget is too small
 TRIAL_ROWS = 1000  # held-out rows that are enough to show it
 

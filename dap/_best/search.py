@@ -193,7 +193,7 @@ def _budget_hint(training: Training, contest: Contest, blend: Blend, budget: int
         return None
     trial = all_features.trial_of_all_features(training)
     folds = folds_holding(training.folds, constants.TRIAL_ROWS)
-    scores = np.concatenate(trial.held_out_in(folds), axis=2)
+    scores = trial.held_out_in(folds)
     rows = held_out.first(scores.shape[2])
     _, _, (losses,), (error,) = calibrate(scores, rows)
     if rows.paired_z(blend.losses[: len(losses)] - losses) < CLEARLY or error >= blend.error:

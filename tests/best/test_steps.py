@@ -273,10 +273,13 @@ def test_the_pairs_that_rank_are_the_nearest():
 def test_conjugate_gradients_reach_the_exact_rule(form, batches, monkeypatch):
     X, y = several_classes(3, 20, 30)
     training, columns = training_of(form(np.maximum(X, 0)), y, batches), np.arange(30)
-    monkeypatch.setattr(constants, "RIDGES", [constants.ITERATIVE_RIDGE])
+    monkeypatch.setattr(constants, "CONVERGED", 1e-4)
     exact = Linear(training, "wide", lambda _: columns, np.array([30]))
-    found = all_features.Iterative(training, columns, 30).held_out(training.folds[0])
-    np.testing.assert_allclose(found[0], exact.held_out(training.folds[0])[0], atol=0.01)
+    iterative, fold = all_features.Iterative(training, columns, [0.1, 2], 30), training.folds[0]
+    np.testing.assert_allclose(iterative.held_out(fold), exact.held_out(fold), atol=0.01)
+    for multipliers in np.array([[0.3, 0.7], [0, 1]]):
+        ((_, _, found),), ((_, _, rule),) = iterative.fitted(multipliers), exact.fitted(multipliers)
+        np.testing.assert_allclose(found.log_odds(X), rule.log_odds(X), atol=0.02)
 
 
 @pytest.mark.parametrize(
