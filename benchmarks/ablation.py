@@ -21,7 +21,7 @@ from dap._rules.scale import Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
-SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "atlas"]
+SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "ten cases in 500", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -79,6 +79,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     ),
     "Its lenient screen": partial(one_screen, 0),
     "Its strict screen": partial(one_screen, 1),
+    "The lower bar for a small class": partial(mock.patch.object, constants, "FEW_ROWS", 0),
     "Offsets in the calibration": partial(mock.patch.object, constants, "OFFSET_DEVIATION", 1e-3),
     "Weights by paired z (equal ones)": equal_weights,
     "Blending (the best rule alone)": partial(mock.patch.object, constants, "MOST_BEHIND", 1e-9),
