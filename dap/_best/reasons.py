@@ -56,7 +56,8 @@ class Tests:
         return self._anova.p_values()
 
     def least_q_value(self) -> float:
-        return q_values(self._p_values[self._view.varies], self._n_tests).min(initial=1)
+        leaders = largest(self._anova.f_statistics * self._view.varies, MOST_TESTED)
+        return self._mean_q_values(leaders).min(initial=1)
 
     def _mean_q_values(self, support: Array) -> Array:
         """Of these features' F tests, corrected for skewness, among those of all features."""

@@ -82,6 +82,13 @@ def test_noise_gives_the_priors():
     assert empty >= 9
 
 
+@pytest.mark.filterwarnings("ignore::dap.NoEvidenceWarning")
+def test_rare_counts_that_fall_in_a_small_class_by_chance_keep_no_model():
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], [180, 20])
+    tables = (rng.poisson(rng.lognormal(-3.5, 1, (200, 1000))) for _ in range(30))
+    assert sum(len(dap.fit_best(X, y).model.support) > 0 for X in tables) <= 6
+
+
 def test_wild_cells_in_training_and_in_new_rows():
     X, y, X_test, y_test = simulated(3, 200, 0)
     clean = error(dap.fit_best(X, y).model, X_test, y_test)
