@@ -100,19 +100,23 @@ class Contest:
         z = self.behind()
         weights = np.exp(-(z**2) / 2) * (z < constants.MOST_BEHIND)
         weights /= np.bincount(self.owners)[self.owners]
-        return self._within(budget, weights * (self.sizes <= self._largest_needed(weights)))
+        sizes = self.sizes.copy()
+        for k in np.unique(self.owners[weights > 0]):
+            sizes[self.owners == k] = self.members[k].final_sizes()
+        weights *= sizes <= self._largest_needed(weights, sizes)
+        return self._within(budget, weights, sizes)
 
-    def _largest_needed(self, weights: Array) -> int:
+    def _largest_needed(self, weights: Array, sizes: Array) -> int:
         """Larger rules go if they have little weight, or if none of them can be much better."""
         rules, best = np.flatnonzero(weights), self.brier.argmin()
         level = np.append(best, rules[self._no_worse(rules, best)])
-        smallest = level[np.lexsort((self.brier[level], self.sizes[level]))[0]]
-        larger_rules = rules[self.sizes[rules] > self.sizes[smallest]]
+        smallest = level[np.lexsort((self.brier[level], sizes[level]))[0]]
+        larger_rules = rules[sizes[rules] > sizes[smallest]]
         if self._no_worse(smallest, larger_rules).all():
-            weights = weights * (self.sizes <= self.sizes[smallest])
-        by_size = np.argsort(-self.sizes, kind="stable")
+            weights = weights * (sizes <= sizes[smallest])
+        by_size = np.argsort(-sizes, kind="stable")
         larger = weights[by_size].cumsum()
-        return self.sizes[by_size][larger > constants.NEGLIGIBLE * larger[-1]][0]
+        return sizes[by_size][larger > constants.NEGLIGIBLE * larger[-1]][0]
 
     def _no_worse(self, rules: Any, others: Any) -> Array:
         """A test of non-inferiority: are `rules` surely within a small share of the `others`?"""
@@ -120,13 +124,13 @@ class Contest:
         margins = constants.MOST_BEHIND * self.rows.standard_error(differences)
         return self.brier[rules] + margins < (1 + constants.EQUIVALENT) * self.brier[others]
 
-    def _within(self, budget: int, weights: Array) -> Array:
+    def _within(self, budget: int, weights: Array, sizes: Array) -> Array:
         """Rules are admitted, best first, while all their features together fit the budget."""
         taken = np.zeros(self.members[0].view.Z.shape[1], bool)
         admitted = np.zeros(len(weights), bool)
         for rule in np.argsort(np.where(weights > 0, self.brier, np.inf))[: np.sum(weights > 0)]:
             member = self.members[self.owners[rule]]
-            columns = member.order(member.whole)[: self.sizes[rule]]
+            columns = member.order(member.whole)[: sizes[rule]]
             if np.count_nonzero(taken) + np.count_nonzero(~taken[columns]) <= budget:
                 taken[columns] = admitted[rule] = True
         return weights * admitted

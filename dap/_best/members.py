@@ -30,6 +30,10 @@ class Member(ABC):
         self.role, self.order, self.sizes = role, order, sizes
         self.whole, self.view = training.whole, training.view(view_of(role))
 
+    def final_sizes(self) -> Array:
+        """Of the rules once they are fitted on all rows."""
+        return self.sizes
+
     @abstractmethod
     def held_out(self, part: Part) -> Array:
         """Log-odds (rule, class, test row)."""
@@ -102,10 +106,17 @@ class Quadratic(Member):
         sizes = np.append(sizes, sizes[-1])
         super().__init__(training, "quadratic", self._screen.features, sizes)
 
+    def _passing(self, part: Part) -> Array:
+        strict, lenient = self._screen.counts(part)
+        return np.minimum(self.sizes, [strict] * (len(self.sizes) - 1) + [lenient])
+
+    def final_sizes(self) -> Array:
+        """At least the first, or a rule with hardly a feature could displace all the others."""
+        return np.maximum(self._passing(self.whole), self.sizes[0])
+
     def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, FactorRule]]:
         """Which of the `wanted` sizes each rule stands for, as few features may pass; its size."""
-        strict, lenient = self._screen.counts(part)
-        sizes = np.minimum(self.sizes, [strict] * (len(self.sizes) - 1) + [lenient])
+        sizes = self._passing(part)
         columns = self.order(part)[: sizes.max()]
         if distinct := sorted(set(sizes[wanted].tolist()) - {0}):
             values = self.view.values(part, columns, part.rows)

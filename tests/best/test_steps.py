@@ -191,7 +191,7 @@ def test_the_largest_rules_go_if_they_hold_a_tenth_of_the_weight(contests):
     small, large = contest.sizes == 10, contest.sizes == 50
     for share, needed in (0.09, 10), (0.11, 50):
         weights = (1 - share) * small / small.sum() + share * large / large.sum()
-        assert contest._largest_needed(weights) == needed
+        assert contest._largest_needed(weights, contest.sizes) == needed
 
 
 def test_the_stored_class_means_are_not_exaggerated_by_selection():
