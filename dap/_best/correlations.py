@@ -15,7 +15,7 @@ import numpy as np
 from dap._best import constants
 from dap._best.training import largest
 from dap._kernel import closest_partners, leading_eigenvectors
-from dap._rules.anova import q_values
+from dap._rules.anova import noise_edge, q_values
 from dap._support.types import Array
 
 
@@ -82,10 +82,9 @@ def by_components(block: Array, others: Sequence[Array], n_tests: int) -> Iterat
     """Many weak correlations: the features of a principal component that differs in strength."""
     (size, n), counts = block.shape, [other.shape[1] for other in others]
     values, vectors = leading_eigenvectors(block.T @ block)
-    noise_edge = (1 + math.sqrt(size / n)) ** 2  # Marchenko and Pastur's
     level = bonferroni_z(n_tests, constants.COMPONENT_RATE)
     least_loading = correlation_at(level, n)
-    for scores in vectors[values > noise_edge]:
+    for scores in vectors[values > noise_edge(size, n)]:
         # Every feature has a part in the scores, so they are made again from the surest alone.
         for _ in range(2):
             loadings = block @ scores / np.float32(math.sqrt(scores @ scores) + 1e-30)

@@ -204,6 +204,11 @@ def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, 
     return table.sum(axis=0), sums.sum(axis=0), squares.sum(axis=0), shifts[:, 0]
 
 
+def noise_edge(n_features: int, n_rows: int) -> float:
+    """Marchenko and Pastur's: the largest eigenvalue of the correlations of mere noise."""
+    return (1 + (n_features / n_rows) ** 0.5) ** 2
+
+
 def q_values(p_values: Array, n_tests: int) -> Array:
     """Benjamini and Hochberg's (1995). Tests beyond those given count as p = 1."""
     order = np.argsort(p_values)

@@ -24,16 +24,18 @@ def fixed_normals(*shape: int) -> Array:
     return read_only(np.random.default_rng(0).standard_normal(shape))
 
 
-def leading_directions(centred: Array, count: int) -> Array:
-    """Nearly the span of the leading principal components of (feature, row).
+def leading_directions(values: Any, count: int) -> Array:
+    """Nearly the span of the leading principal components of (feature, row), dense or sparse.
 
-    This is Halko, Martinsson and Tropp's (2011) range finder, with one power step.
+    This is Halko, Martinsson and Tropp's (2011) range finder, with one power step. Centring the
+    vectors that multiply the values does what centring the values would.
     """
-    start = fixed_normals(centred.shape[1], min(count, *centred.shape)).astype(centred.dtype)
-    directions = (centred @ (centred.T @ (centred @ start))).astype(float)
-    values, vectors = np.linalg.eigh(directions.T @ directions)
-    real = values > 1e-12 * values.max(initial=0)  # the others are rounding, where the rank is low
-    return directions @ (vectors * np.where(real, values, np.inf) ** -0.5)
+    start = fixed_normals(values.shape[1], min(count, *values.shape)).astype(values.dtype)
+    scores = values.T @ (values @ (start - start.mean(axis=0)))
+    directions = (values @ (scores - scores.mean(axis=0))).astype(float)
+    squares, vectors = np.linalg.eigh(directions.T @ directions)
+    real = squares > 1e-12 * squares.max(initial=0)  # the others are rounding, if the rank is low
+    return directions @ (vectors * np.where(real, squares, np.inf) ** -0.5)
 
 
 @dataclass(frozen=True, eq=False)
