@@ -16,12 +16,13 @@ from harness.tables import percent, show, table
 from harness.trials import trial
 from whole_jobs import cells
 
-from dap._best import blending, constants, ranking, screening, search
+from dap._best import blending, constants, latent, ranking, screening, search
 from dap._rules.scale import Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
-SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "ten cases in 500", "atlas"]
+SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "hidden factors"]
+SHAPES += ["ten cases in 500", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -69,6 +70,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The winsorized member": partial(without_member, "winsorized"),
     "The shrunken member": partial(without_member, "shrunken"),
+    "Its latent factors": partial(mock.patch.object, latent, "noise_edge", lambda *_: np.inf),
     "The outlying member": partial(without_member, "outlying"),
     "The curved member": partial(without_member, "curved"),
     "The quadratic member": partial(without_member, "quadratic"),

@@ -170,6 +170,12 @@ def undetected_as_zero(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X * (rng.random(X.shape) > 0.1)
 
 
+def hidden_factors(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Five factors that have nothing to do with the classes move all 3,000 features; 30 differ."""
+    factors = rng.standard_normal((len(y), 5)) @ rng.normal(0, 0.7, (5, 3000))
+    return factors + rng.standard_normal((len(y), 3000)) + np.outer(y, np.arange(3000) < 30)
+
+
 def many_classes(seed: int) -> Data:
     """Twenty classes of 8 training rows. Each has six of 1,000 features raised by 1.8."""
     y = np.tile(np.arange(20), 8 + 25)
@@ -213,4 +219,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "heavy tails": partial(two_classes, heavy_tails, (60, 60)),
     "undetected as zero": partial(two_classes, undetected_as_zero, (60, 60)),
     "twenty classes": many_classes,
+    "hidden factors": partial(two_classes, hidden_factors, (30, 30)),
 }

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from dap._best import constants
+from dap._best.latent import LatentFactors
 from dap._best.members import Linear, Member, Shrunken
 from dap._best.training import Part, Training
 from dap._rules.anova import times_features
@@ -21,15 +22,17 @@ def solved_exactly(n_rows: int, n_features: int) -> bool:
     return small and n_rows * n_features <= constants.EXACT_VALUES
 
 
-def members_on_all_features(training: Training) -> list[Member]:
+def members_on_all_features(training: Training, latent: LatentFactors) -> list[Member]:
     columns = np.union1d(np.flatnonzero(training.squashed.varies), training.included)
     if not solved_exactly(len(training.rows), len(columns)):
         return [Iterative(training, columns, constants.ITERATIVE_RIDGES, constants.ITERATIONS)]
     size = np.array([len(columns)])
-    kinds = {"wide": Linear, "unsquashed": Linear}
-    if training.n_classes > 2:
-        kinds["shrunken"] = Shrunken
-    return [kind(training, role, lambda _: columns, size) for role, kind in kinds.items()]
+    members: list[Member] = [
+        Linear(training, role, lambda _: columns, size) for role in ("wide", "unsquashed")
+    ]
+    if Shrunken.may_help(training, latent):
+        members.append(Shrunken(training, latent, lambda _: columns, size))
+    return members
 
 
 def trial_of_all_features(training: Training) -> Iterative:
@@ -44,7 +47,7 @@ class Iterative(Member):
         self, training: Training, columns: Array, ridges: Sequence[float], steps: int
     ) -> None:
         super().__init__(training, "wide", lambda _: columns, np.full(len(ridges), len(columns)))
-        self._ridges = np.float32(max(len(columns) / len(training.rows), 1)) * np.float32(ridges)
+        self._ridges = np.array(ridges, np.float32) * max(len(columns) / len(training.rows), 1)
         self._steps, self._batches = steps, training.batches
 
     def _products(self, parts: Sequence[Part], weights: Array) -> Array:

@@ -26,6 +26,7 @@ COLLINEAR_VALUES = 4 * 10**6  # that are made dense for LDA's weights: 40,000 fe
 LEADING_SIZES = (1, 2, 3, 5, 7, 10, 14, 20, 30, 50)
 WIDE_SIZES = (120, 500)
 SHRUNKEN_SIZES = (20, 50)  # and the wide ones; fewer features have little noise to shrink
+LATENT_FACTORS = 8  # at most, that the shrunken member is adjusted for; twice as many gain nothing
 RIDGES = (0.1, 2.0)  # nearly plain LDA, and nearly diagonal LDA; a third gains nothing
 WIDEST_PRIOR_ROWS = 20  # that show the pooled variance, in the class that a ridge follows
 PLAIN_RIDGES = (1e-6, 0.003)  # on the plain scale, where a baseline or a neighbour must cancel

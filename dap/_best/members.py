@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from dap._best import constants
+from dap._best.latent import LatentFactors
 from dap._best.ranking import Ranking
 from dap._best.screening import Screen
 from dap._best.training import Part, Training
@@ -69,10 +70,29 @@ class Linear(Member):
 
 
 class Shrunken(Linear):
-    """A marker of one class adds only noise to the means of all the others."""
+    """The class means are adjusted for the latent factors, and then shrunken.
+
+    A marker of one class adds only noise to the means of the others. A feature with no mean left
+    still serves to measure the factors.
+    """
+
+    def __init__(
+        self, training: Training, latent: LatentFactors, order: Order, rungs: Array
+    ) -> None:
+        super().__init__(training, "shrunken", order, rungs)
+        self._latent = latent
+
+    @staticmethod
+    def may_help(training: Training, latent: LatentFactors) -> bool:
+        """With two classes and no factor, selecting features does what shrinking would."""
+        return training.n_classes > 2 or latent.exist()
 
     def _standardized(self, part: Part, columns: Array) -> Standardized:
-        return super()._standardized(part, columns).shrunken(part.counts)
+        data, adjusted = super()._standardized(part, columns), self._latent.adjusted(part)
+        adjusted = adjusted.take(columns)
+        left = adjusted.within * self.view.anovas[part.number].gains[columns] ** 2
+        means = np.ascontiguousarray((adjusted.means - adjusted.centre) * data.gain)
+        return data._replace(means=means).shrunken(part.counts, left)
 
 
 class Winsorized(Linear):
@@ -196,10 +216,9 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
         members.append(Linear(training, "unsquashed", ranking.plain, sizes))
         if training.winsorized:
             members.append(Winsorized(training, "winsorized", ranking.winsorized, sizes))
-    # With two classes, selecting features does what shrinking would.
-    if training.n_classes > 2 and budget >= constants.SHRUNKEN_SIZES[0]:
+    if budget >= constants.SHRUNKEN_SIZES[0] and Shrunken.may_help(training, ranking.latent):
         sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
-        members.append(Shrunken(training, "shrunken", ranking.wide, sizes))
+        members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.wide, curved_size))
     screen = Screen(training)

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from dap._best import constants
+from dap._best.latent import LatentFactors
 from dap._best.training import Part, Training, View, largest, once_for_each_part
 from dap._inputs import defaults
 from dap._inputs.design import Design
@@ -27,6 +28,7 @@ class Ranking:
     def __init__(self, training: Training, budget: int) -> None:
         self._training, self._budget = training, budget
         self.gaps = [0.0]  # the worst of each path so far
+        self.latent = LatentFactors(training)
         self._pairs = nearest_pairs(training.squashed)
         self._n_leaders = min(constants.LEADING_SIZES[-1], budget)
         supported = len(training.rows) // constants.ROWS_PER_FORWARD_STEP
@@ -73,6 +75,13 @@ class Ranking:
         view = self._training.winsorized
         assert view is not None
         return self._dap_then_f(view, part, self._pairs_by_f(view, part))[: self._budget]
+
+    @once_for_each_part
+    def adjusted(self, part: Part) -> Array:
+        """By the F statistic of all classes, with the latent factors as covariates."""
+        varies, anova = self._training.squashed.varies, self.latent.adjusted(part)
+        by_f = largest(np.where(varies, anova.f_statistics, -1), self._budget, -1)
+        return joined(self._training.included, by_f)
 
     def by_spread(self, part: Part) -> Array:
         """By Bartlett's statistic on the plain scale, which a few extreme values raise most."""

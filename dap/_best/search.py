@@ -172,7 +172,8 @@ def _run_members(
         ranking = Ranking(training, ranked)
         progress.advance(2)
         members = ranked_members(training, ranking, ranked)
-        members += all_features.members_on_all_features(training) if unlimited else []
+        if unlimited:
+            members += all_features.members_on_all_features(training, ranking.latent)
         scores = race(training, members, held_out, progress)
     return final_contest(scores, held_out), ranking
 

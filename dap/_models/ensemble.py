@@ -21,7 +21,7 @@ ROLES = {
     "sparse": "a few features, each judged against the others",
     "unsquashed": "extreme values, and differences that only the original scale shows",
     "winsorized": "differences that heavy tails or stray values hide",
-    "shrunken": "markers of one class among many",
+    "shrunken": "markers of one class among many, or under variation that many features share",
     "curved": "classes that have sub-groups",
     "quadratic": "differences in spread and in what moves together",
     "outlying": "markers that only a few samples of a class carry",

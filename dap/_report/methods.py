@@ -25,7 +25,7 @@ _MEMBERS = {
     "sparse": "shrinkage linear discriminant analysis",
     "unsquashed": "shrinkage linear discriminant analysis on unsquashed values",
     "winsorized": "shrinkage linear discriminant analysis on values winsorized at their quartiles",
-    "shrunken": "shrinkage linear discriminant analysis with shrunken centroids",
+    "shrunken": "shrinkage linear discriminant analysis with factor-adjusted shrunken centroids",
     "outlying": "quadratic discriminant analysis on unsquashed values",
     "curved": "discriminant analysis on random Fourier features",
     "quadratic": "quadratic discriminant analysis with factor-model or regularized covariances",

@@ -37,6 +37,7 @@ from dap._rules.winsorized import WinsorizedRule
         ("heavy tails", {}, 0.14),
         ("undetected as zero", {}, 0.22),
         ("twenty classes", {}, 0.12),
+        ("hidden factors", {}, 0.13),
     ],
 )
 def test_no_blind_spot(shape, options, most):
@@ -49,6 +50,18 @@ def test_a_code_for_missing_values_in_a_few_features_does_not_hide_them():
     X = rng.standard_normal((620, 1000)) + np.outer(y, np.arange(1000) < 20)
     X[:, :100][rng.random((620, 100)) < 0.1] = -999
     assert np.mean(dap.fit_best(X[:120], y[:120]).model.predict(X[120:]) != y[120:]) < 0.12
+
+
+def test_raw_counts_of_unequal_depth_do_about_as_well_as_counts_per_million():
+    rng, y = np.random.default_rng(0), np.arange(1060) % 2
+    levels = rng.normal(3, 2, 3000) + rng.normal(0, 0.35, (1060, 3000))
+    levels += np.outer(y, np.r_[[0.4, -0.4] * 15, np.zeros(2970)])
+    X = rng.poisson(np.exp(levels + rng.normal(0, 0.8, (1060, 1))))
+    raw, scaled = (
+        np.mean(dap.fit_best(X[:60], y[:60], transform=name).model.predict(X[60:]) != y[60:])
+        for name in (None, "logcpm")
+    )
+    assert raw < scaled + 0.05 < 0.15
 
 
 def test_many_classes_with_heavy_tails():

@@ -15,6 +15,7 @@ from trainings import training_of
 import dap
 from dap._best import all_features, blending, constants, search
 from dap._best.calibration import calibrate
+from dap._best.latent import LatentFactors
 from dap._best.members import Linear
 from dap._best.ranking import Ranking, nearest_pairs
 from dap._best.training import Training
@@ -260,6 +261,36 @@ def test_the_ridge_follows_each_features_widest_class():
     for ridge, weights in zip([0.1, 2], member.stack(training.whole, columns).weights, strict=True):
         expected = np.linalg.solve(within + ridge * target, (means - Z.mean(axis=0)).T).T
         np.testing.assert_allclose(weights, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_matrix])
+@pytest.mark.parametrize("batches", [None, np.arange(90) % 2])
+def test_adjusting_for_latent_factors_is_least_squares_on_the_training_rows(form, batches):
+    rng, y = np.random.default_rng(0), np.arange(90) // 30
+    X = rng.standard_normal((90, 400)) + rng.standard_normal((90, 2)) @ rng.normal(0, 2, (2, 400))
+    training = training_of(form(np.maximum(X + y[:, None] * (np.arange(400) < 9), -3)), y, batches)
+    latent, part = LatentFactors(training), training.folds[0]
+    factors = latent._factors(part)
+    Z = training.squashed.Z[part.rows]
+    Z, codes = Z.toarray() if sparse.issparse(Z) else Z, y[part.rows]
+    covariates = factors[0].T + factors[1][codes]
+    in_batch = [] if batches is None else [batches[part.rows]]
+    terms = np.column_stack([np.eye(3)[codes], covariates, *in_batch])
+    leading = np.linalg.svd(Z - Z.mean(axis=0), full_matrices=False)[0][:, :2]
+    assert np.linalg.norm(np.linalg.qr(terms)[0].T @ leading, axis=0).min() > 0.98
+
+    coefficients, squares = np.linalg.lstsq(terms, Z, rcond=None)[:2]
+    found = latent.adjusted(part)
+    np.testing.assert_allclose(np.diff(found.means.T), np.diff(coefficients[:3].T), atol=1e-3)
+    floor = 0.02 * training.squashed.anovas[part.number].within
+    np.testing.assert_allclose(found.within, np.maximum(squares / len(Z), floor), atol=1e-3)
+
+
+def test_neither_noise_nor_the_classes_own_difference_is_a_latent_factor():
+    rng, y = np.random.default_rng(0), np.arange(80) % 2
+    for difference in (0, 2):
+        X = rng.standard_normal((80, 1000)) + difference * y[:, None]
+        assert not LatentFactors(training_of(X, y)).exist()
 
 
 def test_the_pairs_that_rank_are_the_nearest():
