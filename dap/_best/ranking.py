@@ -79,8 +79,8 @@ class Ranking:
     @once_for_each_part
     def adjusted(self, part: Part) -> Array:
         """By the F statistic of all classes, with the latent factors as covariates."""
-        varies, anova = self._training.squashed.varies, self.latent.adjusted(part)
-        by_f = largest(np.where(varies, anova.f_statistics, -1), self._budget, -1)
+        statistics = self.latent.adjusted(part).f_statistics
+        by_f = self._training.squashed.ranked_by(statistics, self._budget)
         return joined(self._training.included, by_f)
 
     def by_spread(self, part: Part) -> Array:
@@ -104,7 +104,7 @@ class Ranking:
         anova, orders = view.anovas[part.number], []
         for pair in self._pairs:
             statistics = anova.of_pair(pair, constants.PAIR_VARIANCE_FLOOR).f_statistics
-            orders.append(largest(np.where(view.varies, statistics, -1), count, -1))
+            orders.append(view.ranked_by(statistics, count))
         return in_turn(*orders)[:count]
 
     @once_for_each_part

@@ -147,7 +147,11 @@ class View:
         return (1 + excess * anova.gains**2) ** -0.5
 
     def ranked_by_f(self, part: Part, count: int) -> Array:
-        return largest(np.where(self.varies, self.anovas[part.number].f_statistics, -1), count, -1)
+        return self.ranked_by(self.anovas[part.number].f_statistics, count)
+
+    def ranked_by(self, statistics: Array, count: int) -> Array:
+        """Of the features that vary, those with the largest statistics, largest first."""
+        return largest(np.where(self.varies, statistics, -1), count, -1)
 
 
 def largest(scores: Array, count: int, above: float = 0) -> Array:
