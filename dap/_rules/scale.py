@@ -77,17 +77,16 @@ class Scale(Frozen):
         plain = Scale.plain(*value_range(X))
         return plain if self.skews is None else plain.squashed(X, self.skews)
 
-    def apply(self, values: Array, columns: Any = slice(None), dtype: Any = float) -> Array:
+    def apply(self, values: Array, columns: Any = slice(None)) -> Array:
         """The last axis of `values` runs over `columns`."""
         z = np.maximum(values, self.low[columns])
         np.minimum(z, self.high[columns], out=z)
         z -= self.origin[columns]
         z /= self.unit[columns]
-        z = z.astype(dtype, copy=False)
         if self.skews is not None:
             np.arcsinh(z, out=z)
-        z *= self.gain[columns].astype(dtype, copy=False)
-        z += self.shift[columns].astype(dtype, copy=False)
+        z *= self.gain[columns]
+        z += self.shift[columns]
         return z
 
     def unclipped(self, values: Array) -> Array:
