@@ -56,7 +56,7 @@ class Tests:
         return self._anova.p_values()
 
     def least_q_value(self) -> float:
-        leaders = largest(self._anova.f_statistics * self._view.varies, MOST_TESTED)
+        leaders = self._view.ranked_by(self._anova.f_statistics, MOST_TESTED)
         return self._mean_q_values(leaders).min(initial=1)
 
     def _mean_q_values(self, support: Array) -> Array:
