@@ -22,7 +22,7 @@ from dap._rules.scale import Scale
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
 SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "hidden factors"]
-SHAPES += ["ten cases in 500", "atlas"]
+SHAPES += ["wrong labels", "ten cases in 500", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 

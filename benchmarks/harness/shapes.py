@@ -176,6 +176,13 @@ def hidden_factors(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return factors + rng.standard_normal((len(y), 3000)) + np.outer(y, np.arange(3000) < 30)
 
 
+def wrong_labels(seed: int) -> Data:
+    """Twenty of 1,000 features differ by 1, and 15% of the training labels are wrong."""
+    rng, y = np.random.default_rng(seed), np.arange(620) % 2
+    X = rng.standard_normal((620, 1000)) + np.outer(y, np.arange(1000) < 20)
+    return X[:120], y[:120] ^ (rng.random(120) < 0.15), X[120:], y[120:]
+
+
 def many_classes(seed: int) -> Data:
     """Twenty classes of 8 training rows. Each has six of 1,000 features raised by 1.8."""
     y = np.tile(np.arange(20), 8 + 25)
@@ -220,4 +227,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "undetected as zero": partial(two_classes, undetected_as_zero, (60, 60)),
     "twenty classes": many_classes,
     "hidden factors": partial(two_classes, hidden_factors, (30, 30)),
+    "wrong labels": wrong_labels,
 }

@@ -27,17 +27,16 @@ def members_on_all_features(training: Training, latent: LatentFactors) -> list[M
     if not solved_exactly(len(training.rows), len(columns)):
         return [Iterative(training, columns, constants.ITERATIVE_RIDGES, constants.ITERATIONS)]
     size = np.array([len(columns)])
-    members: list[Member] = [
-        Linear(training, role, lambda _: columns, size) for role in ("wide", "unsquashed")
+    return [
+        Linear(training, "wide", lambda _: columns, size),
+        Linear(training, "unsquashed", lambda _: columns, size),
+        Shrunken(training, latent, lambda _: columns, size),
     ]
-    if Shrunken.may_help(training, latent):
-        members.append(Shrunken(training, latent, lambda _: columns, size))
-    return members
 
 
 def trial_of_all_features(training: Training) -> Iterative:
     columns = np.flatnonzero(training.squashed.varies)
-    return Iterative(training, columns, constants.RIDGES[:1], constants.TRIAL_ITERATIONS)
+    return Iterative(training, columns, constants.RIDGES["wide"][:1], constants.TRIAL_ITERATIONS)
 
 
 class Iterative(Member):

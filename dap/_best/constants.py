@@ -27,14 +27,22 @@ LEADING_SIZES = (1, 2, 3, 5, 7, 10, 14, 20, 30, 50)
 WIDE_SIZES = (120, 500)
 SHRUNKEN_SIZES = (20, 50)  # and the wide ones; fewer features have little noise to shrink
 LATENT_FACTORS = 8  # at most, that the shrunken member is adjusted for; twice as many gain nothing
-RIDGES = (0.1, 2.0)  # nearly plain LDA, and nearly diagonal LDA; a third gains nothing
 WIDEST_PRIOR_ROWS = 20  # that show the pooled variance, in the class that a ridge follows
-PLAIN_RIDGES = (1e-6, 0.003)  # on the plain scale, where a baseline or a neighbour must cancel
+RIDGES = {  # by member; a third gains nothing
+    **dict.fromkeys(("wide", "sparse", "winsorized"), (0.1, 2.0)),  # nearly LDA, and mostly ridge
+    "unsquashed": (1e-6, 0.003),  # a baseline or a neighbour must cancel
+    "shrunken": (0.5, 20.0),  # the latter is nearest shrunken centroids, for independent features
+    "curved": (0.02, 0.2),
+}
 
 # The rules on all features: solved exactly while the data are small, and else iteratively.
 EXACT_SIDE = 2000  # the lesser of rows and features
 EXACT_VALUES = 2 * 10**7
-ITERATIVE_RIDGES = (0.1, 0.5, 2.0)  # on so many rows, one between the `RIDGES` gains a point or two
+ITERATIVE_RIDGES = (
+    0.1,
+    0.5,
+    2.0,
+)  # on so many rows, one between the usual two gains a point or two
 ITERATIONS = 20  # of conjugate gradients, at most, for a member
 CONVERGED = 0.01  # the share of the class means left unexplained; their own noise is far more
 TRIAL_ITERATIONS = 4  # for the rule that only shows whether the budget is too small
@@ -43,7 +51,6 @@ TRIAL_ROWS = 1000  # held-out rows that are enough to show it
 # The curved rule. Twice the components or twice the waves gain nothing.
 COMPONENTS = 12
 WAVES = 64
-CURVED_RIDGES = (0.02, 0.2)
 
 # The quadratic rule, on features whose mean, spread or correlations differ between the classes.
 QUADRATIC_SIZES = (10, 30, 140)

@@ -19,9 +19,6 @@ class LatentFactors:
     def __init__(self, training: Training) -> None:
         self._training, self._view = training, training.squashed
 
-    def exist(self) -> bool:
-        return len(self._factors(self._training.whole)[0]) > 0
-
     @once_for_each_part
     def adjusted(self, part: Part) -> Anova:
         """Analysis of covariance: the class means at equal factors, and the variance left."""

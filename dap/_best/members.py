@@ -48,9 +48,8 @@ class Linear(Member):
     """Shrinkage LDA on a ladder of sizes."""
 
     def __init__(self, training: Training, role: str, order: Order, rungs: Array) -> None:
-        self._ridges = constants.PLAIN_RIDGES if view_of(role) == "plain" else constants.RIDGES
+        self._ridges, self._rungs = constants.RIDGES[role], rungs
         super().__init__(training, role, order, np.tile(rungs, len(self._ridges)))
-        self._rungs = rungs
 
     def stack(self, part: Part, columns: Array) -> LinearRule | WinsorizedRule | CurvedRule:
         return LinearRule.ladder(self._standardized(part, columns), self._ridges, self._rungs)
@@ -82,11 +81,6 @@ class Shrunken(Linear):
         super().__init__(training, "shrunken", order, rungs)
         self._latent = latent
 
-    @staticmethod
-    def may_help(training: Training, latent: LatentFactors) -> bool:
-        """With two classes and no factor, selecting features does what shrinking would."""
-        return training.n_classes > 2 or latent.exist()
-
     def _standardized(self, part: Part, columns: Array) -> Standardized:
         data, adjusted = super()._standardized(part, columns), self._latent.adjusted(part)
         adjusted = adjusted.take(columns)
@@ -102,18 +96,13 @@ class Winsorized(Linear):
 
 
 class Curved(Linear):
-    def __init__(self, training: Training, order: Order, size: int) -> None:
-        Member.__init__(
-            self, training, "curved", order, np.full(len(constants.CURVED_RIDGES), size)
-        )
-
     def stack(self, part: Part, columns: Array) -> CurvedRule:
         return CurvedRule.fit(
             self.view.values(part, columns, part.rows),
             part.counts,
             constants.COMPONENTS,
             constants.WAVES,
-            constants.CURVED_RIDGES,
+            self._ridges,
         )
 
 
@@ -216,11 +205,11 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
         members.append(Linear(training, "unsquashed", ranking.plain, sizes))
         if training.winsorized:
             members.append(Winsorized(training, "winsorized", ranking.winsorized, sizes))
-    if budget >= constants.SHRUNKEN_SIZES[0] and Shrunken.may_help(training, ranking.latent):
+    if budget >= constants.SHRUNKEN_SIZES[0]:
         sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
         members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
-    members.append(Curved(training, ranking.wide, curved_size))
+    members.append(Curved(training, "curved", ranking.wide, np.array([curved_size])))
     screen = Screen(training)
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
     members.append(Quadratic(training, screen, sizes))

@@ -128,7 +128,8 @@ class Ranking:
             counts = np.array([len(by_class[code]) for code in pair])
             pool = training.squashed.ranked_by_f(part, constants.COLLINEAR_VALUES // len(rows))
             data = Standardized.of(training.plain.values(part, pool, rows), counts)
-            rule = LinearRule.ladder(data, constants.PLAIN_RIDGES[-1:], np.array([len(pool)]))
+            ridge = constants.RIDGES["unsquashed"][-1:]
+            rule = LinearRule.ladder(data, ridge, np.array([len(pool)]))
             weights = np.ptp(rule.weights[0], axis=0)
             orders.append(pool[largest(weights, self._n_leaders)])
         return in_turn(*orders)

@@ -12,6 +12,7 @@ from oracle import sample
 from scipy import sparse, stats
 
 import dap
+from dap._best import constants
 from dap._rules.winsorized import WinsorizedRule
 
 
@@ -260,3 +261,13 @@ def test_weak_evidence_from_ten_cases_is_kept_and_warned_of():
     X = rng.normal(size=(500, 200)) + np.outer(y, np.arange(200) < 10)
     with pytest.warns(dap.NoEvidenceWarning):
         assert len(dap.fit_best(X, y, priors="balanced").model.support) > 0
+
+
+def test_faint_independent_markers_gain_from_shrunken_centroids():
+    def mean_error():
+        samples = map(shapes.wrong_labels, range(6))
+        return np.mean([dap.fit_best(X, y).model.predict(T) != truth for X, y, T, truth in samples])
+
+    with mock.patch.object(constants, "SHRUNKEN_SIZES", (np.inf,)):
+        without = mean_error()
+    assert mean_error() < without - 0.01

@@ -290,7 +290,8 @@ def test_neither_noise_nor_the_classes_own_difference_is_a_latent_factor():
     rng, y = np.random.default_rng(0), np.arange(80) % 2
     for difference in (0, 2):
         X = rng.standard_normal((80, 1000)) + difference * y[:, None]
-        assert not LatentFactors(training_of(X, y)).exist()
+        training = training_of(X, y)
+        assert LatentFactors(training).adjusted(training.whole) is training.squashed.anovas[0]
 
 
 def test_the_pairs_that_rank_are_the_nearest():
