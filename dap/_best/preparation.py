@@ -34,10 +34,7 @@ def prepare(
     impute: bool,
 ) -> Prepared:
     """Of `rows` alone. Gaps are filled within each batch."""
-    raw = data.rows(rows)
-    if is_sparse(raw):
-        raw = raw.tocsc()
-        raw.sum_duplicates()
+    raw = data.by_column(rows)
     if not (transform or impute):
         return Prepared(raw, raw, None)
     samples = rows.tolist() if data.samples is None else [data.samples[i] for i in rows]

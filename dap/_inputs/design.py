@@ -25,6 +25,7 @@ from dap._support.threads import poll, run_all
 from dap._support.types import Array, Name
 
 _BLOCK = 512  # columns that the kernel sketches together
+_VALUES_IN_CACHE = 2**15
 _VALUES_PER_TASK = 2**19  # enough to be worth a thread, few enough to answer Ctrl-C
 
 
@@ -61,6 +62,16 @@ class Features:
     def rows(self, rows: Array) -> Any:
         """X[rows], sparse if X is."""
         return self.by_rows[rows]
+
+    def by_column(self, rows: Array) -> Any:
+        """X[rows], with each column's values side by side: CSC, or in Fortran's order."""
+        if is_sparse(self.X):
+            return _canonical_csc(self.rows(rows))
+        result = np.empty((len(rows), self.shape[1]), self.X.dtype, "F")
+        width = max(_VALUES_IN_CACHE // len(rows), 16)
+        for first in range(0, self.shape[1], width):  # in one step, it is several times slower
+            result[:, first : first + width] = self.X[rows, first : first + width]
+        return result
 
     def sample(self, row: int) -> str:
         """A row's name, where it has one that is more than a number."""
