@@ -51,21 +51,28 @@ def test_leading_eigenvectors(m):
     np.testing.assert_allclose(np.abs(vectors[:m] @ basis[:, :3]), np.eye(min(m, 3)), atol=1e-2)
 
 
-@pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("unit", [1e-310, 1, 1e300])
+@pytest.mark.parametrize(("m", "n"), SIZES)
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_value_ranges(m, n, dtype):
+    values = normals(m, n).astype(dtype)
+    np.testing.assert_equal(kernel.value_ranges(values), (values.min(axis=1), values.max(axis=1)))
+
+
+@pytest.mark.parametrize(("dtype", "unit"), [("f8", 1e-310), ("f8", 1), ("f8", 1e300), ("f4", 1)])
 @pytest.mark.parametrize("squash", [False, True])
-def test_columns_are_put_on_their_scale(order, unit, squash):
-    X = np.exp(normals(41, 9), dtype=float, order=order) * unit
+def test_columns_are_put_on_their_scale(dtype, unit, squash):
+    X = np.exp(normals(41, 9), dtype=dtype) * unit
     X[:, 4] = unit
     scale = Scale.plain(*value_range(X))
     scale = scale.squashed(X) if squash else scale
-    Z, gain, shift = kernel.standardize_columns(kernel.DenseMatrix(X), scale.table(), squash)
+    Z, gain, shift = kernel.standardize_columns(X.T.copy(), scale.table(), squash)
     np.testing.assert_allclose(Z.T, scale.then(gain, shift).apply(X), atol=1e-5)
     np.testing.assert_allclose(Z.mean(axis=1), 0, atol=1e-6)
     np.testing.assert_allclose(Z.std(axis=1), np.arange(9) != 4, 1e-5)
 
     counts, z = np.array([30, 11], np.intp), scale.apply(X)
-    means, within, residuals = kernel.scaled_classes(X.T.copy(), counts, scale.table(), squash)
+    values = X.T.astype(float, order="C")
+    means, within, residuals = kernel.scaled_classes(values, counts, scale.table(), squash)
     np.testing.assert_allclose(means, [z[:30].mean(axis=0), z[30:].mean(axis=0)], atol=1e-6)
     np.testing.assert_allclose(residuals.T * 41**0.5, z - means.repeat(counts, axis=0), atol=1e-5)
     np.testing.assert_allclose(within, np.linalg.norm(residuals, axis=1))

@@ -55,13 +55,37 @@ static double affine(double *out, const double *x, ptrdiff_t n, double a, double
     return sum_of(sums) + tail;
 }
 
-static void clip(double *x, ptrdiff_t n, double low, double high, double origin, double unit)
+static void extent(const double *x, ptrdiff_t n, double *out)
+{
+    Doubles low = splat(x[0]), high = low;
+    ptrdiff_t i = 0;
+    for (; i + DOUBLES <= n; i += DOUBLES)
+        low = lesser(low, AT(Doubles, x + i)), high = greater(high, AT(Doubles, x + i));
+    for (; i < n; i++)
+        low = lesser(low, splat(x[i])), high = greater(high, splat(x[i]));
+    out[0] = -max_of(-low), out[1] = max_of(high);
+}
+
+static void clip(double *out, const double *x, ptrdiff_t n, double low, double high, double origin,
+                 double unit)
 {
     double gain = 1 / __builtin_sqrt(unit); /* 1 / unit could overflow */
     for (ptrdiff_t i = 0; i < n; i++) {
         double above = x[i] > low ? x[i] : low;
-        x[i] = ((above < high ? above : high) - origin) * gain * gain;
+        out[i] = ((above < high ? above : high) - origin) * gain * gain;
     }
+}
+
+static void to_floats(float *out, const double *x, ptrdiff_t n, double gain)
+{
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = (float)(gain * x[i]);
+}
+
+static void to_doubles(double *out, const float *x, ptrdiff_t n, double gain)
+{
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = gain * x[i];
 }
 
 static double dot(const double *x, const double *y, ptrdiff_t n)
@@ -125,9 +149,9 @@ static void add_gains(float *gains, const float *first, const float *second, ptr
 
 #define QUOTED(name) #name
 #define TABLE(name) const Primitives dap_##name = { \
-    QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, clip, dot, dot4, \
-    add_pairs, subtract_then_dot, combine, products, mix_rows, sparse_sums, sparse_dot, \
-    compress, logistic_sums, add_odds, softmax, weighted_dot, add_gains, sweep, \
+    QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, extent, clip, to_floats, \
+    to_doubles, dot, dot4, add_pairs, subtract_then_dot, combine, products, mix_rows, sparse_sums, \
+    sparse_dot, compress, logistic_sums, add_odds, softmax, weighted_dot, add_gains, sweep, \
     subtract_products, gap_sums, pair_moments}
 #define DEFINE_TABLE(name) TABLE(name)
 DEFINE_TABLE(BACKEND);

@@ -59,8 +59,11 @@ typedef struct {
     double (*largest)(const double *x, ptrdiff_t n);                          /* abs(x).max() */
     double (*affine)(double *out, const double *x, ptrdiff_t n, double a, double b);
                                                               /* out = a * x + b; out.sum() */
-    void (*clip)(double *x, ptrdiff_t n, double low, double high, double origin, double unit);
-                                                  /* x = (x.clip(low, high) - origin) / unit */
+    void (*extent)(const double *x, ptrdiff_t n, double *out);       /* out = x.min(), x.max() */
+    void (*clip)(double *out, const double *x, ptrdiff_t n, double low, double high, double origin,
+                 double unit);                  /* out = (x.clip(low, high) - origin) / unit */
+    void (*to_floats)(float *out, const double *x, ptrdiff_t n, double gain);  /* out = gain * x */
+    void (*to_doubles)(double *out, const float *x, ptrdiff_t n, double gain); /* likewise */
     /* Padded lengths. */
     double (*dot)(const double *x, const double *y, ptrdiff_t n);
     void (*dot4)(const double *x, double *const *ys, ptrdiff_t start, ptrdiff_t n, double *out);

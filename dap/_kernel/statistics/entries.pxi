@@ -8,8 +8,7 @@ def standardize_entries(SparseMatrix matrix, const double[:, ::1] fields, bint s
     result = np.empty(matrix.starts[m], np.float32), np.empty(m), np.empty(m)
     cdef float[::1] scaled = result[0]
     cdef double[::1] gains = result[1], shifts = result[2]
-    cdef Py_ssize_t room = padded(np.diff(matrix.starts).max(initial=0) + 1)
-    cdef double* x = doubles(2 * room)
+    cdef double* x = room_to_scale(np.diff(matrix.starts).max(initial=0) + PAD)
     cdef double zero, mean, square, gain
     cdef Entries column
     with nogil:
@@ -18,7 +17,7 @@ def standardize_entries(SparseMatrix matrix, const double[:, ::1] fields, bint s
             for i in range(column.count):
                 x[i] = element(column.data, column.single, i)
             x[column.count] = 0
-            scale_column(x, column.count + 1, &fields[0, j], m, squash, <float*>(x + room))
+            scale_column(x, x, column.count + 1, &fields[0, j], m, squash)
             zero = x[column.count]
             memset(x + column.count, 0, PAD * sizeof(double))
             mean = simd.affine(x, x, column.count, 1, -zero) / n

@@ -30,7 +30,7 @@ def split_classes(
     cdef double[:, ::1] out = result
     cdef double* e = doubles(padded(n) + PAD)
     cdef double centre, between, variance, gain, mean, share = 1.0 / n, root_share = sqrt(share)
-    cdef Py_ssize_t i, j, k, first
+    cdef Py_ssize_t j, k, first
     cdef void* state = leave_gil_for(5 * m * n)
     for j in range(m):
         centre = between = 0
@@ -48,8 +48,10 @@ def split_classes(
         for k in range(n_classes):
             out[2 + k, j] *= gain
         gain *= root_share
-        for i in range(n):
-            residuals[j, i] = <real>(gain * e[i])
+        if real is float:
+            simd.to_floats(&residuals[j, 0], e, n, gain)
+        else:
+            simd.affine(&residuals[j, 0], e, n, gain, 0)
     regain_gil(state)
     release(e)
     return result[0], result[1], result[2:]

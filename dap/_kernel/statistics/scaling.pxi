@@ -18,17 +18,41 @@ def plain_scales(const double[:] least, const double[:] greatest):
     return result
 
 
+cdef inline const double* as_doubles(double* room, const real* x, Py_ssize_t n) noexcept nogil:
+    if real is double:
+        return x
+    else:
+        simd.to_doubles(room, x, n, 1)
+        return room
+
+
+def value_ranges(const real[:, ::1] values):
+    """Of values[feature, row], which has rows: each feature's least and greatest."""
+    cdef Py_ssize_t j, n = values.shape[1]
+    result = np.empty((values.shape[0], 2))
+    cdef double[:, ::1] out = result
+    cdef double* room = doubles(n)
+    with nogil:
+        for j in range(values.shape[0]):
+            simd.extent(as_doubles(room, &values[j, 0], n), n, &out[j, 0])
+    release(room)
+    return result[:, 0], result[:, 1]
+
+
 cdef void scale_column(
-    double* x, Py_ssize_t n, const double* fields, Py_ssize_t step, bint squash, float* scratch
+    double* out, const double* x, Py_ssize_t n, const double* fields, Py_ssize_t step, bint squash
 ) noexcept nogil:
-    """In place, without the gain and the shift. Squashing is done in single precision."""
-    cdef Py_ssize_t i
+    """Without the gain and the shift. `out` has `room_to_scale`, as squashing is in float32."""
+    cdef float* single = <float*>(out + padded(n, 2 * PAD))
     cdef double unit = fields[UNIT * step] / (4 if squash else 1)  # compress is 4 asinh(x / 4)
-    simd.clip(x, n, fields[LOW * step], fields[HIGH * step], fields[ORIGIN * step], unit)
+    simd.clip(out, x, n, fields[LOW * step], fields[HIGH * step], fields[ORIGIN * step], unit)
     if squash:
-        simd.compress(scratch, x, n)
-        for i in range(n):
-            x[i] = scratch[i] / 4.0
+        simd.compress(single, out, padded(n, 2 * PAD))
+        simd.to_doubles(out, single, n, 0.25)
+
+
+cdef inline double* room_to_scale(Py_ssize_t n) except NULL nogil:
+    return doubles(2 * padded(n, 2 * PAD))
 
 
 cdef inline double inverse_deviation(double variance, double mean) noexcept nogil:
@@ -36,26 +60,24 @@ cdef inline double inverse_deviation(double variance, double mean) noexcept nogi
     return 1 / sqrt(variance) if variance > 1e-8 * mean * mean + 1e-30 else 0
 
 
-def standardize_columns(Matrix matrix, const double[:, ::1] fields, bint squash):
-    """Z[column, row] in float32, with mean 0 and variance 1; and the gains and shifts for that."""
-    cdef Py_ssize_t i, j, n = matrix.n_rows, m = matrix.n_columns
-    if fields.shape[0] != N_FIELDS or fields.shape[1] != m:
-        raise ValueError("the scale does not fit the matrix")
-    cdef Gatherer gatherer = Gatherer(matrix, np.arange(n, dtype=np.intp))
+def standardize_columns(const real[:, ::1] values, const double[:, ::1] fields, bint squash):
+    """values[feature, row] in float32, with mean 0 and variance 1; and the gains and shifts."""
+    cdef Py_ssize_t j, m = values.shape[0], n = values.shape[1]
+    if fields.shape[0] != N_FIELDS or fields.shape[1] != m or n == 0:
+        raise ValueError("the scale does not fit the values")
     result = np.empty((m, n), np.float32), np.empty(m), np.empty(m)
     cdef float[:, ::1] Z = result[0]
     cdef double[::1] gains = result[1], shifts = result[2]
-    cdef double* x = gatherer.values
+    cdef double* x = room_to_scale(n)
     cdef double mean, gain
     with nogil:
         for j in range(m):
-            gatherer.read(j, x)
-            scale_column(x, n, &fields[0, j], m, squash, &Z[j, 0])
+            scale_column(x, as_doubles(x, &values[j, 0], n), n, &fields[0, j], m, squash)
             mean = centre_part(x, x, n)
             gain = inverse_deviation(simd.dot(x, x, padded(n)) / n, mean)
             gains[j], shifts[j] = gain, -gain * mean
-            for i in range(n):
-                Z[j, i] = <float>(gain * x[i])
+            simd.to_floats(&Z[j, 0], x, n, gain)
+    release(x)
     return result
 
 
@@ -72,10 +94,9 @@ def scaled_classes(
     result = np.empty((counts.shape[0], m)), np.empty(m), np.empty((m, n))
     cdef double[:, ::1] means = result[0], residuals = result[2]
     cdef double[::1] within = result[1]
-    cdef double* x = doubles(2 * padded(n))
+    cdef double* x = room_to_scale(n)
     for j in range(m):
-        memcpy(x, &values[j, 0], n * sizeof(double))
-        scale_column(x, n, &fields[0, j], m, squash, <float*>(x + padded(n)))
+        scale_column(x, &values[j, 0], n, &fields[0, j], m, squash)
         first = 0
         for k in range(counts.shape[0]):
             means[k, j] = centre_part(x + first, x + first, counts[k])

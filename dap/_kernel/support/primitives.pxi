@@ -32,7 +32,10 @@ cdef extern from "simd/primitives.h" nogil:
         ptrdiff_t loosen(float*, ptrdiff_t, float, float, float, int*) nogil
         double largest(const double*, ptrdiff_t) nogil
         double affine(double*, const double*, ptrdiff_t, double, double) nogil
-        void clip(double*, ptrdiff_t, double, double, double, double) nogil
+        void extent(const double*, ptrdiff_t, double*) nogil
+        void clip(double*, const double*, ptrdiff_t, double, double, double, double) nogil
+        void to_floats(float*, const double*, ptrdiff_t, double) nogil
+        void to_doubles(double*, const float*, ptrdiff_t, double) nogil
         double dot(const double*, const double*, ptrdiff_t) nogil
         void dot4(const double*, double**, ptrdiff_t, ptrdiff_t, double*) nogil
         void add_pairs(double*, const double*, ptrdiff_t, double, double) nogil
