@@ -24,6 +24,7 @@ class Screen:
     def __init__(self, training: Training) -> None:
         self._training, self._view = training, training.squashed
         self._n_tests = max(int(self._view.varies.sum()), 1)
+        self._inflations = np.full(len(self._view.varies), np.nan)  # until they are needed
 
     def features(self, part: Part) -> Array:
         return self._found(part).features
@@ -70,7 +71,8 @@ class Screen:
         statistics = anova.bartlett_statistics * self._view.varies
         pool = np.flatnonzero(statistics > chdtri(freedom, constants.CLAIM_RATE))
         if len(pool) > constants.SPREAD_POOL:  # else rare events in one class would fill it
-            pool = pool[largest(statistics[pool] / self._inflations[pool], constants.SPREAD_POOL)]
+            corrected = statistics[pool] / self._overall_inflations(pool)
+            pool = pool[largest(corrected, constants.SPREAD_POOL)]
         inflations, tightest = np.empty(len(pool)), anova.variances[:, pool].argmin(axis=0)
         known = np.empty(len(pool), bool)
         for k, rows in enumerate(part.by_class):
@@ -84,14 +86,15 @@ class Screen:
             p_values[~known] = Anova.of_blocks(from_medians(blocks)).p_values()
         return Found(pool, q_values(p_values, self._n_tests))
 
-    @cached_property
-    def _inflations(self) -> Array:
-        """Of every feature, over all classes. No label is used, so they serve every fold."""
-        whole, width = self._training.whole, self._view.Z.shape[1]
+    def _overall_inflations(self, pool: Array) -> Array:
+        """Over all classes. No label is used, so a feature's serves every fold."""
+        whole, new = self._training.whole, pool[np.isnan(self._inflations[pool])]
         rows = thinned(whole.rows, constants.POOL_ROWS)
-        blocks = np.array_split(np.arange(width), -(-width // constants.SPREAD_POOL))
-        values = (self._view.values(whole, columns, rows) for columns in blocks)
-        return np.concatenate([_inflations_of(unit_rows(each) ** 2) for each in values])
+        for first in range(0, len(new), constants.SPREAD_POOL):
+            columns = new[first : first + constants.SPREAD_POOL]
+            squares = unit_rows(self._view.values(whole, columns, rows)) ** 2
+            self._inflations[columns] = _inflations_of(squares)
+        return self._inflations[pool]
 
     def _by_correlation(self, part: Part) -> Iterator[Found]:
         pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
