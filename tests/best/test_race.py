@@ -1,0 +1,48 @@
+"""Which members stop early, on scores that are made up."""
+
+import numpy as np
+import pytest
+from trainings import training_of
+
+from dap._best.blending import race
+from dap._support.progress import Progress
+from dap._tuning.evidence import HeldOutRows
+
+
+class Scripted:
+    """One rule whose log-odds are `strength` for the true class, and noise."""
+
+    role, sizes = "wide", np.array([1])
+
+    def __init__(self, codes, strength):
+        truth = codes == np.unique(codes)[:, None]
+        self.scores = strength * truth + np.random.default_rng(0).standard_normal(truth.shape)
+        self.folds = 0
+
+    def held_out(self, part):
+        self.folds += 1
+        return self.scores[None, :, part.test]
+
+
+def folds_run(y, strengths):
+    training = training_of(np.random.default_rng(0).standard_normal((len(y), 2)), y)
+    tested = np.concatenate([part.test for part in training.folds])
+    members = [Scripted(training.codes, strength) for strength in strengths]
+    with Progress(5, "fold", False) as progress:
+        scores = race(
+            training, members, HeldOutRows.of(training.codes, tested, None, None), progress
+        )
+    assert list(scores) == [member for member in members if member.folds == 5]
+    for member, found in scores.items():
+        expected = member.scores[:, tested]
+        np.testing.assert_allclose(found[0], expected - expected.max(axis=0), atol=1e-5)
+    return [member.folds for member in members]
+
+
+@pytest.mark.parametrize(("n", "first_heat"), [(200, 1), (100, 2), (30, 5)])
+def test_a_useless_member_stops_after_thirty_rows_unless_it_is_the_first(n, first_heat):
+    assert folds_run(np.arange(n) % 2, [0, 3, 0, 3]) == [5, 5, first_heat, 5]
+
+
+def test_none_stops_until_two_rows_of_every_class_are_tested():
+    assert folds_run(np.repeat([0, 1, 2], [100, 100, 5]), [0, 6, 0]) == [5, 5, 2]
