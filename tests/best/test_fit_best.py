@@ -9,6 +9,7 @@ from oracle import assert_probabilities, sample, several_classes
 from scipy import sparse
 
 import dap
+from dap._best import constants
 from dap.datasets import simulate, simulate_counts
 
 
@@ -168,3 +169,31 @@ def test_resampling_takes_it():
         dap.evaluate(X, y, method="best", auto=True)
     with pytest.raises(ValueError, match="max_features must be"):
         dap.fit_best(X, y, 0)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_no_limit_on_data_too_large_to_solve_exactly(form, monkeypatch):
+    monkeypatch.setattr(constants, "EXACT_VALUES", 0)
+    X, y, X_test, y_test = shapes.SHAPES["diffuse"](77)
+    model = dap.fit_best(form(X), y, max_features=None).model
+    assert len(model.support) == X.shape[1]
+    assert error(model, form(X_test), y_test) < 0.08
+
+
+def test_a_sparse_table_may_only_have_gaps_in_new_rows():
+    X, y = sample()
+    model = dap.fit_best(sparse.csr_matrix(X), y, impute=True).model
+    with_gaps, with_means, column = X.copy(), X.copy(), model.support[0]
+    with_gaps[::9, column], with_means[::9, column] = np.nan, X[:, column].mean()
+    np.testing.assert_allclose(model.predict_proba(with_gaps), model.predict_proba(with_means))
+    with pytest.raises(ValueError, match="a sparse X cannot be imputed"):
+        dap.fit_best(sparse.csr_matrix(with_gaps), y, impute=True)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_the_order_of_x_in_memory_changes_nothing(dtype):
+    X, y = simulate(3, 1500, 30)
+    X = X.astype(dtype)
+    layouts = X, np.asfortranarray(X), X.repeat(2, axis=1)[:, ::2]
+    first, *others = (dap.fit_best(each, y).model.predict_proba(X) for each in layouts)
+    np.testing.assert_array_equal(others, [first, first])
