@@ -85,27 +85,33 @@ cdef int ladder_by_rows(
 ) except -1 nogil:
     """The others, by Woodbury: (R R' + r I)^-1 m = (m - R (R' R + r I)^-1 R' m) / r."""
     cdef Py_ssize_t r, s, k, j, m, done = 0, n_classes = means.shape[0]
-    cdef Py_ssize_t widest = n_classes * means.shape[1]
-    cdef real* gram = <real*>allocate((2 * n * n + 2 * widest) * sizeof(real))
+    cdef Py_ssize_t count = ridges.shape[0] * n_classes, block = n_classes * n
+    cdef real* gram = <real*>allocate((2 * n * n + count * (n + means.shape[1])) * sizeof(real))
     cdef real* factor = gram + n * n
-    cdef real* left = factor + n * n
-    cdef real* solved = left + widest
+    cdef real* by_row = factor + n * n  # ridge, class, row
+    cdef real* by_feature = by_row + count * n
+    cdef real* explained
     cdef double ridge
     for s in range(first, sizes.shape[0]):
         m = sizes[s]
         add_gram(gram, residuals + done * n, m - done, n, True)
         done = m
+        # One product with R serves all ridges: BLAS spends most of it on repacking R.
+        copy_means(by_feature, means, m)
+        multiply(by_row, n_classes, n, m, by_feature, residuals, False)
+        for r in range(1, ridges.shape[0]):
+            memcpy(by_row + r * block, by_row, block * sizeof(real))
+        for r in range(ridges.shape[0]):
+            factorize_with_ridge(factor, gram, n, ridges[r] * m / n)
+            solve_factor(factor, n, by_row + r * block, n_classes, False)
+            solve_factor(factor, n, by_row + r * block, n_classes, True)
+        multiply(by_feature, count, m, n, by_row, residuals, True)
         for r in range(ridges.shape[0]):
             ridge = ridges[r] * m / n
-            factorize_with_ridge(factor, gram, n, ridge)
-            copy_means(left, means, m)
-            multiply(solved, n_classes, n, m, left, residuals, False)
-            solve_factor(factor, n, solved, n_classes, False)
-            solve_factor(factor, n, solved, n_classes, True)
-            multiply(left, n_classes, m, n, solved, residuals, True)
             for k in range(n_classes):
+                explained = by_feature + (r * n_classes + k) * m
                 for j in range(m):
-                    out[r, s, k, j] = (means[k, j] - left[k * m + j]) / ridge
+                    out[r, s, k, j] = (means[k, j] - explained[j]) / ridge
     release(gram)
     return 0
 
