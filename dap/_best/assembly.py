@@ -39,14 +39,12 @@ def assemble(
         members.append(member)
 
     some = training.whole.rows[:: thinning(len(training.rows), len(support))]
-    values = dense_columns(
-        training.X[some] if len(some) < len(training.rows) else training.X, support
-    )
+    X = training.X[some] if len(some) < len(training.rows) else training.X
     reliability = _reliability(training, support, members, blend, rows)
     classes = _classes(training, support, reliability, groups)
     if training.batches is not None:  # new rows are taken for a mixture of the training batches
         mix = np.bincount(training.codes[some], minlength=training.n_classes) / len(some)
-        classes = aligned_classes(classes, values, mix)
+        classes = aligned_classes(classes, dense_columns(X, support), mix)
     ensemble = Ensemble(
         support,
         names_at(names, support),
@@ -57,7 +55,7 @@ def assemble(
         blend.offsets,
         rows.priors,
     )
-    return ensemble, Profile(*ranges(values), classes)
+    return ensemble, Profile(*ranges(X[:, support]), classes)
 
 
 def _classes(

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from dap._inputs import fields as read
+from dap._inputs.design import Design
+from dap._kernel import column_profiles
 from dap._models import legacy
 from dap._models.pair import Pair
 from dap._models.reference import Classes
@@ -157,12 +159,11 @@ def _limit(n_new: float, n_training: float, freedom: float) -> float:
     return max(by_chance * math.sqrt(1 / n_new + 1 / n_training), LEAST_SHIFT)
 
 
-def ranges(values: Array) -> tuple[Array, Array, Array, Array]:
-    """The first four fields of a profile of values (row, feature)."""
-    low, high = values.min(axis=0), values.max(axis=0)
-    scale = Scale.plain(low, high)  # keeps the squares in range
-    z = scale.unclipped(values)
-    mean = z.mean(axis=0)
-    z -= mean  # `std` would make another copy
-    deviation = np.sqrt(np.einsum("ij,ij->j", z, z) / len(z))
-    return scale.origin + scale.unit * mean, scale.unit * deviation, low, high
+def ranges(X: Any) -> tuple[Array, Array, Array, Array]:
+    """The first four fields of the profile of a finite X, dense or sparse."""
+    rows, columns = (np.arange(count, dtype=np.intp) for count in X.shape)
+    if len(columns) == 0:
+        return np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0)
+    matrix = Design(X, check=False, sketch=False).matrix
+    mean, deviation, low, high = column_profiles(matrix, columns, rows)[0]
+    return mean, deviation * (high > low), low, high
