@@ -205,9 +205,8 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
         members.append(Linear(training, "unsquashed", ranking.plain, sizes))
         if training.winsorized:
             members.append(Winsorized(training, "winsorized", ranking.winsorized, sizes))
-    if budget >= constants.SHRUNKEN_SIZES[0]:
-        sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
-        members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
+    sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
+    members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, "curved", ranking.wide, np.array([curved_size])))
     screen = Screen(training)

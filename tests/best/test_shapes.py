@@ -12,7 +12,7 @@ from oracle import sample
 from scipy import sparse, stats
 
 import dap
-from dap._best import constants
+from dap._best.members import ranked_members
 from dap._rules.winsorized import WinsorizedRule
 
 
@@ -268,6 +268,17 @@ def test_faint_independent_markers_gain_from_shrunken_centroids():
         samples = map(shapes.wrong_labels, range(6))
         return np.mean([dap.fit_best(X, y).model.predict(T) != truth for X, y, T, truth in samples])
 
-    with mock.patch.object(constants, "SHRUNKEN_SIZES", (np.inf,)):
+    def others(*given):
+        return [member for member in ranked_members(*given) if member.role != "shrunken"]
+
+    with mock.patch("dap._best.search.ranked_members", others):
         without = mean_error()
     assert mean_error() < without - 0.01
+
+
+def test_a_small_panel_is_chosen_with_the_hidden_factors_taken_out():
+    errors = [
+        np.mean(dap.fit_best(X, y, 15).model.predict(X_test) != y_test)
+        for X, y, X_test, y_test in map(shapes.SHAPES["hidden factors"], range(6))
+    ]
+    assert np.mean(errors) < 0.125
