@@ -60,7 +60,10 @@ def _in_the_running(scores: dict[Member, Array], rows: HeldOutRows) -> list[Memb
     if np.bincount(rows.codes, minlength=len(rows.priors)).min() < 2:
         return list(scores)
     contest = Contest(scores, rows)
-    close = set(contest.owners[contest.behind() < constants.RACED_OUT].tolist())
+    ratio, lower_limit = constants.OUTCLASSED
+    outclassed = contest.brier > ratio * contest.brier.min()
+    limits = np.where(outclassed, lower_limit, constants.RACED_OUT)
+    close = set(contest.owners[contest.behind() < limits].tolist())
     return [member for k, member in enumerate(scores) if k == 0 or k in close]
 
 

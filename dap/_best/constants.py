@@ -81,9 +81,11 @@ OFFSET_DEVIATION = 0.7  # of a class's offset from its log prior: a factor of tw
 MOST_BEHIND = 2.5  # paired z; beyond it a rule's weight would be under 5% of the best one's
 NEGLIGIBLE = 0.1  # the share of the weight below which the largest rules are not worth their size
 EQUIVALENT = 0.01  # nor are they if they cannot gain this share of the Brier score, as on many rows
-# Paired z on the folds so far, beyond which a member is not run on the others. With 2, fits take
-# up to a sixth longer, for under 0.1 point of error on the real sets.
-RACED_OUT = 1.5
+# Paired z on the folds so far, beyond which a member stops. At 1.5, real errors rise by 0.1 or 0.2.
+RACED_OUT = 2.0
+# Against a nearly perfect rule, z is only the root of the number of mistakes. So a rule with this
+# many times the best Brier score stops at this z, which saves a tenth of such a fit's time.
+OUTCLASSED = 5.0, 1.0
 RACE_ROWS = 30  # held-out rows in each heat, so that z can be trusted
 # Against guessing, in standard errors; `dap._tuning.evidence` has the test, and warns below 2.
 OPTIMISM = 0.2  # what choosing among the rules gains on noise

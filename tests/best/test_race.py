@@ -24,10 +24,12 @@ class Scripted:
         return self.scores[None, :, part.test]
 
 
-def folds_run(y, strengths):
+def folds_run(y, strengths, wrong=()):
+    """The last member takes the `wrong` rows for the other class."""
     training = training_of(np.random.default_rng(0).standard_normal((len(y), 2)), y)
     tested = np.concatenate([part.test for part in training.folds])
     members = [Scripted(training.codes, strength) for strength in strengths]
+    members[-1].scores[:, list(wrong)] *= -1
     with Progress(5, "fold", False) as progress:
         scores = race(
             training, members, HeldOutRows.of(training.codes, tested, None, None), progress
@@ -46,3 +48,12 @@ def test_a_useless_member_stops_after_thirty_rows_unless_it_is_the_first(n, firs
 
 def test_none_stops_until_two_rows_of_every_class_are_tested():
     assert folds_run(np.repeat([0, 1, 2], [100, 100, 5]), [0, 6, 0]) == [5, 5, 2]
+
+
+def test_two_mistakes_stop_a_member_beside_a_nearly_perfect_one(monkeypatch):
+    y = np.arange(200) % 2
+    training = training_of(np.random.default_rng(0).standard_normal((200, 2)), y)
+    wrong = training.folds[0].test[[0, -1]]
+    assert folds_run(y, [9, 9, 9], wrong) == [5, 5, 1]
+    monkeypatch.setattr("dap._best.constants.OUTCLASSED", (np.inf, 1))
+    assert folds_run(y, [9, 9, 9], wrong) == [5, 5, 5]

@@ -138,8 +138,7 @@ def test_a_failed_save_leaves_the_old_file(file, monkeypatch):
     assert list(file.parent.iterdir()) == [file]
 
 
-def test_every_field_of_an_ensemble_is_checked(file, monkeypatch):
-    monkeypatch.setattr("dap._best.constants.RACED_OUT", np.inf)  # for more kinds of rule
+def test_every_field_of_an_ensemble_is_checked(file):
     dap.fit_best(*dap.datasets.simulate(3, 20)).model.save(file)
     good = file.read_text()
     ensemble = json.loads(good)["model"]["ensemble"]
