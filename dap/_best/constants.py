@@ -38,11 +38,7 @@ RIDGES = {  # by member; a third gains nothing
 # The rules on all features: solved exactly while the data are small, and else iteratively.
 EXACT_SIDE = 2000  # the lesser of rows and features
 EXACT_VALUES = 2 * 10**7
-ITERATIVE_RIDGES = (
-    0.1,
-    0.5,
-    2.0,
-)  # on so many rows, one between the usual two gains a point or two
+ITERATIVE_RIDGES = (0.1, 0.5, 2.0)  # on so many rows, the middle one gains a point or two
 ITERATIONS = 20  # of conjugate gradients, at most, for a member
 CONVERGED = 0.01  # the share of the class means left unexplained; their own noise is far more
 TRIAL_ITERATIONS = 4  # for the rule that only shows whether the budget is too small

@@ -216,9 +216,8 @@ def _memory_needed(X: Any, layout: Layout, budget: int, workers: int) -> float:
         dense = min(budget, constants.WIDE_SIZES[-1])
     blocks = 8 * (4 * n_rows * dense + 3 * min(n_rows, dense) ** 2)
     n_sizes = len(constants.LEADING_SIZES) + len(constants.WIDE_SIZES)
-    n_rules = n_sizes * sum(
-        len(constants.RIDGES[role]) for role in ("sparse", "wide", "unsquashed")
-    )
+    n_ridges = sum(len(constants.RIDGES[role]) for role in ("sparse", "wide", "unsquashed"))
+    n_rules = n_sizes * n_ridges
     scores = 2 * 4 * n_rules * n_classes * layout.edges[-1]
     moments = 2 * 16 * (len(layout.tests) + 1) * n_classes * X.shape[1]
     return copies + min(workers, len(layout.tests)) * blocks + scores + moments

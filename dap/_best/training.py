@@ -171,9 +171,8 @@ def _standardized(X: Any, scale: Scale) -> tuple[Scale, Any]:
         entries, gain, shift = standardize_entries(design.matrix, scale.table(), squash)
         Z = type(design.X)((entries, design.X.indices, design.X.indptr), shape=X.shape)
     else:
-        by_column, gain, shift = standardize_columns(
-            np.ascontiguousarray(X.T), scale.table(), squash
-        )
+        values = np.ascontiguousarray(X.T)
+        by_column, gain, shift = standardize_columns(values, scale.table(), squash)
         Z = by_column.T
     return scale.then(gain, shift), Z
 
