@@ -14,7 +14,7 @@ from dap._best import constants
 from dap._best.inspection import are_collinear, have_heavy_tails
 from dap._inputs.design import Design
 from dap._inputs.tables import is_sparse, thinned
-from dap._kernel import standardize_columns, standardize_entries
+from dap._kernel import standardize_columns, standardize_entries, value_ranges
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
 from dap._rules.linear import Standardized
@@ -75,7 +75,8 @@ class Training:
             for number, (by_class, test) in enumerate(splits)
         ]
         self.whole, self.folds = self.parts[0], self.parts[1:]
-        plain = Scale.plain(*value_range(X))
+        low, high = value_range(X) if is_sparse(X) else value_ranges(np.ascontiguousarray(X.T))
+        plain = Scale.plain(low, high)
         self.plain = View(self, *self._on(plain))
         self.squashed = View(self, *self._on(self._squashing(plain)))
         sample = self._sample()

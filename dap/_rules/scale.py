@@ -9,7 +9,7 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._inputs.tables import is_sparse, thinned
-from dap._kernel import plain_scales, squashings, value_ranges
+from dap._kernel import plain_scales, squashings
 from dap._support.types import Array, Frozen
 
 _NUMBERS = ("low", "high", "origin", "unit", "gain", "shift")
@@ -121,8 +121,6 @@ class Scale(Frozen):
 
 def value_range(X: Any) -> tuple[Array, Array]:
     if not is_sparse(X):
-        if X.flags.f_contiguous:  # where NumPy is slow on short columns
-            return value_ranges(X.T)
         return X.min(axis=0).astype(float), X.max(axis=0).astype(float)
     by_column = X.tocsc()
     low, high = (end.toarray().ravel() for end in (by_column.min(axis=0), by_column.max(axis=0)))

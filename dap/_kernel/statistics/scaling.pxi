@@ -27,7 +27,7 @@ cdef inline const double* as_doubles(double* room, const real* x, Py_ssize_t n) 
 
 
 def value_ranges(const real[:, ::1] values):
-    """Of values[feature, row], which has rows: each feature's least and greatest."""
+    """Of finite values[feature, row], with a row or more: each feature's least and greatest."""
     cdef Py_ssize_t j, n = values.shape[1]
     result = np.empty((values.shape[0], 2))
     cdef double[:, ::1] out = result
