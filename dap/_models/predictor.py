@@ -104,9 +104,10 @@ class Predictor(Frozen, Generic[D]):
             block = found.X if n_rows <= height else found.X[first : first + height]
             if not is_sparse(block):  # a sparse one has only the needed columns, and stays sparse
                 block = dense_columns(block, found.columns)
+            if reads_library:  # one bad value would spoil its row's total
+                gaps = steps.fill is not None
+                _check_finite(block, first, np.arange(len(needed)), found, samples, gaps)
             block = transformed(block, steps.transform, samples, first, exempt)
-            if reads_library and steps.fill is None:  # a gap would spoil the total
-                _check_finite(block, first, np.arange(len(needed)), found, samples)
             if reads_library or is_sparse(block):
                 block = dense_columns(block, selected)
             filled = block if steps.fill is None else np.where(np.isnan(block), steps.fill, block)
@@ -125,10 +126,17 @@ class Predictor(Frozen, Generic[D]):
         return self.decision.support, self.decision.names
 
 
-def _check_finite(values: Any, first_row: int, columns: Array, found: Found, samples: Any) -> None:
-    if not np.isfinite(values.data if is_sparse(values) else values).all():
+def _check_finite(
+    values: Any, first_row: int, columns: Array, found: Found, samples: Any, gaps: bool = False
+) -> None:
+    """With `gaps`, NaN is allowed."""
+
+    def faulty(cells: Array) -> Array:
+        return np.isinf(cells) if gaps else ~np.isfinite(cells)
+
+    if faulty(values.data if is_sparse(values) else values).any():
         values = values.toarray() if is_sparse(values) else values
-        row, column = np.argwhere(~np.isfinite(values))[0]
+        row, column = np.argwhere(faulty(values))[0]
         where = found.place(first_row + row, columns[column], samples)
         raise not_finite(values[row, column], where)
 

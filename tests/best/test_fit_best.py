@@ -197,3 +197,15 @@ def test_the_order_of_x_in_memory_changes_nothing(dtype):
     layouts = X, np.asfortranarray(X), X.repeat(2, axis=1)[:, ::2]
     first, *others = (dap.fit_best(each, y).model.predict_proba(X) for each in layouts)
     np.testing.assert_array_equal(others, [first, first])
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.lil_matrix])
+def test_an_infinite_count_is_not_taken_for_a_gap(form):
+    X, y = simulate(3, 30, 30)
+    counts = np.exp(X)
+    model = dap.fit_best(counts, y, impute=True, transform="logcpm").model
+    counts[2, 7] = np.nan
+    assert_probabilities(model, form(counts))
+    counts[3, 29] = np.inf
+    with pytest.raises(ValueError, match="row 3, column 29"):
+        model.predict(form(counts))
