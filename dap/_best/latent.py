@@ -33,7 +33,6 @@ class LatentFactors:
         means = anova.means - class_means.astype(np.float32) @ slopes
         return Anova(anova.counts, means, np.broadcast_to(left, means.shape))
 
-    @once_for_each_part
     def _factors(self, part: Part) -> tuple[Array, Array]:
         """(factor, row), uncorrelated and of variance 1 within the classes; and (class, factor)."""
         training, scores = self._training, self._scores[part.rows]
