@@ -14,6 +14,7 @@ from dap._inputs.tables import (
     Named,
     as_numbers,
     column_names,
+    faulty_cells,
     is_sparse,
     not_finite,
     place,
@@ -84,7 +85,7 @@ class Features:
     def checked(self, gaps: bool) -> Features:
         """Itself, if its values are finite or, with `gaps`, missing."""
         values = self.by_rows.data if is_sparse(self.X) else self.X
-        if (faulty := np.isinf(values) if gaps else ~np.isfinite(values)).any():
+        if (faulty := faulty_cells(values, gaps)).any():
             if is_sparse(self.X):
                 at = int(faulty.argmax())
                 row, column = (

@@ -128,6 +128,11 @@ def place(row: int, column: int, names: Any, samples: Any = None) -> str:
     return f"row {row}, column {column}{name}"
 
 
+def faulty_cells(values: Array, gaps: bool) -> Array:
+    """Whether each is not finite; with `gaps`, NaN is no fault."""
+    return np.isinf(values) if gaps else ~np.isfinite(values)
+
+
 def not_finite(value: float, where: str) -> ValueError:
     what = "NaN (a missing value)" if np.isnan(value) else "infinity"
     return ValueError(f"X has {what} at {where}; impute or drop it first")

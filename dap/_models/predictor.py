@@ -11,7 +11,15 @@ import numpy as np
 
 from dap._inputs.matching import Found, needed_columns
 from dap._inputs.preprocessing import LIBRARY_SIZES, Preprocessing, transformed
-from dap._inputs.tables import Named, column_names, dense_columns, is_sparse, not_finite, row_names
+from dap._inputs.tables import (
+    Named,
+    column_names,
+    dense_columns,
+    faulty_cells,
+    is_sparse,
+    not_finite,
+    row_names,
+)
 from dap._models.profile import Profile
 from dap._rules.scale import Scale
 from dap._support.errors import DataWarning, warn
@@ -129,14 +137,9 @@ class Predictor(Frozen, Generic[D]):
 def _check_finite(
     values: Any, first_row: int, columns: Array, found: Found, samples: Any, gaps: bool = False
 ) -> None:
-    """With `gaps`, NaN is allowed."""
-
-    def faulty(cells: Array) -> Array:
-        return np.isinf(cells) if gaps else ~np.isfinite(cells)
-
-    if faulty(values.data if is_sparse(values) else values).any():
+    if faulty_cells(values.data if is_sparse(values) else values, gaps).any():
         values = values.toarray() if is_sparse(values) else values
-        row, column = np.argwhere(faulty(values))[0]
+        row, column = np.argwhere(faulty_cells(values, gaps))[0]
         where = found.place(first_row + row, columns[column], samples)
         raise not_finite(values[row, column], where)
 
