@@ -170,6 +170,32 @@ def undetected_as_zero(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X * (rng.random(X.shape) > 0.1)
 
 
+def often_undetected(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The same with 40% written as 0, and a difference of 1.1."""
+    X = 20 + rng.standard_normal((len(y), 1000)) + 1.1 * np.outer(y, np.arange(1000) < 20)
+    return X * (rng.random(X.shape) > 0.4)
+
+
+def two_modes(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each of 1,000 features has two modes 8 apart, as if by genotype. Fifteen differ by 1.2."""
+    X = rng.standard_normal((len(y), 1000)) + 1.2 * np.outer(y, np.arange(1000) < 15)
+    return X + 8 * (rng.random(X.shape) < 0.5)
+
+
+def coded_categories(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Six categories written as 0 to 5. In ten of 300 features, the cases favour the odd ones."""
+    odd = rng.random((len(y), 300)) < 0.5 + 0.4 * np.outer(y - 0.5, np.arange(300) < 10)
+    return 2.0 * rng.integers(3, size=odd.shape) + odd
+
+
+def thresholds(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Of 300 uniform features, three are below 0.85; but in each case one of them is above."""
+    X = rng.random((len(y), 300))
+    above = y[:, None] * (np.arange(3) == rng.integers(3, size=(len(y), 1)))
+    X[:, :3] = np.where(above, 0.85 + 0.15 * X[:, :3], 0.85 * X[:, :3])
+    return X
+
+
 def hidden_factors(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Five factors that have nothing to do with the classes move all 3,000 features; 30 differ."""
     factors = rng.standard_normal((len(y), 5)) @ rng.normal(0, 0.7, (5, 3000))
@@ -225,6 +251,10 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "narrow peak": partial(two_classes, narrow_peak, (50, 50)),
     "heavy tails": partial(two_classes, heavy_tails, (60, 60)),
     "undetected as zero": partial(two_classes, undetected_as_zero, (60, 60)),
+    "often undetected": partial(two_classes, often_undetected, (60, 60)),
+    "two modes": partial(two_classes, two_modes, (60, 60)),
+    "coded categories": partial(two_classes, coded_categories, (100, 100)),
+    "thresholds": partial(two_classes, thresholds, (100, 100)),
     "twenty classes": many_classes,
     "hidden factors": partial(two_classes, hidden_factors, (30, 30)),
     "wrong labels": wrong_labels,
