@@ -88,6 +88,15 @@ static void to_doubles(double *out, const float *x, ptrdiff_t n, double gain)
         out[i] = gain * x[i];
 }
 
+static void count_above(const float *x, const int *places, ptrdiff_t n, const float *edges, int *out)
+{
+    Ints counts[BINS / FLOATS] = {{0}};
+    for (ptrdiff_t i = 0; i < n; i++)
+        for (int v = 0; v < BINS / FLOATS; v++)
+            counts[v] -= AT(Floats, edges + v * FLOATS) < x[places[i]]; /* true is -1 */
+    memcpy(out, counts, sizeof counts);
+}
+
 static double dot(const double *x, const double *y, ptrdiff_t n)
 {
     Doubles even = {0}, odd = {0};
@@ -150,8 +159,8 @@ static void add_gains(float *gains, const float *first, const float *second, ptr
 #define QUOTED(name) #name
 #define TABLE(name) const Primitives dap_##name = { \
     QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, extent, clip, to_floats, \
-    to_doubles, dot, dot4, add_pairs, subtract_then_dot, combine, products, mix_rows, sparse_sums, \
-    sparse_dot, compress, logistic_sums, add_odds, softmax, weighted_dot, add_gains, sweep, \
-    subtract_products, gap_sums, pair_moments}
+    to_doubles, count_above, dot, dot4, add_pairs, subtract_then_dot, combine, products, mix_rows, \
+    sparse_sums, sparse_dot, compress, logistic_sums, add_odds, softmax, weighted_dot, add_gains, \
+    sweep, subtract_products, gap_sums, pair_moments}
 #define DEFINE_TABLE(name) TABLE(name)
 DEFINE_TABLE(BACKEND);

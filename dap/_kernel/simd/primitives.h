@@ -7,6 +7,7 @@
 
 /* A "padded" length is a multiple of PAD; float weights are padded to 2 * PAD. */
 #define PAD 8
+#define BINS 16 /* of a feature: one register of floats, at the widest */
 #define SKETCH_RANGE 32767
 #define SCAN_STRIP 512 /* rows summed at a time, in at least four lanes, to limit float32 error */
 
@@ -64,6 +65,8 @@ typedef struct {
                  double unit);                  /* out = (x.clip(low, high) - origin) / unit */
     void (*to_floats)(float *out, const double *x, ptrdiff_t n, double gain);  /* out = gain * x */
     void (*to_doubles)(double *out, const float *x, ptrdiff_t n, double gain); /* likewise */
+    /* out[b] = (x[places] > edges[b]).sum(), for BINS edges */
+    void (*count_above)(const float *x, const int *places, ptrdiff_t n, const float *edges, int *out);
     /* Padded lengths. */
     double (*dot)(const double *x, const double *y, ptrdiff_t n);
     void (*dot4)(const double *x, double *const *ys, ptrdiff_t start, ptrdiff_t n, double *out);
