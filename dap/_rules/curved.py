@@ -70,6 +70,10 @@ class CurvedRule(ClassRule):
         # Together, the waves get as much variance as the features.
         blocks = np.array([n_features, len(waves)])
         weights = np.sqrt(blocks.sum() / (2 * np.maximum(blocks, 1))).repeat(blocks)
+        # A sine and its cosine get one gain, or a shift of the features would change the rule.
+        gains = data.gain[n_features:].reshape(2, n_waves)
+        ratios = gains[::-1] / (np.hypot(*gains) + 1e-300)
+        weights[n_features:] *= np.sqrt(2) * ratios.ravel()
         linear = LinearRule.ladder(data.weighted(weights), ridges, blocks.sum(keepdims=True))
         return cls(components, frequencies, linear)
 
