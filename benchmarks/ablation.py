@@ -22,7 +22,7 @@ from dap._rules.scale import Scale
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
 SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "hidden factors"]
-SHAPES += ["wrong labels", "ten cases in 500", "atlas"]
+SHAPES += ["wrong labels", "often undetected", "coded categories", "ten cases in 500", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -68,7 +68,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     ),
     "The sparse member": without_forward_selection,
     "The unsquashed member": partial(without_member, "unsquashed"),
-    "The winsorized member": partial(without_member, "winsorized"),
+    "The binned member": partial(without_member, "binned"),
     "The shrunken member": partial(without_member, "shrunken"),
     "Its latent factors": partial(mock.patch.object, latent, "noise_edge", lambda *_: np.inf),
     "The outlying member": partial(without_member, "outlying"),

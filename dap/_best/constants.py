@@ -29,7 +29,7 @@ SHRUNKEN_SIZES = (20, 50)  # and the wide ones; fewer features have little noise
 LATENT_FACTORS = 8  # at most, that the shrunken member is adjusted for; twice as many gain nothing
 WIDEST_PRIOR_ROWS = 20  # that show the pooled variance, in the class that a ridge follows
 RIDGES = {  # by member; a third gains nothing
-    **dict.fromkeys(("wide", "sparse", "winsorized"), (0.1, 2.0)),  # nearly LDA, and mostly ridge
+    **dict.fromkeys(("wide", "sparse"), (0.1, 2.0)),  # nearly LDA, and mostly ridge
     "unsquashed": (1e-6, 0.003),  # a baseline or a neighbour must cancel
     "shrunken": (0.5, 20.0),  # the latter is nearest shrunken centroids, for independent features
     "curved": (0.02, 0.2),
@@ -43,6 +43,10 @@ ITERATIONS = 20  # of conjugate gradients, at most, for a member
 CONVERGED = 0.01  # the share of the class means left unexplained; their own noise is far more
 TRIAL_ITERATIONS = 4  # for the rule that only shows whether the budget is too small
 TRIAL_ROWS = 1000  # held-out rows that are enough to show it
+
+# The binned rule, which has 16 bins; with 8, a rare range is lost, and 32 gain little.
+# Chi-square for each degree of freedom. Akaike's 2 fits noise under heavy tails, and 3 misses gaps.
+ORDER_PENALTY = 2.5
 
 # The curved rule. Twice the components or twice the waves gain nothing.
 COMPONENTS = 12

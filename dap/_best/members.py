@@ -9,16 +9,16 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.latent import LatentFactors
-from dap._best.ranking import Ranking
+from dap._best.ranking import Ranking, joined
 from dap._best.screening import Screen
-from dap._best.training import Part, Training
+from dap._best.training import Part, Training, once_for_each_part
 from dap._models.ensemble import view_of
+from dap._rules.binned import BinnedRule, lower_edges, smooth_statistics
 from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
 from dap._rules.linear import LinearRule, Standardized
 from dap._rules.rule import ClassRule
-from dap._rules.winsorized import WinsorizedRule
 from dap._support.types import Array
 
 Order = Callable[[Part], Array]
@@ -51,7 +51,7 @@ class Linear(Member):
         self._ridges, self._rungs = constants.RIDGES[role], rungs
         super().__init__(training, role, order, np.tile(rungs, len(self._ridges)))
 
-    def stack(self, part: Part, columns: Array) -> LinearRule | WinsorizedRule | CurvedRule:
+    def stack(self, part: Part, columns: Array) -> LinearRule | CurvedRule:
         return LinearRule.ladder(self._standardized(part, columns), self._ridges, self._rungs)
 
     def _standardized(self, part: Part, columns: Array) -> Standardized:
@@ -89,12 +89,6 @@ class Shrunken(Linear):
         return data._replace(means=means).shrunken(part.counts, left)
 
 
-class Winsorized(Linear):
-    def stack(self, part: Part, columns: Array) -> WinsorizedRule:
-        values = self.view.values(part, columns, part.rows)
-        return WinsorizedRule.ladder(values, part.counts, self._ridges, self._rungs)
-
-
 class Curved(Linear):
     def stack(self, part: Part, columns: Array) -> CurvedRule:
         return CurvedRule.fit(
@@ -104,6 +98,35 @@ class Curved(Linear):
             constants.WAVES,
             self._ridges,
         )
+
+
+class Binned(Member):
+    """Naive Bayes on the features whose distributions differ most, in whatever way."""
+
+    def __init__(self, training: Training, sizes: Array) -> None:
+        super().__init__(training, "binned", self._by_smooth_test, sizes)
+        self._included = training.included
+        self._edges = lower_edges(self.view.Z)  # no label is used, so they serve every fold
+
+    @once_for_each_part
+    def _by_smooth_test(self, part: Part) -> Array:
+        penalty = constants.ORDER_PENALTY
+        statistics = smooth_statistics(self.view.Z, self._edges, part.rows, part.counts, penalty)
+        return joined(self._included, self.view.ranked_by(statistics, self.sizes[-1]))
+
+    def _fit(self, part: Part, size: int) -> tuple[Array, BinnedRule]:
+        columns = self.order(part)[:size]
+        values, edges = self.view.values(part, columns, part.rows), self._edges[columns]
+        return columns, BinnedRule.fit(values, edges, part.counts, constants.ORDER_PENALTY)
+
+    def held_out(self, part: Part) -> Array:
+        columns, rule = self._fit(part, self.sizes[-1])
+        return rule.on_first(self.view.values(part, columns, part.test), self.sizes.tolist())
+
+    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
+        columns, rule = self._fit(self.whole, self.sizes[multipliers > 0].max())
+        weights = (np.arange(len(columns))[:, None] < self.sizes) @ multipliers
+        yield columns, 1.0, rule.weighted(weights)
 
 
 class Quadratic(Member):
@@ -203,8 +226,7 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     for sizes in filter(len, (small, large)):
         members.append(Linear(training, "wide", ranking.wide, sizes))
         members.append(Linear(training, "unsquashed", ranking.plain, sizes))
-        if training.winsorized:
-            members.append(Winsorized(training, "winsorized", ranking.winsorized, sizes))
+    members.append(Binned(training, np.append(small, large)))
     sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
     members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])

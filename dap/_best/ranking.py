@@ -13,9 +13,11 @@ from dap._best.latent import LatentFactors
 from dap._best.training import Part, Training, View, largest, once_for_each_part
 from dap._inputs import defaults
 from dap._inputs.design import Design
+from dap._inputs.tables import thinned
 from dap._kernel import first_occurrences, forward_order
 from dap._path.solutions import Settings, Solutions, solve
-from dap._rules.linear import LinearRule, Standardized
+from dap._rules.linear import LinearRule, Standardized, unit_rows
+from dap._rules.scale import QUANTILE_ROWS
 from dap._support.threads import run_all
 from dap._support.types import Array
 
@@ -29,6 +31,7 @@ class Ranking:
         self._training, self._budget = training, budget
         self.gaps = [0.0]  # the worst of each path so far
         self.latent = LatentFactors(training)
+        self._collinear = are_collinear(_sample(training))
         self._pairs = nearest_pairs(training.squashed)
         self._n_leaders = min(constants.LEADING_SIZES[-1], budget)
         supported = len(training.rows) // constants.ROWS_PER_FORWARD_STEP
@@ -65,16 +68,13 @@ class Ranking:
     @once_for_each_part
     def wide(self, part: Part) -> Array:
         """DAP's order, filled up by F statistic."""
-        wide = self._dap_then_f(self._training.squashed, part, self._by_f(part))
+        view, by_f = self._training.squashed, self._by_f(part)
+        # With so much shrinkage, no feature enters early without a large F.
+        by_dap = self._within_pool(view, part, by_f[: constants.POOL], constants.WIDE_SHRINKAGE)
+        wide = joined(self._training.included, by_dap, by_f)
         # The others' leaders come next, so that a large budget holds the features of every rule.
         leaders = wide[: self._n_leaders], self.sparse(part), self._plain_leaders(part)
         return joined(*leaders, wide)[: self._budget]
-
-    @once_for_each_part
-    def winsorized(self, part: Part) -> Array:
-        view = self._training.winsorized
-        assert view is not None
-        return self._dap_then_f(view, part, self._pairs_by_f(view, part))[: self._budget]
 
     @once_for_each_part
     def adjusted(self, part: Part) -> Array:
@@ -89,18 +89,10 @@ class Ranking:
         statistics = view.anovas[part.number].bartlett_statistics * view.varies
         return joined(self._training.included, largest(statistics, self._budget, -1))
 
-    def _dap_then_f(self, view: View, part: Part, by_f: Array) -> Array:
-        # With so much shrinkage, no feature enters early without a large F.
-        by_dap = self._within_pool(view, part, by_f[: constants.POOL], constants.WIDE_SHRINKAGE)
-        return joined(self._training.included, by_dap, by_f)
-
     @once_for_each_part
     def _by_f(self, part: Part) -> Array:
-        return self._pairs_by_f(self._training.squashed, part)
-
-    def _pairs_by_f(self, view: View, part: Part) -> Array:
         """Each pair's features of largest F statistic, in turn."""
-        count = max(self._budget, self._n_pool)
+        view, count = self._training.squashed, max(self._budget, self._n_pool)
         anova, orders = view.anovas[part.number], []
         for pair in self._pairs:
             statistics = anova.of_pair(pair, constants.PAIR_VARIANCE_FLOOR).f_statistics
@@ -116,7 +108,7 @@ class Ranking:
             view = self._training.plain
             pool = view.ranked_by_f(part, constants.POOL_WITH_BATCHES)
             order = self._within_pool(view, part, pool, constants.LIGHT_SHRINKAGE)
-        if self._training.collinear:
+        if self._collinear:
             order = in_turn(self._by_lda_weight(part), order)
         return order[: self._n_leaders]
 
@@ -179,6 +171,23 @@ class Ranking:
         weights = np.concatenate([path.entries["importance"] for path in paths])
         steps = np.concatenate([path.steps for path in paths])
         return joined(columns[np.lexsort((-weights, steps))])
+
+
+def _sample(training: Training) -> Array:
+    view, whole = training.squashed, training.whole
+    columns = thinned(np.flatnonzero(view.varies), constants.INSPECTED_FEATURES)
+    return view.values(whole, columns, thinned(whole.rows, QUANTILE_ROWS))
+
+
+def are_collinear(values: Array) -> bool:
+    """Whether most of these (feature, row) have a near copy."""
+    rank = values.shape[1] // 4  # clipped at the quartiles, so that a few rows cannot make one
+    low, high = np.sort(values, axis=1)[:, [rank, -1 - rank]].T
+    units = unit_rows(values.clip(low[:, None], high[:, None]))
+    correlations = np.abs(units @ units.T)
+    np.fill_diagonal(correlations, 0)
+    copied = correlations.max(axis=1, initial=0) > constants.NEAR_COPY
+    return bool(2 * np.count_nonzero(copied) > len(copied))
 
 
 def nearest_pairs(view: View) -> list[tuple[int, int]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
@@ -11,16 +10,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from dap._best import constants
-from dap._best.inspection import are_collinear, have_heavy_tails
 from dap._inputs.design import Design
-from dap._inputs.tables import is_sparse, thinned
+from dap._inputs.tables import is_sparse
 from dap._kernel import standardize_columns, standardize_entries, value_ranges
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
 from dap._rules.linear import Standardized
-from dap._rules.scale import QUANTILE_ROWS, Scale, value_range
-from dap._rules.winsorized import winsorize
-from dap._support.memory import check_memory
+from dap._rules.scale import Scale, value_range
 from dap._support.types import Array
 from dap._tuning.layout import Layout
 
@@ -79,25 +75,11 @@ class Training:
         plain = Scale.plain(low, high)
         self.plain = View(self, *self._on(plain))
         self.squashed = View(self, *self._on(self._squashing(plain)))
-        sample = self._sample()
-        self.winsorized = self._winsorized() if have_heavy_tails(sample) else None
-        self.collinear = are_collinear(sample)
 
     def _on(self, scale: Scale) -> tuple[Scale, Any]:
         if self.batches is None:
             return _standardized(self.X, scale)
         return _by_batch(self.X, scale, self.codes, self.n_classes, self.batches)
-
-    def _sample(self) -> Array:
-        columns = thinned(np.flatnonzero(self.squashed.varies), constants.INSPECTED_FEATURES)
-        return self.squashed.values(self.whole, columns, thinned(self.whole.rows, QUANTILE_ROWS))
-
-    def _winsorized(self) -> View:
-        """It only ranks: the rules clip by their own rows' quartiles."""
-        Z = self.squashed.Z
-        check_memory(2 * Z.dtype.itemsize * math.prod(Z.shape), "use fewer rows or features")
-        Z = Z.toarray("F") if is_sparse(Z) else Z
-        return View(self, self.squashed.scale, winsorize(Z.T).T)
 
     def _squashing(self, plain: Scale) -> Scale:
         """With batches, skews are judged in the largest: a mixture has a shape of its own."""
@@ -152,7 +134,7 @@ class View:
 
     def ranked_by(self, statistics: Array, count: int) -> Array:
         """Of the features that vary, those with the largest statistics, largest first."""
-        return largest(np.where(self.varies, statistics, -1), count, -1)
+        return largest(np.where(self.varies, statistics, -np.inf), count, -np.inf)
 
 
 def largest(scores: Array, count: int, above: float = 0) -> Array:

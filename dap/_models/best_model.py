@@ -28,7 +28,7 @@ class BestModel(Classifier[Ensemble]):
     def members(self) -> dict[str, str]:
         """The members that were kept, each in plain words.
 
-        They are among "wide", "sparse", "unsquashed", "winsorized", "shrunken", "curved",
+        They are among "wide", "sparse", "unsquashed", "binned", "shrunken", "curved",
         "quadratic" and "outlying".
         """
         by_size = sorted(self._predictor.decision.members, key=lambda member: len(member.places))
@@ -62,8 +62,8 @@ class BestModel(Classifier[Ensemble]):
 
 
 def _explain(member: Member) -> str:
-    kinds = {"quadratic": "quadratic", "outlying": "quadratic", "curved": "curved"}
-    kind = kinds.get(member.role, "linear")
+    kinds = {"linear": "linear", "curved": "curved", "binned": "step"}
+    kind = kinds.get(member.rule.name, "quadratic")
     return f"a {kind} rule on {len(member.places):,} feature(s), for {ROLES[member.role]}"
 
 

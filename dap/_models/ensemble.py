@@ -20,7 +20,7 @@ ROLES = {
     "wide": "features whose separate evidence adds up",
     "sparse": "a few features, each judged against the others",
     "unsquashed": "extreme values, and differences that only the original scale shows",
-    "winsorized": "differences that heavy tails or stray values hide",
+    "binned": "thresholds, coded values, and differences that gaps or heavy tails hide",
     "shrunken": "markers of one class among many, or under variation that many features share",
     "curved": "classes that have sub-groups",
     "quadratic": "differences in spread and in what moves together",

@@ -24,7 +24,7 @@ _MEMBERS = {
     "wide": "shrinkage linear discriminant analysis",
     "sparse": "shrinkage linear discriminant analysis",
     "unsquashed": "shrinkage linear discriminant analysis on unsquashed values",
-    "winsorized": "shrinkage linear discriminant analysis on values winsorized at their quartiles",
+    "binned": "naive Bayes on binned values, ranked and smoothed by Neyman's smooth test",
     "shrunken": "shrinkage linear discriminant analysis with factor-adjusted shrunken centroids",
     "outlying": "quadratic discriminant analysis on unsquashed values",
     "curved": "discriminant analysis on random Fourier features",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,15 +61,10 @@ class Scale(Frozen):
 
     def squashed(self, X: Any, skews: Array | None = None) -> Scale:
         """For the X (row, feature) whose plain scale this is. Skews are judged unless given."""
-        X = thinned(X, QUANTILE_ROWS)
-        X, width = X.tocsc() if is_sparse(X) else X, max(_BLOCK // X.shape[0], 1)
         table = self.table()
         if skews is not None:
             table[0] = skews
-        for columns in (slice(first, first + width) for first in range(0, X.shape[1], width)):
-            block = X[:, columns].T
-            ordered = block.toarray("C") if is_sparse(X) else np.array(block, order="C")
-            ordered.sort(axis=1)
+        for columns, ordered in sorted_blocks(X):
             squashings(ordered, SQUASHING, skews is None, table[:, columns])
         return Scale(*table)
 
@@ -117,6 +113,17 @@ class Scale(Frozen):
         if (scale.low > scale.high).any() or (scale.unit <= 0).any():
             raise ValueError("a scale needs 'low' at most 'high', and a positive 'unit'")
         return scale
+
+
+def sorted_blocks(X: Any) -> Iterator[tuple[slice, Array]]:
+    """Some columns of X at a time, and their values (feature, rank) in enough rows."""
+    X = thinned(X, QUANTILE_ROWS)
+    X, width = X.tocsc() if is_sparse(X) else X, max(_BLOCK // X.shape[0], 1)
+    for columns in (slice(first, first + width) for first in range(0, X.shape[1], width)):
+        block = X[:, columns].T
+        ordered = block.toarray("C") if is_sparse(X) else np.array(block, order="C")
+        ordered.sort(axis=1)
+        yield columns, ordered
 
 
 def value_range(X: Any) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from oracle import several_classes
-from scipy.stats import mstats, multivariate_normal, trim_mean
+from scipy.stats import multivariate_normal
 
 from dap._kernel import forward_order
 from dap._rules.calibration import compress
@@ -13,7 +13,6 @@ from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
 from dap._rules.linear import LinearRule, Standardized
-from dap._rules.winsorized import WinsorizedRule, efficiencies
 
 
 def by_class(X, y):
@@ -59,25 +58,6 @@ def test_shrunken_centroids_are_soft_thresholded_by_their_class_size():
     np.testing.assert_allclose(data.shrunken(np.bincount(y)).means, expected, atol=1e-12)
 
 
-def test_the_winsorized_rule_is_lda_on_scipys_winsorized_values_and_survives_reordering():
-    rng, y, sizes = np.random.default_rng(0), np.arange(90) % 3, np.array([8])
-    X = rng.standard_cauchy((90, 8)) + y[:, None]
-    rule = WinsorizedRule.ladder(*by_class(X, y), [0.1], sizes).summed(np.ones(1))
-    clipped = np.asarray(mstats.winsorize(X, (0.25, 0.25), axis=0))
-    data = Standardized.of(*by_class(clipped, y)).shrunken(np.bincount(y))
-    linear = LinearRule.ladder(data, [0.1], sizes)
-    np.testing.assert_allclose(rule.log_odds(X), linear.log_odds(clipped)[0], atol=1e-4)
-    order = rng.permutation(8)
-    np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-8)
-
-
-@pytest.mark.parametrize("freedom", [5, 1000])
-def test_the_efficiency_is_that_of_the_trimmed_mean_over_many_samples(freedom):
-    samples = np.random.default_rng(0).standard_t(freedom, (4000, 400))
-    expected = samples.mean(axis=1).var() / trim_mean(samples, 0.25, axis=1).var()
-    assert efficiencies(samples).mean() == pytest.approx(expected, rel=0.05)
-
-
 def test_the_curved_rule_parts_sub_groups_and_survives_reordering():
     rng, y = np.random.default_rng(0), np.arange(400) % 2
     side = rng.choice([-1, 1], 400)
@@ -88,6 +68,12 @@ def test_the_curved_rule_parts_sub_groups_and_survives_reordering():
     assert np.mean(rule.log_odds(X[200:]).argmax(axis=0) != y[200:]) < 0.02
     order = rng.permutation(20)
     np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-8)
+
+
+def test_the_curved_rule_does_not_depend_on_the_origin():
+    X, y = several_classes(3, 20, 10)
+    plain, moved = (CurvedRule.fit(*by_class(X + by, y), 4, 64, (0.2,)) for by in (0, 3))
+    np.testing.assert_allclose(moved.log_odds(X + 3), plain.log_odds(X), atol=1e-3)
 
 
 def test_the_gaussian_ladder_is_regularized_qda_and_survives_reordering():

@@ -13,7 +13,6 @@ from scipy import sparse, stats
 
 import dap
 from dap._best.members import ranked_members
-from dap._rules.winsorized import WinsorizedRule
 
 
 @pytest.mark.parametrize(
@@ -37,6 +36,10 @@ from dap._rules.winsorized import WinsorizedRule
         ("narrow peak", {}, 0.35),
         ("heavy tails", {}, 0.14),
         ("undetected as zero", {}, 0.22),
+        ("often undetected", {}, 0.16),
+        ("two modes", {}, 0.14),
+        ("coded categories", {}, 0.2),
+        ("thresholds", {}, 0.16),
         ("twenty classes", {}, 0.12),
         ("hidden factors", {}, 0.13),
     ],
@@ -72,17 +75,10 @@ def test_many_classes_with_heavy_tails():
     assert np.mean(dap.fit_best(X[:120], y[:120]).model.predict(X[120:]) != y[120:]) < 0.14
 
 
-def test_normal_values_and_sparse_counts_are_not_winsorized():
-    for shape in ("spread", "counts"):
-        X, y, *_ = shapes.SHAPES[shape](0)
-        with mock.patch.object(WinsorizedRule, "ladder", side_effect=AssertionError):
-            assert len(dap.fit_best(X, y).model.support) > 0
-
-
 @pytest.mark.parametrize(
     ("shape", "role", "kind"),
     [
-        ("undetected as zero", "winsorized", "linear"),
+        ("undetected as zero", "binned", "step"),
         ("scattered markers", "outlying", "quadratic"),
         ("twenty classes", "shrunken", "linear"),
     ],

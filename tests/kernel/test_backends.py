@@ -4,6 +4,7 @@ from oracle import Standardized, sample
 
 import dap
 from dap._kernel import backends, use_backend
+from dap._rules.binned import lower_edges, smooth_statistics
 
 
 @pytest.fixture(autouse=True)
@@ -48,3 +49,13 @@ def test_every_cell_is_checked_for_nan(name, order):
 def test_an_unknown_backend_is_refused():
     with pytest.raises(ValueError, match="baseline"):
         use_backend("quantum")
+
+
+def test_backends_count_the_same_bins():
+    X = np.random.default_rng(0).standard_normal((45, 20), np.float32).round(1)
+    found = []
+    for name in backends():
+        use_backend(name)
+        found.append(smooth_statistics(X, lower_edges(X), np.arange(45), np.array([20, 25]), 2))
+    np.testing.assert_allclose(found, [found[-1]] * len(found), atol=1e-9)
+    assert np.ptp(found[-1]) > 1

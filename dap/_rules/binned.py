@@ -1,0 +1,88 @@
+"""Naive Bayes on binned features, smoothed by a cosine series in the ranks.
+
+With u a value's rank over the number of rows, its score of order c is sqrt(2) cos(pi c u), averaged
+over its bin. The first is nearly Wilcoxon's score, the second shows spread, and later ones show
+thresholds, gaps and codes. With class means m_kc, the sum of n_k m_kc^2 is a chi-square: a part of
+Neyman's (1937) smooth test. Each feature keeps the first orders, as many as make their sum largest
+after a penalty for each (Eubank and Hart, 1992). That sum ranks it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dap._inputs import fields as read
+from dap._inputs.design import Design
+from dap._inputs.tables import is_sparse
+from dap._kernel import SmoothTest, bin_edges, binned_sums
+from dap._rules.rule import ClassRule
+from dap._rules.scale import sorted_blocks
+from dap._support.types import Array
+
+
+def lower_edges(X: Any) -> Array:
+    """(feature, bin), for X (row, feature). The first is minus infinity."""
+    return np.concatenate([bin_edges(ordered) for _, ordered in sorted_blocks(X)])
+
+
+def smooth_statistics(X: Any, edges: Array, rows: Array, counts: Array, penalty: float) -> Array:
+    """Of X (row, feature) in single precision, on these rows, which are sorted by class."""
+    test, rows = SmoothTest(counts, penalty), rows.astype(np.intc)
+    if is_sparse(X):
+        return test.of_entries(Design(X, check=False, sketch=False).matrix, edges, rows)
+    return test.of_columns(np.ascontiguousarray(X.T), edges, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class BinnedRule(ClassRule):
+    """Each feature adds to class k the sum, over its orders, of m_kc (score - m_kc / 2)."""
+
+    name: ClassVar[str] = "binned"
+
+    edges: Array  # feature, edge; a value's bin is the number of them that it is above
+    scores: Array  # feature, bin, class
+
+    @classmethod
+    def fit(cls, values: Array, edges: Array, counts: Array, penalty: float) -> BinnedRule:
+        """From values (feature, row) sorted by class, and their `lower_edges`.
+
+        Each mean is soft-thresholded at what the largest of those that are free reaches by chance.
+        """
+        thresholds = np.sqrt(2 * np.log(len(counts) - 1) / counts)
+        singles = np.ascontiguousarray(values, np.float32)
+        scores = SmoothTest(counts, penalty).scores(singles, edges, thresholds)
+        return cls(edges[:, 1:].astype(float), scores)
+
+    def on_first(self, values: Array, sizes: list[int]) -> Array:
+        """Log-odds (size, class, row) from the first `sizes` of values (feature, row)."""
+        return binned_sums(values, self.edges, self.scores, sizes).swapaxes(1, 2)
+
+    def weighted(self, weights: Array) -> BinnedRule:
+        return BinnedRule(self.edges, self.scores * weights[:, None, None])
+
+    def log_odds(self, values: Array) -> Array:
+        return self.on_first(np.ascontiguousarray(values.T, float), [len(self.edges)])[0]
+
+    def take(self, features: Array) -> BinnedRule:
+        return BinnedRule(self.edges[features], self.scores[features])
+
+    def importances(self, deviations: Array) -> Array:
+        """A cosine's deviation is its height over sqrt(2)."""
+        return np.ptp(self.scores, axis=2).max(axis=1) / np.sqrt(2)
+
+    def describe(self) -> str:
+        return "naive Bayes on binned features"
+
+    def explain(self) -> str:
+        return "It cuts each feature into ranges, and gives each class points for each range."
+
+    @classmethod
+    def decode(cls, fields: Any, size: int, n_classes: int) -> BinnedRule:
+        n_edges = np.shape(fields["edges"])[-1]
+        edges = read.numbers(fields, "edges", size, n_edges)
+        if (np.diff(edges) < 0).any():
+            raise ValueError("a binned rule's 'edges' must ascend")
+        return cls(edges, read.numbers(fields, "scores", size, n_edges + 1, n_classes))

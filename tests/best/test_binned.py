@@ -1,0 +1,95 @@
+"""The smooth test and the binned rule, against plain formulas."""
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+import dap
+from dap._rules.binned import BinnedRule, lower_edges, smooth_statistics
+
+COUNTS = np.array([30, 21, 44])
+Y = np.repeat(range(3), COUNTS)
+ROWS = np.arange(len(Y))
+
+
+def columns():
+    """Normal, with gaps, coded, rare and constant; with differences of several orders."""
+    rng = np.random.default_rng(0)
+    normal = rng.standard_normal((len(Y), 4)) * (1 + np.outer(Y, [0, 0, 1, 3]))
+    normal[:, 1] += Y
+    gaps = normal * (rng.random(normal.shape) < 0.5)
+    coded = 2 * rng.integers(3, size=len(Y)) + (Y == 1)
+    return np.column_stack([normal, gaps, coded, ROWS == 5, 0 * Y, 1 + 0 * Y]).astype("f4")
+
+
+def by_definition(x, edges, y, penalty):
+    """The statistic, and the log-odds (class, row). Each cosine is integrated numerically."""
+    bins, steps = (x[:, None] > edges).sum(axis=1), 200
+    u = (np.arange(steps * len(x)) + 0.5) / (steps * len(x))
+    cosines = np.sqrt(2) * np.cos(np.pi * np.outer(u, np.arange(1, 16)))
+    scores = np.array([cosines[np.sort(bins).repeat(steps) == b].mean(axis=0) for b in bins])
+    means = np.array([scores[y == k].mean(axis=0) for k in range(3)])
+    criteria = np.cumsum(np.bincount(y) @ means**2 - 2 * penalty)
+    limits = np.sqrt(2 * np.log(2) / np.bincount(y))[:, None]
+    means = np.sign(means) * np.maximum(np.abs(means) - limits, 0)
+    means[:, criteria.argmax() + 1 :] = 0
+    return criteria.max(), means @ scores.T - (means**2).sum(axis=1, keepdims=True) / 2
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
+def test_the_statistic_reads_only_the_rows_given(form):
+    X, rows = columns(), ROWS[ROWS % 4 > 0]
+    edges = lower_edges(form(X))
+    found = smooth_statistics(form(X), edges, rows, np.bincount(Y[rows]), 2.5)
+    pairs = zip(X[rows].T, edges, strict=True)
+    expected = [by_definition(x, own, Y[rows], 2.5)[0] for x, own in pairs]
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_the_rule_adds_each_features_series_and_survives_reordering():
+    X = columns()
+    edges = lower_edges(X)
+    rule = BinnedRule.fit(X.T, edges, COUNTS, 2.5)
+    expected = [by_definition(x, own, Y, 2.5)[1] for x, own in zip(X.T, edges, strict=True)]
+    found = rule.on_first(X.T.astype(float, order="C"), [2, 3, 12])
+    np.testing.assert_allclose(found, np.cumsum(expected, axis=0)[[1, 2, 11]], atol=1e-4)
+    order = np.random.default_rng(0).permutation(X.shape[1])
+    np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), sum(expected), atol=1e-4)
+
+
+def test_without_ties_or_a_penalty_it_is_nearly_pearsons_chi_square():
+    rng, y = np.random.default_rng(0), np.arange(640) // 320
+    x = (rng.standard_normal(640) + y).astype("f4")[:, None]
+    table = stats.contingency.crosstab(y, x[:, 0].argsort().argsort() // 40).count
+    found = smooth_statistics(x, lower_edges(x), np.arange(640), np.bincount(y), 0)
+    assert found[0] == pytest.approx(stats.chi2_contingency(table).statistic, rel=0.05)
+
+
+@pytest.mark.parametrize("n", [2, 7, 16, 95])
+def test_edges_lie_between_values_whatever_the_sign(n):
+    X = np.sinh(columns()[-n:, :9] + 0.1)  # no two gaps are equal
+    X = X[:, np.ptp(X, axis=0) > 0]
+    edges = lower_edges(X)[:, 1:]
+    assert (np.diff(edges) >= 0).all()
+    assert not (X[:, :, None] == edges).any()
+    np.testing.assert_array_equal(lower_edges(-X)[:, :0:-1], -edges)
+
+
+def test_a_rare_value_at_either_end_has_a_bin_of_its_own():
+    x = np.r_[-1.0, np.zeros(98), 1.0][:, None]
+    assert set(lower_edges(x)[0, 1:]) == {-0.5, 0.5}
+
+
+def test_a_file_with_edges_out_of_order_is_refused():
+    fields = {"edges": [[1, 0]], "scores": np.zeros((1, 3, 2))}
+    with pytest.raises(ValueError, match="must ascend"):
+        BinnedRule.decode(fields, 1, 2)
+
+
+def test_a_few_features_with_a_signal_between_their_codes_make_a_small_model():
+    rng, y = np.random.default_rng(0), np.arange(200) % 2
+    X = rng.integers(8, size=(200, 500))
+    X[:, 7] = 2 * rng.integers(4, size=200) + y
+    best = dap.fit_best(X, y)
+    assert best.model.support.tolist() == [7]
+    assert best.cv_error == 0
