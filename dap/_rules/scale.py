@@ -86,10 +86,10 @@ class Scale(Frozen):
         return z
 
     def unclipped(self, values: Array) -> Array:
-        """Of a plain scale."""
+        """Of a plain scale. A feature that was constant has no unit, so it stays constant."""
         z = values - self.origin
         z /= self.unit
-        z *= self.gain
+        z *= self.gain * (self.low < self.high)
         z += self.shift
         return z
 

@@ -109,3 +109,14 @@ def test_half_a_deviation_is_noticed_and_another_mix_is_not(fit):
         model.predict(rows)
     with pytest.warns(dap.DataWarning, match="adapt"):
         model.predict(X + np.random.default_rng(0).choice([-0.5, 0.5], 60))
+
+
+@pytest.mark.filterwarnings("ignore::dap.DataWarning")
+@pytest.mark.parametrize("kind", FITS)
+@pytest.mark.parametrize("value", [0, 1.7e308])
+def test_a_feature_that_was_constant_in_the_cohort_is_no_longer_read(kind, value):
+    X, y = draw([40, 40], 0)
+    model, cohort = FITS[kind](X, y), X.copy()
+    cohort[:, model.support[0]] = value
+    adapted = model.adapt(cohort)
+    np.testing.assert_allclose(adapted.predict_proba(X), adapted.predict_proba(cohort))
