@@ -17,12 +17,12 @@ from harness.trials import trial
 from whole_jobs import cells
 
 from dap._best import blending, constants, latent, ranking, screening, search
-from dap._rules.scale import Scale
+from dap._rules.scale import SQUASHING, Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
 SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "hidden factors"]
-SHAPES += ["wrong labels", "often undetected", "coded categories", "ten cases in 500", "atlas"]
+SHAPES += ["wrong labels", "detection limit", "coded categories", "ten cases in 500", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -61,6 +61,7 @@ def no_pairs(*_: object) -> screening.Found:
 STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     WHOLE: nullcontext,
     "Squashing": partial(mock.patch.object, Scale, "squashed", lambda scale, *_: scale),
+    "Drawing in codes": partial(mock.patch.dict, SQUASHING, code_gap=np.inf),
     "DAP's ranking (F alone)": partial(mock.patch.object, ranking.Ranking, "_by_entry", no_paths),
     "LDA's weights in the ranking": partial(mock.patch.object, constants, "NEAR_COPY", np.inf),
     "The ridge's following the widest class": partial(

@@ -176,6 +176,13 @@ def often_undetected(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X * (rng.random(X.shape) > 0.4)
 
 
+def detection_limit(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Log intensities from 20 to 30, each row with its own loading. Faint ones are written as 0."""
+    X = rng.uniform(20, 30, 1000) + rng.standard_normal((len(y), 1000))
+    X += rng.standard_normal((len(y), 1)) + np.outer(y, np.arange(1000) < 25)
+    return X * (rng.normal(22, 2, X.shape) < X)
+
+
 def two_modes(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each of 1,000 features has two modes 8 apart, as if by genotype. Fifteen differ by 1.2."""
     X = rng.standard_normal((len(y), 1000)) + 1.2 * np.outer(y, np.arange(1000) < 15)
@@ -252,6 +259,7 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "heavy tails": partial(two_classes, heavy_tails, (60, 60)),
     "undetected as zero": partial(two_classes, undetected_as_zero, (60, 60)),
     "often undetected": partial(two_classes, often_undetected, (60, 60)),
+    "detection limit": partial(two_classes, detection_limit, (50, 50)),
     "two modes": partial(two_classes, two_modes, (60, 60)),
     "coded categories": partial(two_classes, coded_categories, (100, 100)),
     "thresholds": partial(two_classes, thresholds, (100, 100)),

@@ -28,6 +28,11 @@ SQUASHING = {
     "soft_knee": 3 / 2.563,
     # Left out at each end, before the squashed range is doubled to make the fences.
     "trimmed": 0.025,
+    # An end value that is tied, in up to half of the rows, is a code such as 0 for "undetected" if
+    # its gap to the others is this many times their range. Evenly spaced values must stay below it.
+    "code_gap": 1.1,
+    # It is then clipped to this gap: small beside the others' spread, yet clear in a new cohort.
+    "code_moved": 0.05,
 }
 _BLOCK = 2**16  # values that are sorted at once, so that they stay in the cache
 

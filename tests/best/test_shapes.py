@@ -37,6 +37,7 @@ from dap._best.members import ranked_members
         ("heavy tails", {}, 0.14),
         ("undetected as zero", {}, 0.22),
         ("often undetected", {}, 0.16),
+        ("detection limit", {}, 0.09),
         ("two modes", {}, 0.14),
         ("coded categories", {}, 0.2),
         ("thresholds", {}, 0.16),

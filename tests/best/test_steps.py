@@ -46,6 +46,19 @@ def test_squashing_follows_its_formulas():
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_a_code_is_clipped_to_just_beyond_the_other_values(form):
+    measured, rows = np.linspace(20, 30, 40), np.arange(40)
+    zero, large = np.where(rows % 5 == 2, 0, measured), np.where(rows % 5 == 2, 999, measured)
+    mostly_zero, evenly_spaced = measured * (rows % 5 == 2), 0.1 * (rows % 3)
+    X = np.column_stack([zero, large, mostly_zero, evenly_spaced])
+    given = form(X.copy())
+    scale = Scale.plain(*value_range(X)).squashed(given)
+    assert (scale.low[0], scale.high[1]) == (19.5, 30.5)
+    np.testing.assert_array_equal(X.clip(scale.low, scale.high)[:, 2:], X[:, 2:])
+    assert (given != X).sum() == 0
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
 def test_the_f_test_and_its_q_values_are_scipys(form):
     X, y = several_classes(3, 9, 25)
     anova, expected = Anova.of(form(X), y, 3), stats.f_oneway(*(X[y == k] for k in range(3)))
