@@ -24,7 +24,6 @@ class Screen:
     def __init__(self, training: Training) -> None:
         self._training, self._view = training, training.squashed
         self._n_tests = max(int(self._view.varies.sum()), 1)
-        self._inflations = np.full(len(self._view.varies), np.nan)  # until they are needed
 
     def features(self, part: Part) -> Array:
         return self._found(part).features
@@ -69,15 +68,13 @@ class Screen:
 
         anova, freedom = self._view.anovas[part.number], len(part.counts) - 1
         statistics = anova.bartlett_statistics * self._view.varies
-        pool = np.flatnonzero(statistics > chdtri(freedom, constants.CLAIM_RATE))
-        if len(pool) > constants.SPREAD_POOL:  # else rare events in one class would fill it
-            corrected = statistics[pool] / self._overall_inflations(pool)
-            pool = pool[largest(corrected, constants.SPREAD_POOL)]
+        pool = largest(statistics, constants.SPREAD_POOL, chdtri(freedom, constants.CLAIM_RATE))
         inflations, tightest = np.empty(len(pool)), anova.variances[:, pool].argmin(axis=0)
         known = np.empty(len(pool), bool)
         for k, rows in enumerate(part.by_class):
             squares = unit_rows(self._view.values(part, pool[tightest == k], rows)) ** 2
-            inflations[tightest == k] = _inflations_of(squares)
+            kurtosis = len(rows) * np.einsum("ji,ji->j", squares, squares)
+            inflations[tightest == k] = np.maximum((kurtosis - 1) / 2, 1)
             known[tightest == k] = widely_based(squares)
         p_values = chdtrc(freedom, statistics[pool] / inflations)
         if not known.all():
@@ -85,16 +82,6 @@ class Screen:
             blocks = [self._view.values(part, pool[~known], rows) for rows in by_class]
             p_values[~known] = Anova.of_blocks(from_medians(blocks)).p_values()
         return Found(pool, q_values(p_values, self._n_tests))
-
-    def _overall_inflations(self, pool: Array) -> Array:
-        """Over all classes. No label is used, so a feature's serves every fold."""
-        whole, new = self._training.whole, pool[np.isnan(self._inflations[pool])]
-        rows = thinned(whole.rows, constants.POOL_ROWS)
-        for first in range(0, len(new), constants.SPREAD_POOL):
-            columns = new[first : first + constants.SPREAD_POOL]
-            squares = unit_rows(self._view.values(whole, columns, rows)) ** 2
-            self._inflations[columns] = _inflations_of(squares)
-        return self._inflations[pool]
 
     def _by_correlation(self, part: Part) -> Iterator[Found]:
         pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
@@ -115,9 +102,3 @@ class Screen:
             return varying
         # No label is used, so one pool serves every fold.
         return np.sort(in_modules(thinned(self._view.Z, constants.POOL_ROWS), self._n_tests))
-
-
-def _inflations_of(squares: Array) -> Array:
-    """What heavy tails multiply Bartlett's statistic by, from the squares of `unit_rows`."""
-    kurtosis = squares.shape[1] * np.einsum("ji,ji->j", squares, squares)
-    return np.maximum((kurtosis - 1) / 2, 1)
