@@ -99,7 +99,7 @@ RATE_IF_FEW = 0.2
 # Batches.
 LEAST_TO_SQUASH = 20  # rows in every batch, before each gets quantiles of its own
 
-# What `reasons` states. Means are the usual claim, so the other two take less of the risk.
+# What `reasons` states. Means are the usual claim, so the others take less of the risk.
 CLAIM_RATE = 0.05  # the false-discovery rate for means
-OTHER_CLAIM_RATE = 0.01  # for spreads, and the chance of any false pair that moves together
+OTHER_CLAIM_RATE = 0.01  # for spreads and shapes, and the chance of any false correlated pair
 CLAIM_ROWS = 20  # of a class, for such a pair; in fewer, two counts can match exactly by chance

@@ -11,8 +11,9 @@ from dap._best import constants
 from dap._best.correlations import bonferroni_z, correlation_at
 from dap._best.training import Training, largest
 from dap._inputs.tables import is_sparse, thinned
-from dap._models.ensemble import Reason
+from dap._models.ensemble import Ensemble, Reason
 from dap._rules.anova import Anova, class_blocks, from_medians, q_values
+from dap._rules.binned import smooth_p_values
 from dap._rules.linear import unit_rows
 from dap._support.types import Array
 
@@ -84,21 +85,28 @@ class Tests:
         values = self._averaged(self._view.values(whole, columns, whole.rows).T).T
         return class_blocks(values, self._counts)
 
-    def reasons(
-        self, support: Array, importances: Array, mean_q_values: Array
-    ) -> tuple[Reason, ...]:
+    def reasons(self, model: Ensemble, mean_q_values: Array) -> tuple[Reason, ...]:
+        support = model.support
         in_mean = mean_q_values <= constants.CLAIM_RATE
         in_spread = np.isin(support, self._in_spread()) if len(support) else in_mean
-        tested = largest(importances, MOST_TESTED, -1)
-        blocks = self._blocks(support[tested])
-        found = _partners(blocks, self._n_tests)
+        in_shape = np.zeros(len(support), bool)
+        for places in (member.places for member in model.members if member.role == "binned"):
+            in_shape[places] = self._in_distribution(support[places])
+        in_shape &= ~in_mean & ~in_spread
+        tested = largest(model.importances, MOST_TESTED, -1)
+        found = _partners(self._blocks(support[tested]), self._n_tests)
         partners = {tested[k]: tuple(tested[others].tolist()) for k, others in found.items()}
+        claims = zip(in_mean.tolist(), in_spread.tolist(), in_shape.tolist(), strict=True)
         return tuple(
-            Reason(mean, spread, partners.get(k, ()))
-            for k, (mean, spread) in enumerate(
-                zip(in_mean.tolist(), in_spread.tolist(), strict=True)
-            )
+            Reason(mean, spread, partners.get(k, ()), shape)
+            for k, (mean, spread, shape) in enumerate(claims)
         )
+
+    def _in_distribution(self, columns: Array) -> Array:
+        if self._training.batches is not None:  # each has ties of its own, which no shift removes
+            return np.zeros(len(columns), bool)
+        p_values = smooth_p_values(self._blocks(columns), constants.ORDER_PENALTY)
+        return q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE
 
     def _in_spread(self) -> Array:
         pool = largest(self._view.anovas[0].bartlett_statistics * self._view.varies, MOST_TESTED)

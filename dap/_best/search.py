@@ -128,8 +128,7 @@ class BestPlan:
         support, steps, statistics = ensemble.support, prepared.steps, None
         if not self.only_to_test:
             statistics = tests.statistics(support, prepared.raw)
-            reasons = tests.reasons(support, ensemble.importances, statistics.q_values)
-            ensemble = replace(ensemble, reasons=reasons)
+            ensemble = replace(ensemble, reasons=tests.reasons(ensemble, statistics.q_values))
         if steps is not None and steps.fill is not None:
             steps = replace(steps, fill=steps.fill[support])
         repeated = repeated_among(ensemble.names, data.repeated_names)

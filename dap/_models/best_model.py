@@ -48,6 +48,7 @@ class BestModel(Classifier[Ensemble]):
         counts = {
             "their mean": sum(reason.mean for reason in reasons),
             "their spread": sum(reason.spread for reason in reasons),
+            "their distribution": sum(reason.shape for reason in reasons),
             "what they move with": sum(bool(reason.partners) for reason in reasons),
             "prediction alone": sum(not any(reason) for reason in reasons),
         }
@@ -69,6 +70,7 @@ def _explain(member: Member) -> str:
 
 def _in_words(reason: Reason, names: Sequence[Name]) -> str:
     parts = ["its mean differs"] * reason.mean + ["its spread differs"] * reason.spread
+    parts += ["its distribution differs"] * reason.shape
     if reason.partners:
         parts.append(f"it moves with {listing(names[k] for k in reason.partners)}")
     return "; ".join(parts) or "it is there for prediction, and shows nothing alone"

@@ -44,6 +44,7 @@ class Reason(NamedTuple):
     mean: bool
     spread: bool
     partners: tuple[int, ...]  # places in the support
+    shape: bool = False  # its distribution differs, though its mean and spread may not
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +121,8 @@ class Ensemble(Frozen):
 
 def _decode_reason(fields: Any, size: int) -> Reason:
     partners = read.indices(fields, "partners", size, len(fields["partners"]))
-    return Reason(bool(fields["mean"]), bool(fields["spread"]), tuple(partners.tolist()))
+    mean, spread, shape = fields["mean"], fields["spread"], fields.get("shape")
+    return Reason(bool(mean), bool(spread), tuple(partners.tolist()), bool(shape))
 
 
 def _decode_member(fields: Any, size: int, n_classes: int) -> Member:

@@ -36,6 +36,18 @@ def smooth_statistics(X: Any, edges: Array, rows: Array, counts: Array, penalty:
     return test.of_columns(np.ascontiguousarray(X.T), edges, rows)
 
 
+def smooth_p_values(blocks: list[Array], penalty: float) -> Array:
+    """From each class's values (feature, row), by Bonferroni's bound over the last order."""
+    from scipy.special import chdtrc
+
+    X, counts = np.hstack(blocks, dtype=np.float32).T, np.array([b.shape[1] for b in blocks])
+    edges = lower_edges(X)
+    statistics = smooth_statistics(X, edges, np.arange(len(X)), counts, penalty)
+    freedoms = (len(counts) - 1) * np.arange(1, edges.shape[1])
+    chi_squares = np.maximum(statistics[:, None] + penalty * freedoms, 0)
+    return np.minimum(chdtrc(freedoms, chi_squares).sum(axis=1), 1)
+
+
 @dataclass(frozen=True, eq=False)
 class BinnedRule(ClassRule):
     """Each feature adds to class k the sum, over its orders, of m_kc (score - m_kc / 2)."""

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse, stats
 
 import dap
-from dap._rules.binned import BinnedRule, lower_edges, smooth_statistics
+from dap._rules.binned import BinnedRule, lower_edges, smooth_p_values, smooth_statistics
 
 COUNTS = np.array([30, 21, 44])
 Y = np.repeat(range(3), COUNTS)
@@ -86,10 +86,24 @@ def test_a_file_with_edges_out_of_order_is_refused():
         BinnedRule.decode(fields, 1, 2)
 
 
-def test_a_few_features_with_a_signal_between_their_codes_make_a_small_model():
+def test_a_feature_whose_codes_differ_is_found_and_is_said_to_differ(tmp_path):
     rng, y = np.random.default_rng(0), np.arange(200) % 2
     X = rng.integers(8, size=(200, 500))
-    X[:, 7] = 2 * rng.integers(4, size=200) + y
+    X[:, 7] = np.array([[0, 3, 5, 6], [1, 2, 4, 7]])[y, np.arange(200) // 2 % 4]  # equal moments
     best = dap.fit_best(X, y)
-    assert best.model.support.tolist() == [7]
+    assert len(best.model.support) <= 3
     assert best.cv_error == 0
+    best.model.save(tmp_path / "model.json")
+    model = dap.load(tmp_path / "model.json")
+    said = {j: why for j, why in zip(model.support, model.reasons, strict=True) if "differs" in why}
+    assert said == {7: "its distribution differs"}
+
+
+@pytest.mark.parametrize("counts", [(40, 40), (200, 6), (10, 10, 10, 10)])
+@pytest.mark.parametrize("rate", [0.03, 0.5, 1000])
+def test_p_values_of_noise_are_not_too_small(counts, rate):
+    rng = np.random.default_rng(0)
+    p_values = smooth_p_values([1.0 * rng.poisson(rate, (20_000, n)) for n in counts], 2.5)
+    assert np.mean(p_values < 0.01) < 0.012
+    assert np.sum(p_values < 1e-4) < 10
+    assert rate < 1000 or np.mean(p_values < 0.01) > 0.002
