@@ -48,7 +48,8 @@ cdef class SmoothTest:
     cdef double criteria[BINS]  # of the series that end at each order
 
     def __init__(self, counts, double penalty):
-        self.counts, self.starts = counts, np.append(0, np.cumsum(counts))
+        self.counts = np.asarray(counts, np.intp)
+        self.starts = np.cumsum([0, *counts], dtype=np.intp)
         self.n_classes, self.n_rows = len(counts), self.starts[len(counts)]
         self.penalty, self.ranks[BINS] = penalty * (self.n_classes - 1), self.n_rows
         self.inverses = 1 / np.maximum(np.arange(self.n_rows + 1), 1)
