@@ -59,7 +59,7 @@ cdef class SmoothTest:
         phases = np.arange(self.n_rows + 1)[:, None] * frequencies
         self.integrals = np.sin(phases) * (np.sqrt(2) / frequencies)
         self.above = np.zeros((self.n_classes, BINS + 1), np.intc)
-        self.means = np.empty((self.n_classes, BINS))
+        self.means = np.empty((self.n_classes + self.n_classes % 2, BINS))
 
     def of_columns(self, const float[:, ::1] x, const float[:, ::1] edges, const int[::1] rows):
         """The statistics of x[feature, rows], where the rows are sorted by class."""
@@ -146,41 +146,42 @@ cdef class SmoothTest:
     cdef double fit(self) noexcept nogil:
         """From `above`: set the ranks, the means and the criteria, and return the largest."""
         cdef double per_value[BINS]
-        cdef double shares[BINS + 1]  # after a 0
-        cdef double jumps[BINS]
+        cdef double jumps[2 * BINS]
         cdef double chi_squares[BINS]
         cdef double* at_edges[BINS]
-        cdef int totals[BINS]
         cdef Py_ssize_t k, b, c
-        cdef double size, total = 0, best = -INFINITY
-        cdef const int* above
-        cdef double* means
+        cdef double total = 0, best = -INFINITY
+        cdef int* ranks = self.ranks
+        memset(&self.means[0, 0], 0, self.means.shape[0] * BINS * sizeof(double))
         for b in range(BINS):
-            totals[b], chi_squares[b] = 0, 0
+            ranks[b], chi_squares[b] = self.n_rows, 0
         for k in range(self.n_classes):
-            above = &self.above[k, 0]
             for b in range(BINS):
-                totals[b] += above[b]
+                ranks[b] -= self.above[k, b]
         for b in range(BINS):
-            self.ranks[b] = self.n_rows - totals[b]
-        for b in range(BINS):
-            at_edges[b] = &self.integrals[self.ranks[b], 0]
-            per_value[b] = self.inverses[self.ranks[b + 1] - self.ranks[b]]
-        # A class's share is a step function of the rank, so its cosine series is in its jumps.
+            at_edges[b] = &self.integrals[ranks[b], 0]
+            per_value[b] = self.inverses[ranks[b + 1] - ranks[b]]
+        for k in range(0, self.n_classes, 2):  # two at a time are nearly as quick as one
+            self.write_jumps(k, per_value, jumps)
+            self.write_jumps(min(k + 1, self.n_classes - 1), per_value, jumps + 1)
+            simd.combine(2, &self.means[k, 0], BINS, at_edges, jumps, BINS, 0)
         for k in range(self.n_classes):
-            above, means, size = &self.above[k, 0], &self.means[k, 0], self.counts[k]
-            shares[0] = 0
-            for b in range(BINS):
-                shares[b + 1] = (above[b] - above[b + 1]) * per_value[b]
-            for b in range(BINS):
-                jumps[b], means[b] = (shares[b] - shares[b + 1]) * (1 / size), 0
-            simd.combine(1, means, BINS, at_edges, jumps, BINS, 0)
             for c in range(BINS):
-                chi_squares[c] += size * means[c] * means[c]
+                chi_squares[c] += self.counts[k] * self.means[k, c] ** 2
         for c in range(BINS - 1):
             total += chi_squares[c] - self.penalty
             self.criteria[c], best = total, max(best, total)
         return best
+
+    cdef inline void write_jumps(
+        self, Py_ssize_t k, const double* per_value, double* jumps
+    ) noexcept nogil:
+        """A class's density is a step function of the rank, so its jumps give its cosine series."""
+        cdef double density, previous = 0, per_row = self.inverses[self.counts[k]]
+        cdef Py_ssize_t b
+        for b in range(BINS):
+            density = (self.above[k, b] - self.above[k, b + 1]) * per_value[b] * per_row
+            jumps[2 * b], previous = previous - density, density
 
 
 def binned_sums(
