@@ -88,7 +88,7 @@ RACED_OUT = 2.0
 OUTCLASSED = 5.0, 1.0
 RACE_ROWS = 30  # held-out rows in each heat, so that z can be trusted
 # Against guessing, in standard errors; `dap._tuning.evidence` has the test, and warns below 2.
-OPTIMISM = 0.2  # what choosing among the rules gains on noise
+OPTIMISM = 0.4  # what choosing among the rules gains on noise, of which about 5% then passes
 WORTH_KEEPING = 1.3  # which one noise fit in ten reaches; with less, the model is empty,
 WORTH_KEEPING_WITH_A_DISCOVERY = 0.0  # unless some feature stands out by itself too
 # Both tests have little power on a class of few rows, so a higher q-value then counts as standing
