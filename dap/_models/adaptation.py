@@ -16,14 +16,16 @@ from dap._models.mixture import estimated_mix
 from dap._models.predictor import Predictor
 from dap._models.profile import Profile, ranges
 from dap._models.reference import Classes, Reference
+from dap._rules.binned import BinnedRule
 from dap._rules.scale import Scale
-from dap._support.errors import Advice, DataWarning, Spelling, refusal, warn
+from dap._support.errors import Advice, DataWarning, Spelling, option, refusal, warn
 from dap._support.types import Array
 
 LEAST_ROWS = 10  # with fewer, the cohort's mean is off by a third of a deviation by chance alone
 PRIOR_ROWS = 10  # what the other features' evidence on a feature's variance is worth, as in ComBat
 MOST_VALUES = 10**7  # of the cohort that are read: every k-th row stands for the rest
 _ONE_CLASS = 0.9  # a share of the cohort
+_CROWDED = 2.5  # cohorts like the training data reach 2; one mode in place of two gives about 3
 _SAY_THE_MIX = Spelling(
     "give its mix as priors=, or some known labels as y=",
     "give its mix with --cohort-mix, or some known labels with --labels and --label",
@@ -33,7 +35,7 @@ _SAY_THE_MIX = Spelling(
 def adapted(
     model: Predictor[Any], X: Any, y: Any = None, priors: Any = None, check: bool = True
 ) -> Predictor[Any]:
-    """With `check`, it warns of a cohort that looks like one class."""
+    """With `check`, it warns of a cohort that looks like one class, or that cannot be aligned."""
     check_row_order(X, y=y)
     mix = class_priors(priors, model.classes, zeros=True)
     values, codes = _cohort(model, X, y)
@@ -65,6 +67,8 @@ def adapted(
     if not isinstance(model.decision, Ensemble):
         return replace(model, alignment=classes.plain.scale)
     scales = {"plain": classes.plain.scale, "squashed": classes.squashed.scale}
+    if check:
+        _check_bins(model.decision, classes.squashed.scale, values)
     return replace(model, decision=replace(model.decision, scales=scales))
 
 
@@ -137,6 +141,19 @@ def _check_mix(profile: Profile, classes: Classes, values: Array) -> None:
     if (plainly and profile.shift(values) <= 1) or _varies_as_one_class(classes, values):
         problem = "the cohort looks like one class, and assuming the training mix ruins the model"
         warn(DataWarning(Advice(problem, _SAY_THE_MIX)))
+
+
+def _check_bins(model: Ensemble, scale: Scale, values: Array) -> None:
+    """Warn if the model rests on shapes of distributions that the aligned cohort does not have."""
+    for _, places, weight, rule in model.members:
+        if not isinstance(rule, BinnedRule):
+            continue
+        importance = weight * rule.importances(np.ones(len(places))).sum()
+        crowding = rule.crowding(scale.apply(values[:, places], places))
+        if 2 * importance > model.importances.sum() and crowding > _CROWDED:
+            problem = "the cohort's values have another shape than the training data's"
+            remedy = "distrust the predictions; if those pooled several cohorts, fit again with "
+            warn(DataWarning(Advice(problem, remedy, option("batches"))))
 
 
 def _varies_as_one_class(classes: Classes, values: Array) -> bool:

@@ -78,6 +78,17 @@ class BinnedRule(ClassRule):
     def log_odds(self, values: Array) -> Array:
         return self.on_first(np.ascontiguousarray(values.T, float), [len(self.edges)])[0]
 
+    def crowding(self, values: Array) -> float:
+        """How many times more often two of these rows share a bin than two of training did.
+
+        It is the median over the features whose bins were all equal; 1 if there are none.
+        """
+        n, n_bins, chances = len(values), self.scores.shape[1], []
+        for j in np.flatnonzero((np.diff(self.edges) > 0).all(axis=1)):
+            counts = np.bincount(self.edges[j].searchsorted(values[:, j]))
+            chances.append(counts @ (counts - 1) / (n * (n - 1)))
+        return n_bins * float(np.median(chances)) if chances else 1.0
+
     def take(self, features: Array) -> BinnedRule:
         return BinnedRule(self.edges[features], self.scores[features])
 

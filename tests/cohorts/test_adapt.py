@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from harness.shapes import SHAPES
 from scipy import sparse
 
 import dap
@@ -120,3 +121,13 @@ def test_a_feature_that_was_constant_in_the_cohort_is_no_longer_read(kind, value
     cohort[:, model.support[0]] = value
     adapted = model.adapt(cohort)
     np.testing.assert_allclose(adapted.predict_proba(X), adapted.predict_proba(cohort))
+
+
+def test_a_model_that_rests_on_two_modes_warns_of_a_cohort_with_one():
+    X, y, X_test, y_test = SHAPES["two modes"](0)
+    model = dap.fit_best(X, y).model
+    moved = elsewhere(X_test)
+    assert np.mean(model.adapt(moved).predict(moved) != y_test) < 0.15
+    one_mode = np.where(X_test > 4.5, X_test - 8, X_test)
+    with pytest.warns(dap.DataWarning, match="another shape.*batches"):
+        model.adapt(one_mode)
