@@ -9,11 +9,11 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.latent import LatentFactors
-from dap._best.ranking import Ranking, joined
+from dap._best.ranking import Ranking
 from dap._best.screening import Screen
-from dap._best.training import Part, Training, once_for_each_part
+from dap._best.training import Part, Training
 from dap._models.ensemble import view_of
-from dap._rules.binned import BinnedRule, lower_edges, smooth_statistics
+from dap._rules.binned import BinnedRule
 from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
@@ -101,18 +101,11 @@ class Curved(Linear):
 
 
 class Binned(Member):
-    """Naive Bayes on the features whose distributions differ most, in whatever way."""
+    """Naive Bayes. A larger rule only adds terms, so one fit serves every size."""
 
-    def __init__(self, training: Training, sizes: Array) -> None:
-        super().__init__(training, "binned", self._by_smooth_test, sizes)
-        self._included = training.included
-        self._edges = lower_edges(self.view.Z)  # no label is used, so they serve every fold
-
-    @once_for_each_part
-    def _by_smooth_test(self, part: Part) -> Array:
-        penalty = constants.ORDER_PENALTY
-        statistics = smooth_statistics(self.view.Z, self._edges, part.rows, part.counts, penalty)
-        return joined(self._included, self.view.ranked_by(statistics, self.sizes[-1]))
+    def __init__(self, training: Training, edges: Array, order: Order, sizes: Array) -> None:
+        super().__init__(training, "binned", order, sizes)
+        self._edges = edges
 
     def _fit(self, part: Part, size: int) -> tuple[Array, BinnedRule]:
         columns = self.order(part)[:size]
@@ -226,7 +219,7 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     for sizes in filter(len, (small, large)):
         members.append(Linear(training, "wide", ranking.wide, sizes))
         members.append(Linear(training, "unsquashed", ranking.plain, sizes))
-    members.append(Binned(training, np.append(small, large)))
+    members.append(Binned(training, ranking.edges, ranking.by_smooth_test, np.append(small, large)))
     sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
     members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])

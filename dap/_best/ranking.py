@@ -16,6 +16,7 @@ from dap._inputs.design import Design
 from dap._inputs.tables import thinned
 from dap._kernel import first_occurrences, forward_order
 from dap._path.solutions import Settings, Solutions, solve
+from dap._rules.binned import lower_edges, smooth_statistics
 from dap._rules.linear import LinearRule, Standardized, unit_rows
 from dap._rules.scale import QUANTILE_ROWS
 from dap._support.threads import run_all
@@ -31,6 +32,7 @@ class Ranking:
         self._training, self._budget = training, budget
         self.gaps = [0.0]  # the worst of each path so far
         self.latent = LatentFactors(training)
+        self.edges = lower_edges(training.squashed.Z)  # no label is used, so they serve every fold
         self._collinear = are_collinear(_sample(training))
         self._pairs = nearest_pairs(training.squashed)
         self._n_leaders = min(constants.LEADING_SIZES[-1], budget)
@@ -82,6 +84,13 @@ class Ranking:
         statistics = self.latent.adjusted(part).f_statistics
         by_f = self._training.squashed.ranked_by(statistics, self._budget)
         return joined(self._training.included, by_f)
+
+    @once_for_each_part
+    def by_smooth_test(self, part: Part) -> Array:
+        """By how much the classes' distributions differ, in whatever way."""
+        view, penalty = self._training.squashed, constants.ORDER_PENALTY
+        statistics = smooth_statistics(view.Z, self.edges, part.rows, part.counts, penalty)
+        return joined(self._training.included, view.ranked_by(statistics, self._budget))
 
     def by_spread(self, part: Part) -> Array:
         """By Bartlett's statistic on the plain scale, which a few extreme values raise most."""

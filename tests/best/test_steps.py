@@ -18,7 +18,7 @@ from dap._best.calibration import calibrate
 from dap._best.latent import LatentFactors
 from dap._best.members import Linear
 from dap._best.ranking import Ranking, nearest_pairs
-from dap._best.training import Training
+from dap._best.training import Training, View
 from dap._inputs import defaults
 from dap._models.classifier import predictor_of
 from dap._rules.anova import Anova, from_medians, q_values
@@ -91,7 +91,7 @@ def test_a_fit_leaves_nothing_for_the_cycle_collector():
     gc.disable()
     try:
         dap.fit_best(X, y)
-        assert not any(isinstance(each, Training) for each in gc.get_objects())
+        assert not any(isinstance(each, (Training, View)) for each in gc.get_objects())
     finally:
         gc.enable()
 
