@@ -104,7 +104,7 @@ class BinnedRule(ClassRule):
 
     @classmethod
     def decode(cls, fields: Any, size: int, n_classes: int) -> BinnedRule:
-        n_edges = np.shape(fields["edges"])[-1]
+        _, n_edges = np.shape(fields["edges"])
         edges = read.numbers(fields, "edges", size, n_edges)
         if (np.diff(edges) < 0).any():
             raise ValueError("a binned rule's 'edges' must ascend")

@@ -80,9 +80,12 @@ def test_a_rare_value_at_either_end_has_a_bin_of_its_own():
     assert set(lower_edges(x)[0, 1:]) == {-0.5, 0.5}
 
 
-def test_a_file_with_edges_out_of_order_is_refused():
-    fields = {"edges": [[1, 0]], "scores": np.zeros((1, 3, 2))}
-    with pytest.raises(ValueError, match="must ascend"):
+@pytest.mark.parametrize(
+    ("edges", "message"), [([[1, 0]], "must ascend"), ([[0]], "'scores'"), (None, "unpack")]
+)
+def test_a_file_with_faulty_edges_is_refused(edges, message):
+    fields = {"edges": edges, "scores": np.zeros((1, 3, 2))}
+    with pytest.raises(ValueError, match=message):
         BinnedRule.decode(fields, 1, 2)
 
 
