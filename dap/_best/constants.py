@@ -4,7 +4,7 @@ Those of the squashing are with its formula in `dap._rules.scale`.
 """
 
 # Inspecting the features.
-INSPECTED_FEATURES = 100  # so that a trait of one feature in twenty shows
+INSPECTED_FEATURES = 100  # enough to show whether most have a near copy
 NEAR_COPY = 0.95  # a correlation that most features of spectra reach, and those of genes do not
 
 # Ranking. DAP's paths only order the features, so a coarse grid and a loose gap are enough.

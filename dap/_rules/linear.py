@@ -52,7 +52,7 @@ class Standardized(NamedTuple):
         centre, gain, means = map(np.hstack, zip(*blocks, strict=True))
         return cls(centre, gain, means, residuals)
 
-    def shrunken(self, counts: Array, variances: Array | float = 1.0) -> Standardized:
+    def shrunken(self, counts: Array, variances: Array) -> Standardized:
         """Each class mean, soft-thresholded at what the largest of so many reaches by chance."""
         thresholds = np.sqrt(2 * np.log(len(counts)) * variances / counts[:, None])
         return self._replace(means=self.means - self.means.clip(-thresholds, thresholds))

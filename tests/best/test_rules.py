@@ -55,7 +55,8 @@ def test_shrunken_centroids_are_soft_thresholded_by_their_class_size():
     errors = 1 / np.sqrt(np.bincount(y))[:, None]
     z = np.array([X[y == k].mean(axis=0) - X.mean(axis=0) for k in range(5)]) * data.gain / errors
     expected = errors * np.sign(z) * np.maximum(np.abs(z) - np.sqrt(2 * np.log(5)), 0)
-    np.testing.assert_allclose(data.shrunken(np.bincount(y)).means, expected, atol=1e-12)
+    found = data.shrunken(np.bincount(y), np.ones(30))
+    np.testing.assert_allclose(found.means, expected, atol=1e-12)
 
 
 def test_the_curved_rule_parts_sub_groups_and_survives_reordering():
