@@ -149,8 +149,8 @@ def _check_bins(model: Ensemble, scale: Scale, values: Array) -> None:
         if not isinstance(rule, BinnedRule):
             continue
         importance = weight * rule.importances(np.ones(len(places))).sum()
-        crowding = rule.crowding(scale.apply(values[:, places], places))
-        if 2 * importance > model.importances.sum() and crowding > _CROWDED:
+        dominates = 2 * importance > model.importances.sum()
+        if dominates and rule.crowding(scale.apply(values[:, places], places)) > _CROWDED:
             problem = "the cohort's values have another shape than the training data's"
             remedy = "distrust the predictions; if those pooled several cohorts, fit again with "
             warn(DataWarning(Advice(problem, remedy, option("batches"))))
