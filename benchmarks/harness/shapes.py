@@ -164,16 +164,12 @@ def heavy_tails(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.standard_t(2, (len(y), 1000)) + np.outer(y, np.arange(1000) < 20)
 
 
-def undetected_as_zero(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Log intensities near 20, of which a tenth are written as 0. Twenty of 1,000 differ by 0.8."""
-    X = 20 + rng.standard_normal((len(y), 1000)) + 0.8 * np.outer(y, np.arange(1000) < 20)
-    return X * (rng.random(X.shape) > 0.1)
-
-
-def often_undetected(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The same with 40% written as 0, and a difference of 1.1."""
-    X = 20 + rng.standard_normal((len(y), 1000)) + 1.1 * np.outer(y, np.arange(1000) < 20)
-    return X * (rng.random(X.shape) > 0.4)
+def undetected_as_zero(
+    y: np.ndarray, rng: np.random.Generator, share: float = 0.1, difference: float = 0.8
+) -> np.ndarray:
+    """Log intensities near 20, of which a share are written as 0. Twenty of 1,000 differ."""
+    X = 20 + rng.standard_normal((len(y), 1000)) + difference * np.outer(y, np.arange(1000) < 20)
+    return X * (rng.random(X.shape) > share)
 
 
 def detection_limit(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -258,7 +254,9 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "narrow peak": partial(two_classes, narrow_peak, (50, 50)),
     "heavy tails": partial(two_classes, heavy_tails, (60, 60)),
     "undetected as zero": partial(two_classes, undetected_as_zero, (60, 60)),
-    "often undetected": partial(two_classes, often_undetected, (60, 60)),
+    "often undetected": partial(
+        two_classes, partial(undetected_as_zero, share=0.4, difference=1.1), (60, 60)
+    ),
     "detection limit": partial(two_classes, detection_limit, (50, 50)),
     "two modes": partial(two_classes, two_modes, (60, 60)),
     "coded categories": partial(two_classes, coded_categories, (100, 100)),
