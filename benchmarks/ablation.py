@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from itertools import product
 from unittest import mock
@@ -34,13 +34,6 @@ def without_member(role: str) -> AbstractContextManager:
     )
 
 
-@contextmanager
-def without_forward_selection() -> Iterator[None]:
-    """The sparse member, and its features' place in the others' orders."""
-    with without_member("sparse"), mock.patch.object(ranking.Ranking, "sparse", no_paths):
-        yield
-
-
 def one_screen(kept: int) -> AbstractContextManager:
     both = screening.Screen.counts
     return mock.patch.object(screening.Screen, "counts", lambda *given: (both(*given)[kept],) * 2)
@@ -67,7 +60,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "The ridge's following the widest class": partial(
         mock.patch.object, constants, "WIDEST_PRIOR_ROWS", np.inf
     ),
-    "The sparse member": without_forward_selection,
+    "Forward selection": partial(mock.patch.object, ranking.Ranking, "_forward", no_paths),
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The binned member": partial(without_member, "binned"),
     "The shrunken member": partial(without_member, "shrunken"),

@@ -11,12 +11,11 @@ NEAR_COPY = 0.95  # a correlation that most features of spectra reach, and those
 LAMBDAS = 10
 LAST_LAMBDA = 0.1  # of the first, as in the paper
 TOL = 1e-3
-WIDE_SHRINKAGE = 4.0  # so heavy that correlated features enter together, as in an elastic net
-LIGHT_SHRINKAGE = 0.25  # so light that a feature's small variance in one class counts
+SHRINKAGE = 0.25  # so light that a feature's small variance in one class counts
 RANKING_ROWS = 300  # of each class, for paths and correlations; means are of all rows
 PAIR_VARIANCE_FLOOR = 0.1  # of the total; or a gene that a small class barely has seems a marker
-POOL = 200  # features, by F, for the heavily shrunk path and for forward selection
-ROWS_PER_FORWARD_STEP = 15  # the latter passes the leading sizes only on so many rows for each
+POOL = 200  # features, by F and by DAP in turn, for forward selection
+ROWS_PER_FORWARD_STEP = 15  # it passes the leading sizes only on so many rows for each
 # It takes a correlation r as 0.2 r + 0.7 r^5: weak ones are mostly chance, and copies stay copies.
 FORWARD_SHRINKAGE = 0.2, 0.7
 POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts can come out

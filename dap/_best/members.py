@@ -215,15 +215,18 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
         steps.append(2 * steps[-1])
     small = rungs(constants.LEADING_SIZES, included, budget)
     large = np.setdiff1d(rungs(steps, included, budget), small)
-    members: list[Member] = [Linear(training, "sparse", ranking.sparse, small)]
-    for sizes in filter(len, (small, large)):
-        members.append(Linear(training, "wide", ranking.wide, sizes))
-        members.append(Linear(training, "unsquashed", ranking.plain, sizes))
+    members: list[Member] = [
+        Linear(training, "sparse", ranking.squashed, small),
+        Linear(training, "unsquashed", ranking.plain, small),
+    ]
+    if len(large):
+        members.append(Linear(training, "wide", ranking.squashed, large))
+        members.append(Linear(training, "unsquashed", ranking.plain, large))
     members.append(Binned(training, ranking.edges, ranking.by_smooth_test, np.append(small, large)))
     sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
     members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
-    members.append(Curved(training, "curved", ranking.wide, np.array([curved_size])))
+    members.append(Curved(training, "curved", ranking.squashed, np.array([curved_size])))
     screen = Screen(training)
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
     members.append(Quadratic(training, screen, sizes))

@@ -45,38 +45,16 @@ class Ranking:
         self._plain_paths = self._on_all_features() if training.batches is None else None
 
     @once_for_each_part
-    def sparse(self, part: Part) -> Array:
-        """Forward selection: each adds most to the distances between classes still confused."""
-        included = self._training.included
-        pool = in_turn(self._by_f(part), self._plain_leaders(part))[: self._n_pool]
-        if len(pool) == 0:
-            return included
-        view, count = self._training.squashed, min(self._n_forward, len(pool))
-        anova = view.anovas[part.number].take(pool)
-        some_rows = Part.of(part.number, self._rows(part), part.test)
-        residuals = view.standardized(some_rows, pool).residuals
-        correlations = residuals @ residuals.T
-        # Of all rows, as a rare feature may be constant in those few.
-        np.fill_diagonal(correlations, anova.within * anova.gains**2)
-        shrinkage = constants.FORWARD_SHRINKAGE
-        order = forward_order(correlations, shrinkage, anova.effects, anova.shares, count)
-        return joined(included, pool[order])
+    def squashed(self, part: Part) -> Array:
+        """Forward selection, then the rest of DAP's leaders, then by F statistic."""
+        by_f, by_dap = self._by_f(part), self._by_dap(part)
+        selected = self._forward(part, in_turn(by_f, by_dap)[: self._n_pool])
+        return joined(self._training.included, selected, by_dap, by_f)[: self._budget]
 
     def plain(self, part: Part) -> Array:
-        """DAP's leaders on the plain scale, then as `wide`."""
-        leaders = self._training.included, self._plain_leaders(part)
-        return joined(*leaders, self.wide(part))[: self._budget]
-
-    @once_for_each_part
-    def wide(self, part: Part) -> Array:
-        """DAP's order, filled up by F statistic."""
-        view, by_f = self._training.squashed, self._by_f(part)
-        # With so much shrinkage, no feature enters early without a large F.
-        by_dap = self._within_pool(view, part, by_f[: constants.POOL], constants.WIDE_SHRINKAGE)
-        wide = joined(self._training.included, by_dap, by_f)
-        # The others' leaders come next, so that a large budget holds the features of every rule.
-        leaders = wide[: self._n_leaders], self.sparse(part), self._plain_leaders(part)
-        return joined(*leaders, wide)[: self._budget]
+        """DAP's leaders, then as `squashed`."""
+        leaders = self._training.included, self._by_dap(part)
+        return joined(*leaders, self.squashed(part))[: self._budget]
 
     @once_for_each_part
     def adjusted(self, part: Part) -> Array:
@@ -98,7 +76,20 @@ class Ranking:
         statistics = view.anovas[part.number].bartlett_statistics * view.varies
         return joined(self._training.included, largest(statistics, self._budget, -1))
 
-    @once_for_each_part
+    def _forward(self, part: Part, pool: Array) -> Array:
+        """Each feature adds most to the distances between the classes that are still confused."""
+        if len(pool) == 0:
+            return pool
+        view, count = self._training.squashed, min(self._n_forward, len(pool))
+        anova = view.anovas[part.number].take(pool)
+        some_rows = Part.of(part.number, self._rows(part), part.test)
+        residuals = view.standardized(some_rows, pool).residuals
+        correlations = residuals @ residuals.T
+        # Of all rows, as a rare feature may be constant in those few.
+        np.fill_diagonal(correlations, anova.within * anova.gains**2)
+        shrinkage = constants.FORWARD_SHRINKAGE
+        return pool[forward_order(correlations, shrinkage, anova.effects, anova.shares, count)]
+
     def _by_f(self, part: Part) -> Array:
         """Each pair's features of largest F statistic, in turn."""
         view, count = self._training.squashed, max(self._budget, self._n_pool)
@@ -109,14 +100,12 @@ class Ranking:
         return in_turn(*orders)[:count]
 
     @once_for_each_part
-    def _plain_leaders(self, part: Part) -> Array:
+    def _by_dap(self, part: Part) -> Array:
         """Among all features, since one may serve only to cancel the noise of another."""
         if self._plain_paths is not None:
             order = self._by_entry([paths[part.number] for paths in self._plain_paths])
-        else:  # each part has batch shifts of its own, which X with its zeros cannot hold
-            view = self._training.plain
-            pool = view.ranked_by_f(part, constants.POOL_WITH_BATCHES)
-            order = self._within_pool(view, part, pool, constants.LIGHT_SHRINKAGE)
+        else:
+            order = self._without_batch_shifts(part)
         if self._collinear:
             order = in_turn(self._by_lda_weight(part), order)
         return order[: self._n_leaders]
@@ -149,11 +138,14 @@ class Ranking:
 
         def paths(pair: tuple[int, int]) -> list[Solutions]:
             problems = [[rows[code] for code in pair] for rows in in_parts]
-            return solve(design, problems, constants.LIGHT_SHRINKAGE, self._settings, inner)
+            return solve(design, problems, constants.SHRINKAGE, self._settings, inner)
 
         return run_all([partial(paths, pair) for pair in self._pairs], training.workers)
 
-    def _within_pool(self, view: View, part: Part, pool: Array, shrinkage: float) -> Array:
+    def _without_batch_shifts(self, part: Part) -> Array:
+        """In a dense pool: each part has shifts of its own, which X with its zeros cannot hold."""
+        view = self._training.plain
+        pool = view.ranked_by_f(part, constants.POOL_WITH_BATCHES)
         if len(pool) == 0:
             return pool
         by_class, paths = self._rows(part), []
@@ -161,7 +153,8 @@ class Ranking:
             rows = np.concatenate([by_class[first], by_class[second]])
             design = Design(view.values(part, pool, rows).T)
             places, split = np.arange(len(rows), dtype=np.intp), len(by_class[first])
-            paths += solve(design, [(places[:split], places[split:])], shrinkage, self._settings)
+            problem = places[:split], places[split:]
+            paths += solve(design, [problem], constants.SHRINKAGE, self._settings)
         return pool[self._by_entry(paths)]
 
     def _rows(self, part: Part) -> list[Array]:

@@ -232,10 +232,10 @@ def test_the_cross_validated_error_is_near_that_on_new_rows():
 
 def test_the_first_features_are_the_first_on_daps_path():
     training = training_of(*sample(80, 300))
-    path = dap.fit_path(training.squashed.Z, training.codes, 10, shrinkage=constants.WIDE_SHRINKAGE)
+    path = dap.fit_path(training.plain.Z, training.codes, 10, shrinkage=constants.SHRINKAGE)
     entered = {j for model in path[:5] for j in model.support.tolist()}
     assert 2 < len(entered) < 50
-    assert set(Ranking(training, 100).wide(training.whole)[: len(entered)]) == entered
+    assert set(Ranking(training, 100).plain(training.whole)[: len(entered)]) == entered
 
 
 def test_forward_selection_on_many_rows_skips_a_copy_and_weighs_a_rare_feature_on_all_rows():
@@ -244,14 +244,14 @@ def test_forward_selection_on_many_rows_skips_a_copy_and_weighs_a_rare_feature_o
     X[:, 1] = X[:, 0]
     X[:, 3] = y * (row % 12 == 1)  # in none of the rows that correlations are taken from
     training = training_of(X, y)
-    assert Ranking(training, 4).sparse(training.whole).tolist() == [0, 2, 3, 1]
+    assert Ranking(training, 4).squashed(training.whole).tolist() == [0, 2, 3, 1]
 
 
 def test_a_fold_is_ranked_and_fitted_without_its_test_rows():
     y = np.arange(60) % 2
     training = training_of(np.random.default_rng(0).standard_normal((60, 3000)), y)
     ranking = Ranking(training, 100)
-    member = Linear(training, "wide", ranking.wide, np.array([100]))
+    member = Linear(training, "wide", ranking.squashed, np.array([100]))
     wrong = [
         member.held_out(part).argmax(axis=1) != training.codes[part.test] for part in training.folds
     ]
