@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,11 @@ def _fisher(correlations: Array) -> Array:
 def correlation_at(z: float, n: int) -> float:
     """The correlation over n rows whose Fisher's z is this."""
     return math.tanh(z / math.sqrt(n - 3))
+
+
+def fewest_rows(n: Any) -> Any:
+    """Of n, on which a sum must rest, in effect: Cai and Liu's (2011) test."""
+    return np.minimum(constants.FEWEST_ROWS, constants.FEWEST_SHARE * n)
 
 
 def widely_based(products: Array) -> Array:

@@ -31,7 +31,7 @@ class LatentFactors:
         explained = np.einsum("fj,fj->j", slopes, slopes)
         left = np.maximum(anova.within - explained, VARIANCE_FLOOR * anova.within)
         means = anova.means - class_means.astype(np.float32) @ slopes
-        return Anova(anova.counts, means, np.broadcast_to(left, means.shape))
+        return Anova(anova.counts, means, left[None].repeat(len(means), 0))
 
     def _factors(self, part: Part) -> tuple[Array, Array]:
         """(factor, row), uncorrelated and of variance 1 within the classes; and (class, factor)."""

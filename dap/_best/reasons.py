@@ -10,7 +10,7 @@ import numpy as np
 from dap._best import constants
 from dap._best.correlations import bonferroni_z, correlation_at
 from dap._best.training import Training, largest
-from dap._inputs.tables import is_sparse, thinned
+from dap._inputs.tables import is_sparse
 from dap._models.ensemble import Ensemble, Reason
 from dap._rules.anova import Anova, class_blocks, from_medians, q_values
 from dap._rules.binned import smooth_p_values
@@ -64,7 +64,7 @@ class Tests:
         """Of these features' F tests, corrected for skewness, among those of all features."""
         p_values, varies = self._p_values.copy(), self._view.varies
         anova = self._anova.take(support)
-        p_values[support] = anova.p_values(anova.skew_factors(self._blocks(support)))
+        p_values[support] = anova.p_values(anova.skew_factors(*self._observed(support)))
         rates = np.ones(len(varies))
         rates[varies] = q_values(p_values[varies], self._n_tests)
         return rates[support]
@@ -76,14 +76,14 @@ class Tests:
         weights = 1 / np.bincount(self._cells)[self._cells]
         return sparse.csr_matrix((weights, (self._cells, np.arange(len(weights))))) @ X
 
-    def _blocks(self, columns: Array) -> list[Array]:
-        """Each class's independent observations, as (feature, observation)."""
+    def _observed(self, columns: Array) -> tuple[Array, Array]:
+        """Independent observations (feature, observation), sorted by class; and their counts."""
         whole = self._training.whole
         if self._cells is None:
-            by_class = (thinned(rows, MOST_ROWS) for rows in whole.by_class)
-            return [self._view.values(whole, columns, rows) for rows in by_class]
-        values = self._averaged(self._view.values(whole, columns, whole.rows).T).T
-        return class_blocks(values, self._counts)
+            some = whole.thinned(MOST_ROWS)
+            return self._view.values(whole, columns, some.rows), some.counts
+        averages = self._averaged(self._view.values(whole, columns, whole.rows).T)
+        return np.ascontiguousarray(averages.T), self._counts
 
     def reasons(self, model: Ensemble, mean_q_values: Array) -> tuple[Reason, ...]:
         support = model.support
@@ -94,7 +94,7 @@ class Tests:
             in_shape[places] = self._in_distribution(support[places])
         in_shape &= ~in_mean & ~in_spread
         tested = largest(model.importances, MOST_TESTED, -1)
-        found = _partners(self._blocks(support[tested]), self._n_tests)
+        found = _partners(class_blocks(*self._observed(support[tested])), self._n_tests)
         partners = {tested[k]: tuple(tested[others].tolist()) for k, others in found.items()}
         claims = zip(in_mean.tolist(), in_spread.tolist(), in_shape.tolist(), strict=True)
         return tuple(
@@ -105,17 +105,17 @@ class Tests:
     def _in_distribution(self, columns: Array) -> Array:
         if self._training.batches is not None:  # each has ties of its own, which no shift removes
             return np.zeros(len(columns), bool)
-        p_values = smooth_p_values(self._blocks(columns), constants.ORDER_PENALTY)
+        p_values = smooth_p_values(*self._observed(columns), constants.ORDER_PENALTY)
         return q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE
 
     def _in_spread(self) -> Array:
         pool = largest(self._view.anovas[0].bartlett_statistics * self._view.varies, MOST_TESTED)
-        blocks = self._blocks(pool)
-        if min(block.shape[1] for block in blocks) < constants.CORRELATION_ROWS[0]:
+        values, counts = self._observed(pool)
+        if counts.min() < constants.CORRELATION_ROWS[0]:
             return pool[:0]  # the test is not to be trusted then
-        distances = from_medians(blocks)
-        anova = Anova.of_blocks(distances)
-        p_values = anova.p_values(anova.skew_factors(distances))
+        distances = from_medians(values, counts)
+        anova = Anova.of_values(distances, counts)
+        p_values = anova.p_values(anova.skew_factors(distances, counts))
         return pool[q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE]
 
     def statistics(self, support: Array, raw: Array) -> FeatureStatistics:

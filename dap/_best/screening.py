@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from dap._best import constants
-from dap._best.correlations import Found, by_components, by_pairs, widely_based
+from dap._best.correlations import Found, by_components, by_pairs, fewest_rows
 from dap._best.modules import in_modules
 from dap._best.ranking import joined
 from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
+from dap._kernel import class_moments
 from dap._rules.anova import Anova, from_medians, q_values
 from dap._rules.linear import unit_rows
 from dap._support.types import Array
@@ -69,18 +70,17 @@ class Screen:
         anova, freedom = self._view.anovas[part.number], len(part.counts) - 1
         statistics = anova.bartlett_statistics * self._view.varies
         pool = largest(statistics, constants.SPREAD_POOL, chdtri(freedom, constants.CLAIM_RATE))
-        inflations, tightest = np.empty(len(pool)), anova.variances[:, pool].argmin(axis=0)
-        known = np.empty(len(pool), bool)
-        for k, rows in enumerate(part.by_class):
-            squares = unit_rows(self._view.values(part, pool[tightest == k], rows)) ** 2
-            kurtosis = len(rows) * np.einsum("ji,ji->j", squares, squares)
-            inflations[tightest == k] = np.maximum((kurtosis - 1) / 2, 1)
-            known[tightest == k] = widely_based(squares)
-        p_values = chdtrc(freedom, statistics[pool] / inflations)
-        if not known.all():
-            by_class = (thinned(rows, constants.CORRELATION_ROWS[1]) for rows in part.by_class)
-            blocks = [self._view.values(part, pool[~known], rows) for rows in by_class]
-            p_values[~known] = Anova.of_blocks(from_medians(blocks)).p_values()
+        moments = class_moments(self._view.values(part, pool, part.rows), part.counts)
+        tightest = anova.variances.take(pool, 1).argmin(axis=0)
+        _, variances, _, fourths = moments[:, tightest, np.arange(len(pool))]
+        kurtoses = fourths / np.maximum(variances, 1e-12) ** 2
+        p_values = chdtrc(freedom, statistics[pool] / np.maximum((kurtoses - 1) / 2, 1))
+        n = part.counts[tightest]  # of which the variance rests on n / kurtosis, in effect
+        unknown = (kurtoses * fewest_rows(n) >= n) | (variances <= 1e-12)
+        if np.count_nonzero(unknown):
+            some = part.thinned(constants.CORRELATION_ROWS[1])
+            distances = from_medians(self._view.values(part, pool[unknown], some.rows), some.counts)
+            p_values[unknown] = Anova.of_values(distances, some.counts).p_values()
         return Found(pool, q_values(p_values, self._n_tests))
 
     def _by_correlation(self, part: Part) -> Iterator[Found]:

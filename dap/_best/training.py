@@ -11,7 +11,7 @@ import numpy as np
 
 from dap._best import constants
 from dap._inputs.design import Design
-from dap._inputs.tables import is_sparse
+from dap._inputs.tables import is_sparse, thinned
 from dap._kernel import standardize_columns, standardize_entries, value_ranges
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
@@ -36,6 +36,12 @@ class Part(NamedTuple):
     def of(cls, number: int, by_class: Sequence[Array], test: Array) -> Part:
         counts = np.array([len(rows) for rows in by_class], np.intp)
         return cls(number, by_class, np.concatenate(by_class), counts, test)
+
+    def thinned(self, most: int) -> Part:
+        """With no more than so many rows of each class."""
+        if len(self.rows) <= most:
+            return self
+        return Part.of(self.number, [thinned(rows, most) for rows in self.by_class], self.test)
 
 
 def once_for_each_part(method: Callable[[Any, Part], T]) -> Callable[[Any, Part], T]:

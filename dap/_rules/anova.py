@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -12,22 +9,34 @@ import numpy as np
 
 from dap._inputs.design import Design
 from dap._inputs.tables import is_sparse
-from dap._kernel import entry_sums, weighted_sums
+from dap._kernel import analyse_variance, class_moments, entry_sums, step_up, weighted_sums
 from dap._support.types import Array
 
 # Of a feature's total variance, added within the classes: a few rows can agree by chance.
 VARIANCE_FLOOR = 0.02
-_ROUNDING = 1e-4  # of standardized values in single precision
 
 
-@dataclass(frozen=True, eq=False)
 class Anova:
-    """Analysis of variance of every feature, by class; with batches, by class and batch."""
+    """Analysis of variance of every feature, by class; with batches, by class and batch.
 
-    counts: Array  # class
-    means: Array  # class, feature
-    variances: Array  # class, feature; divided by the counts
-    shifts: Array | None = None  # batch, feature
+    Attributes:
+        means, variances: (class, feature); the latter are divided by the counts.
+        shifts: (batch, feature).
+        centre: The mean of all rows.
+        within, between: The two parts of their variance.
+        gains: One over the deviation within the classes, with the floor; 0 if it is constant.
+    """
+
+    def __init__(
+        self, counts: Array, means: Array, variances: Array, shifts: Array | None = None
+    ) -> None:
+        self.counts, self.means, self.variances, self.shifts = counts, means, variances, shifts
+        n_rows = sum(counts.tolist())
+        fitted = len(counts) + (0 if shifts is None else len(shifts) - 1)
+        self.freedom = len(counts) - 1, max(n_rows - fitted, 1)
+        self.shares = counts / n_rows
+        analysis = analyse_variance(self.shares, means, variances, VARIANCE_FLOOR)
+        self.centre, self.within, self.between, self.gains, self._ratios = analysis
 
     @classmethod
     def of(cls, X: Any, codes: Array, n_classes: int, batches: Array | None = None) -> Anova:
@@ -35,12 +44,10 @@ class Anova:
         return cls.of_subsets(X, codes[None], n_classes, batches)[0]
 
     @classmethod
-    def of_blocks(cls, blocks: Sequence[Array]) -> Anova:
-        """From each class's values (feature, row)."""
-        counts = np.array([block.shape[1] for block in blocks])
-        means = np.array([np.add.reduce(block, axis=1) for block in blocks]) / counts[:, None]
-        squares = np.array([np.einsum("ji,ji->j", block, block) for block in blocks])
-        return cls(counts, means, np.maximum(squares / counts[:, None] - means * means, 0))
+    def of_values(cls, values: Array, counts: Array) -> Anova:
+        """From values (feature, row) sorted by class."""
+        moments = class_moments(values, counts)
+        return cls(counts, moments[0], moments[1])
 
     @classmethod
     def of_subsets(
@@ -67,56 +74,23 @@ class Anova:
 
     def of_pair(self, pair: tuple[int, int], floor: float) -> Anova:
         """Two classes that weigh the same, with `floor` added to their variances."""
-        codes = list(pair)
-        counts = np.full(2, self.counts[codes].min())
-        return Anova(counts, self.means[codes], self.variances[codes] + floor)
+        counts = np.array([min(self.counts[code] for code in pair)] * 2, np.intp)
+        return Anova(counts, self.means.take(pair, 0), self.variances.take(pair, 0) + floor)
 
     def take(self, columns: Array) -> Anova:
-        shifts = None if self.shifts is None else self.shifts[:, columns]
-        return Anova(self.counts, self.means[:, columns], self.variances[:, columns], shifts)
-
-    @cached_property
-    def shares(self) -> Array:
-        return self.counts / self.counts.sum()
-
-    @cached_property
-    def centre(self) -> Array:
-        return self.shares @ self.means
-
-    @cached_property
-    def within(self) -> Array:
-        return self.shares @ self.variances
-
-    @cached_property
-    def between(self) -> Array:
-        return self.shares @ (self.means - self.centre) ** 2
-
-    @cached_property
-    def deviation(self) -> Array:
-        """Within the classes, with the floor."""
-        within = self.within
-        return np.sqrt(within + VARIANCE_FLOOR * (within + self.between))
-
-    @cached_property
-    def gains(self) -> Array:
-        """One over the deviation; or 0, for a feature that is constant but for rounding."""
-        return 1 / np.where(self.deviation > _ROUNDING, self.deviation, np.inf)
+        shifts = None if self.shifts is None else self.shifts.take(columns, 1)
+        return Anova(
+            self.counts, self.means.take(columns, 1), self.variances.take(columns, 1), shifts
+        )
 
     @property
     def effects(self) -> Array:
         """(class, feature): the means less the centre, in deviations."""
         return (self.means - self.centre) * self.gains
 
-    @cached_property
-    def freedom(self) -> tuple[int, int]:
-        fitted = len(self.counts) + (0 if self.shifts is None else len(self.shifts) - 1)
-        return len(self.counts) - 1, max(int(self.counts.sum()) - fitted, 1)
-
-    @cached_property
+    @property
     def f_statistics(self) -> Array:
-        within, between = self.within, self.between
-        ratio = between / (within + 1e-6 * between + 1e-30)  # finite for a perfect marker
-        return ratio * (self.freedom[1] / self.freedom[0])
+        return self._ratios * (self.freedom[1] / self.freedom[0])
 
     @property
     def bartlett_statistics(self) -> Array:
@@ -130,32 +104,32 @@ class Anova:
 
         return fdtrc(*self.freedom, factors * self.f_statistics)
 
-    def skew_factors(self, blocks: Sequence[Array]) -> Array:
+    def skew_factors(self, values: Array, counts: Array) -> Array:
         """What to multiply F by, as a few large values in a small class are no rare chance.
 
         Each class mean's square becomes its deviance under a Poisson law with the variance and
-        skewness of all values, as in Bennett's (1962) bound. `blocks` are (feature, row) by class.
+        skewness of all values, as in Bennett's (1962) bound. `values` are as in `of_values`.
         """
         from scipy.special import xlog1py
 
-        centre, variance = self.centre, self.within + self.between + 1e-30
-        centred = (block - centre[:, None] for block in blocks)
-        third = self.shares @ [np.einsum("ji,ji,ji->j", c, c, c) / c.shape[1] for c in centred]
-        differences = self.means - centre
+        means, seconds, thirds, _ = class_moments(values, counts)
+        offsets = means - self.centre
+        third = self.shares @ (thirds + offsets * (3 * seconds + offsets * offsets))
+        variance, differences = self.within + self.between + 1e-30, self.means - self.centre
         u = np.maximum(differences * third / variance**2, -1)
         u = np.where(np.abs(u) < 1e-6, 1e-6, u)
         deviances = differences**2 * 2 * (xlog1py(1 + u, u) - u) / u**2
         return np.minimum(self.shares @ deviances / (self.between + 1e-30), 1)
 
 
-def from_medians(blocks: list[Array]) -> list[Array]:
+def from_medians(values: Array, counts: Array) -> Array:
     """Each class's distances from its medians. Their F test is Brown and Forsythe's (1974)."""
-    distances = []
-    for block in blocks:
-        ordered, n = np.sort(block, axis=1), block.shape[1]
-        ordered -= (ordered[:, (n - 1) // 2, None] + ordered[:, n // 2, None]) / 2
-        distances.append(np.abs(ordered, out=ordered))
-    return distances
+    distances = values.copy()
+    for block in class_blocks(distances, counts):
+        block.sort(axis=1)
+        n = block.shape[1]
+        block -= (block[:, (n - 1) // 2, None] + block[:, n // 2, None]) / 2
+    return np.abs(distances, out=distances)
 
 
 def class_blocks(values: Array, counts: Array) -> list[Array]:
@@ -211,8 +185,4 @@ def noise_edge(n_features: int, n_rows: int) -> float:
 
 def q_values(p_values: Array, n_tests: int) -> Array:
     """Benjamini and Hochberg's (1995). Tests beyond those given count as p = 1."""
-    order = np.argsort(p_values)
-    rates = p_values[order] * n_tests / np.arange(1, len(order) + 1)
-    result = np.empty(len(order))
-    result[order] = np.minimum.accumulate(np.minimum(rates, 1)[::-1])[::-1]
-    return result
+    return step_up(p_values, p_values.argsort(), n_tests)

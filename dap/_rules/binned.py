@@ -36,11 +36,11 @@ def smooth_statistics(X: Any, edges: Array, rows: Array, counts: Array, penalty:
     return test.of_columns(np.ascontiguousarray(X.T), edges, rows)
 
 
-def smooth_p_values(blocks: list[Array], penalty: float) -> Array:
-    """From each class's values (feature, row), by Bonferroni's bound over the last order."""
+def smooth_p_values(values: Array, counts: Array, penalty: float) -> Array:
+    """From values (feature, row) sorted by class, by Bonferroni's bound over the last order."""
     from scipy.special import chdtrc
 
-    X, counts = np.hstack(blocks, dtype=np.float32).T, np.array([b.shape[1] for b in blocks])
+    X = values.astype(np.float32).T
     edges = lower_edges(X)
     statistics = smooth_statistics(X, edges, np.arange(len(X)), counts, penalty)
     freedoms = (len(counts) - 1) * np.arange(1, edges.shape[1])

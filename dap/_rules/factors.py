@@ -40,7 +40,7 @@ class FactorRule(ClassRule):
     def ladder(cls, values: Array, counts: Array, sizes: Iterable[int]) -> list[FactorRule]:
         """The rules on the first `sizes` of values (feature, row), which are sorted by class."""
         blocks = class_blocks(values, counts)
-        anova = Anova.of_blocks(blocks)
+        anova = Anova.of_values(values, counts)
         pooled = anova.within + 1e-3 * anova.between + 1e-12
         variances = anova.variances + VARIANCE_FLOOR * pooled
         gains = 1 / np.sqrt(counts[:, None] * variances, dtype=np.float32)

@@ -106,7 +106,8 @@ def test_a_feature_whose_codes_differ_is_found_and_is_said_to_differ(tmp_path):
 @pytest.mark.parametrize("rate", [0.03, 0.5, 1000])
 def test_p_values_of_noise_are_not_too_small(counts, rate):
     rng = np.random.default_rng(0)
-    p_values = smooth_p_values([1.0 * rng.poisson(rate, (20_000, n)) for n in counts], 2.5)
+    values = np.hstack([1.0 * rng.poisson(rate, (20_000, n)) for n in counts])
+    p_values = smooth_p_values(values, np.array(counts), 2.5)
     assert np.mean(p_values < 0.01) < 0.012
     assert np.sum(p_values < 1e-4) < 10
     assert rate < 1000 or np.mean(p_values < 0.01) > 0.002

@@ -72,9 +72,9 @@ def test_the_f_test_and_its_q_values_are_scipys(form):
 def test_the_test_of_spread_is_brown_and_forsythes():
     values = np.random.default_rng(0).standard_normal((4, 25)) * np.repeat([1, 3], [10, 15])
     expected = [stats.levene(row[:10], row[10:], center="median").pvalue for row in values]
-    np.testing.assert_allclose(
-        Anova.of_blocks(from_medians([values[:, :10], values[:, 10:]])).p_values(), expected, 1e-4
-    )
+    counts = np.array([10, 15])
+    found = Anova.of_values(from_medians(values, counts), counts).p_values()
+    np.testing.assert_allclose(found, expected, 1e-4)
 
 
 def test_the_screens_statistic_is_bartletts():
@@ -378,8 +378,8 @@ def test_a_rule_that_knows_nothing_has_the_error_of_guessing():
 
 def test_the_skew_factor_turns_pearsons_statistic_of_a_rare_event_into_the_g_statistic():
     table = np.array([[3, 17], [10, 1990]])
-    blocks = [np.repeat([1.0, 0.0], row)[None] for row in table]
+    observed = np.repeat([1.0, 0, 1, 0], table.ravel())[None], table.sum(axis=1)
     pearson, g = (stats.chi2_contingency(table, False, lambda_)[0] for lambda_ in (1, 0))
-    factors = Anova.of_blocks(blocks).skew_factors(blocks)
+    factors = Anova.of_values(*observed).skew_factors(*observed)
     assert factors == pytest.approx([g / pearson], rel=0.05)
     assert g < pearson / 4

@@ -34,6 +34,16 @@ def test_weighted_sums(m, n, count):
 
 
 @pytest.mark.parametrize(("m", "n"), SIZES)
+def test_class_moments(m, n):
+    values, counts = np.exp(normals(m, 2 * n + 3), dtype=float), np.array([n + 2, 1, n], np.intp)
+    found = kernel.class_moments(values, counts)
+    for k, block in enumerate(np.split(values, counts.cumsum()[:-1], axis=1)):
+        centred = block - block.mean(axis=1, keepdims=True)
+        expected = [block.mean(axis=1), *((centred**order).mean(axis=1) for order in (2, 3, 4))]
+        np.testing.assert_allclose(found[:, k], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(("m", "n"), SIZES)
 def test_closest_partners(m, n):
     block = normals(m, n)
     products = np.abs(block @ block.T) * (1 - np.eye(m))
