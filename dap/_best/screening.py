@@ -13,9 +13,8 @@ from dap._best.modules import in_modules
 from dap._best.ranking import joined
 from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
-from dap._kernel import class_moments
+from dap._kernel import Correlations, class_moments
 from dap._rules.anova import Anova, from_medians, q_values
-from dap._rules.linear import unit_rows
 from dap._support.types import Array
 
 
@@ -75,8 +74,9 @@ class Screen:
         _, variances, _, fourths = moments[:, tightest, np.arange(len(pool))]
         kurtoses = fourths / np.maximum(variances, 1e-12) ** 2
         p_values = chdtrc(freedom, statistics[pool] / np.maximum((kurtoses - 1) / 2, 1))
-        n = part.counts[tightest]  # of which the variance rests on n / kurtosis, in effect
-        unknown = (kurtoses * fewest_rows(n) >= n) | (variances <= 1e-12)
+        # A variance rests on n / kurtosis rows, in effect.
+        limits = np.array([n / fewest_rows(n) for n in part.counts.tolist()])
+        unknown = (kurtoses >= limits[tightest]) | (variances <= 1e-12)
         if np.count_nonzero(unknown):
             some = part.thinned(constants.CORRELATION_ROWS[1])
             distances = from_medians(self._view.values(part, pool[unknown], some.rows), some.counts)
@@ -85,13 +85,14 @@ class Screen:
 
     def _by_correlation(self, part: Part) -> Iterator[Found]:
         pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
-        by_class = [thinned(rows, most) for rows in part.by_class]
-        blocks = [unit_rows(self._view.values(part, pool, rows)) for rows in by_class]
-        n_rows = sum(map(len, by_class))
-        for k, rows in enumerate(by_class if len(pool) > 1 else ()):
-            if min(len(rows), n_rows - len(rows)) >= least:
-                own, others = blocks[k], blocks[:k] + blocks[k + 1 :]
-                for found in by_pairs(own, others), *by_components(own, others, self._n_tests):
+        if len(pool) < 2:
+            return
+        some = part.thinned(most)
+        correlations = Correlations(self._view.values(part, pool, some.rows), some.counts)
+        for k, n in enumerate(some.counts.tolist()):
+            if min(n, n_others := len(some.rows) - n) >= least:
+                components = by_components(correlations, k, n, n_others, self._n_tests)
+                for found in by_pairs(correlations, k, n), *components:
                     yield Found(pool[found.features], found.q_values)
 
     @cached_property

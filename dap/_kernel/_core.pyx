@@ -8,7 +8,7 @@ from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer  # no-cyt
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN, FLT_EPSILON, FLT_MAX  # no-cython-lint
 from libc.limits cimport INT_MAX  # no-cython-lint
 from libc.math cimport INFINITY, ceil, exp, fabs, fabsf, frexp, ldexp, log  # no-cython-lint
-from libc.math cimport asinh, sinh, sqrt, sqrtf, tanh  # no-cython-lint
+from libc.math cimport asinh, erfc, sinh, sqrt, sqrtf, tanh  # no-cython-lint
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t  # no-cython-lint
 from libc.string cimport memcpy, memmove, memset  # no-cython-lint
 
@@ -65,5 +65,6 @@ include "statistics/forward.pxi"
 include "statistics/orders.pxi"
 include "statistics/products.pxi"
 include "statistics/factors.pxi"
+include "statistics/correlations.pxi"
 include "statistics/deviances.pxi"
 include "statistics/smooth.pxi"

@@ -6,15 +6,15 @@ at most one other feature that each follows, and independent noise e.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._kernel import class_structures, factor_deviances
-from dap._rules.anova import VARIANCE_FLOOR, Anova, class_blocks
+from dap._kernel import Correlations, class_structures, factor_deviances, james_stein
+from dap._rules.anova import VARIANCE_FLOOR, Anova
 from dap._rules.calibration import from_deviances
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
@@ -37,29 +37,26 @@ class FactorRule(ClassRule):
     loadings: Array
 
     @classmethod
-    def ladder(cls, values: Array, counts: Array, sizes: Iterable[int]) -> list[FactorRule]:
+    def ladder(cls, values: Array, counts: Array, sizes: Sequence[int]) -> list[FactorRule]:
         """The rules on the first `sizes` of values (feature, row), which are sorted by class."""
-        blocks = class_blocks(values, counts)
-        anova = Anova.of_values(values, counts)
-        pooled = anova.within + 1e-3 * anova.between + 1e-12
-        variances = anova.variances + VARIANCE_FLOOR * pooled
-        gains = 1 / np.sqrt(counts[:, None] * variances, dtype=np.float32)
-        correlations = np.empty((len(counts), len(values), len(values)), np.float32)
-        for k, block in enumerate(blocks):
-            z = (block - anova.means[k, :, None]).astype(np.float32)
-            z *= gains[k, :, None]
-            np.matmul(z, z.T, out=correlations[k])
+        from scipy.special import chdtri
 
-        logs, unit = np.log(variances), np.sqrt(pooled)
+        anova, clear = Anova.of_values(values, counts), chdtri(len(counts) - 1, CLEAR)
+        pooled = anova.within + 1e-3 * anova.between + 1e-12
+        floors, unit = VARIANCE_FLOOR * pooled, np.sqrt(pooled)
+        logs = np.log(anova.variances + floors)
         usual = anova.shares @ logs
-        scales = np.exp((usual + _shrunk(logs - usual, 2 / counts)) / 2)
-        effects = _shrunk((anova.means - anova.centre) / unit, 1 / counts)
-        means, rules = anova.centre + unit * effects, []
-        for size in sizes:
-            parents, slopes, noise, loadings = class_structures(correlations, counts, size)
-            noise += VARIANCE_FLOOR
-            rules.append(cls(means[:, :size], scales[:, :size], parents, slopes, noise, loadings))
-        return rules
+        log_ratios, effects = logs - usual, (anova.means - anova.centre) / unit
+        james_stein(log_ratios, counts, 2, clear)
+        james_stein(effects, counts, 1, clear)
+        means, scales = anova.centre + unit * effects, np.exp((usual + log_ratios) / 2)
+        structures = class_structures(Correlations(values, counts, floors), sizes)
+        return [
+            cls(
+                means[:, :size], scales[:, :size], parents, slopes, noise + VARIANCE_FLOOR, loadings
+            )
+            for size, (parents, slopes, noise, loadings) in zip(sizes, structures, strict=True)
+        ]
 
     def log_odds(self, values: Array) -> Array:
         structure = self.parents, self.slopes, self.noise, self.loadings
@@ -96,14 +93,3 @@ class FactorRule(ClassRule):
             read.positive_numbers(fields, "noise", *shape),
             read.numbers(fields, "loadings", *shape, MOST_FACTORS),
         )
-
-
-def _shrunk(differences: Array, variances: Array) -> Array:
-    """Class differences (class, feature); the unclear ones times James and Stein's factor."""
-    from scipy.special import chdtri
-
-    statistics, freedom = (1 / variances) @ differences**2, len(differences) - 1
-    unclear = statistics < chdtri(freedom, CLEAR)
-    expected = max(freedom * int(unclear.sum()) - 2, 1)
-    factor = 1 - expected / max(float(statistics @ unclear), expected)
-    return differences * np.where(unclear, factor, 1)

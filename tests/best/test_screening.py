@@ -10,11 +10,11 @@ from trainings import training_of
 from dap._best.correlations import Found, by_components, by_pairs
 from dap._best.modules import principal_loadings
 from dap._best.screening import Screen
-from dap._rules.linear import unit_rows
+from dap._kernel import Correlations
 
 
-def blocks_of(X, y):
-    return [unit_rows(X[y == k].T.copy()) for k in (0, 1)]
+def correlations_of(X, y):
+    return Correlations(X[y.argsort(kind="stable")].T.copy(), np.bincount(y))
 
 
 def test_a_pair_is_found_only_if_its_correlation_differs():
@@ -22,8 +22,7 @@ def test_a_pair_is_found_only_if_its_correlation_differs():
     X = rng.standard_normal((200, 50))
     X[:, 1] += X[:, 0]
     X[:, 3] += X[:, 2] * (y == 0)
-    own, other = blocks_of(X, y)
-    features, q_values = by_pairs(own, [other])
+    features, q_values = by_pairs(correlations_of(X, y), 0, 100)
     assert features.tolist() == [0, 1, 2, 3]
     z = np.arctanh([np.corrcoef(X[y == k].T)[[0, 1, 2, 3], [1, 0, 3, 2]] for k in (0, 1)])
     among_partners = np.append(49 * 2 * stats.norm.sf(z[0] * np.sqrt(97)), np.ones(46))
@@ -39,8 +38,7 @@ def test_a_factor_that_the_classes_share_makes_few_pairs_differ():
     for seed in range(20):
         rng, y = np.random.default_rng(seed), np.arange(50) % 2
         X = rng.standard_normal((50, 300)) + 1.5 * rng.standard_normal((50, 1))
-        own, other = blocks_of(X, y)
-        passing.append(np.mean(by_pairs(own, [other]).q_values < 0.1))
+        passing.append(np.mean(by_pairs(correlations_of(X, y), 0, 25).q_values < 0.1))
     assert np.mean(passing) < 0.1
 
 
@@ -49,8 +47,7 @@ def test_a_component_is_found_only_if_its_strength_differs():
     X, factors = rng.standard_normal((400, 200)), rng.standard_normal((2, 400, 1))
     X[:, :30] += factors[0]
     X[:, 30:60] += 0.7 * factors[1] * (y == 0)[:, None]
-    own, other = blocks_of(X, y)
-    ((features, q_values),) = by_components(own, [other], 200)
+    ((features, q_values),) = by_components(correlations_of(X, y), 0, 200, 200, 200)
     assert set(range(30, 60)) <= set(features[q_values < 0.01])
     assert np.sum(q_values < 0.01) < 34
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.special import softmax
 
 import dap
@@ -43,22 +43,57 @@ def test_class_moments(m, n):
         np.testing.assert_allclose(found[:, k], expected, atol=1e-12)
 
 
-@pytest.mark.parametrize(("m", "n"), SIZES)
-def test_closest_partners(m, n):
-    block = normals(m, n)
-    products = np.abs(block @ block.T) * (1 - np.eye(m))
-    level = 0.999 * np.median(products.max(axis=1)) + 1e-6
-    expected = np.where(products.max(axis=1) > level, products.argmax(axis=1), -1)
-    np.testing.assert_array_equal(kernel.closest_partners(block, level), expected)
+@pytest.mark.parametrize(("m", "n"), [(2, 9), (3, 17), (16, 16), (37, 10), (130, 81)])
+def test_closest_correlations_and_their_tests(m, n):
+    values, counts = normals(m, 3 * n + 1).astype(float), np.array([n, n + 1, n], np.intp)
+    first, own, last = map(np.corrcoef, np.split(values, [n, 2 * n + 1], axis=1))
+    sizes = np.abs(own - np.eye(m))
+    least = 0.999 * np.median(sizes.max(axis=1))
+    linked = np.flatnonzero(sizes.max(axis=1) > least)
+    at = linked, sizes.argmax(axis=1)[linked]
+    inside, outside = np.arctanh(own[at]), np.arctanh((first[at] + last[at]) / 2)
+    z = (inside - outside) / np.sqrt(1 / (n - 2) + 1 / (2 * n - 3))
+    shared = np.abs(outside) * np.sqrt(2 * n - 3) > 1
+    found = kernel.Correlations(values, counts).pairs(1, least, 1, 0)
+    np.testing.assert_array_equal(found[0], linked)
+    by_chance = (m - 1) * 2 * stats.norm.sf(np.abs(inside) * np.sqrt(n - 2))
+    np.testing.assert_allclose(found[1], by_chance, 1e-3)
+    as_elsewhere = 2 * stats.norm.sf(np.abs(z)) * np.where(shared, m - 1, 1)
+    np.testing.assert_allclose(found[2], as_elsewhere, 1e-3)
 
 
-@pytest.mark.parametrize("m", [1, 2, 17, 70])
-def test_leading_eigenvectors(m):
-    basis = np.linalg.qr(normals(m, m))[0]
-    values = np.append([40.0, 15, 6], np.ones(m))[:m]
-    found, vectors = kernel.leading_eigenvectors((basis * values @ basis.T).astype(np.float32))
-    np.testing.assert_allclose(found[:m], values[:3], 1e-3)
-    np.testing.assert_allclose(np.abs(vectors[:m] @ basis[:, :3]), np.eye(min(m, 3)), atol=1e-2)
+def test_a_correlation_that_rests_on_two_rows_is_left_out():
+    values = normals(4, 80).astype(float)
+    values[1] += 2 * values[0]
+    values[2:, :2] += 20
+    correlations = kernel.Correlations(values, np.array([40, 40], np.intp))
+    assert correlations.pairs(0, 0.7, 3, 0)[0].tolist() == [0, 1, 2, 3]
+    assert correlations.pairs(0, 0.7, 3, 5)[0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("m", "n"), [(17, 33), (70, 16), (130, 81)])
+def test_a_classs_component_is_its_first_singular_vector(m, n):
+    values = normals(m, 2 * n).astype(float)
+    values[:, :n] += 2 * normals(n)
+    own, other = (stats.zscore(block, axis=1) / n**0.5 for block in np.split(values, 2, axis=1))
+    vectors, lengths, _ = np.linalg.svd(own, full_matrices=False)
+    correlations = kernel.Correlations(values, np.array([n, n], np.intp))
+    ((loadings, log_ratio),) = correlations.components(0, m / 2, 0, 0)
+    np.testing.assert_allclose(np.abs(loadings), np.abs(lengths[0] * vectors[:, 0]), atol=1e-3)
+    ratio = np.var(vectors[:, 0] @ own) / np.var(vectors[:, 0] @ other)
+    assert log_ratio == pytest.approx(np.log(ratio), abs=1e-2)
+    assert correlations.components(0, m, 0, 0) == []
+
+
+def test_james_stein_shrinks_only_the_unclear_differences():
+    counts, differences = np.array([10, 40], np.intp), np.outer([0.8, -0.2], normals(50) * 0.7)
+    statistics = counts / 2 @ differences**2
+    unclear = statistics < 5
+    factor = 1 - (unclear.sum() - 2) / statistics[unclear].sum()
+    expected = differences * np.where(unclear, factor, 1)
+    assert 0 < factor < 1 and not unclear.all()
+    kernel.james_stein(differences, counts, 2, 5)
+    np.testing.assert_allclose(differences, expected)
 
 
 @pytest.mark.parametrize(("m", "n"), SIZES)

@@ -1,6 +1,7 @@
 /* Small matrix products. Part of primitives.c. */
 
 enum { MOST_VECTORS = 8, REGISTERS = WIDTH == 64 ? 16 : 8 /* for sums: half of all */ };
+enum { MIXED = WIDTH == 64 ? 4 : WIDTH == 32 ? 3 : 2 }; /* vectors of each of four outputs */
 
 /* `vectors` registers of each output, held there across all the columns. */
 INLINE void combine_strip(int outputs, int vectors, double *out, ptrdiff_t n, double *const *xs,
@@ -68,30 +69,63 @@ static void products(float *out, const float *weights, ptrdiff_t count, const fl
 }
 
 INLINE void mix_strip(int vectors, float *out, ptrdiff_t out_step, const float *weights,
-                      const float *x, ptrdiff_t x_step, ptrdiff_t count)
+                      ptrdiff_t weights_step, const float *x, ptrdiff_t x_step, ptrdiff_t count)
 {
-    Floats sums[4][REGISTERS / 4] = {{{0}}};
+    Floats sums[4][MIXED] = {{{0}}};
     for (ptrdiff_t k = 0; k < count; k++)
-        for (int v = 0; v < vectors; v++) {
-            Floats values = AT(Floats, x + k * x_step + v * FLOATS);
-            for (int o = 0; o < 4; o++)
-                sums[o][v] += weights[o * count + k] * values;
-        }
+        for (int o = 0; o < 4; o++)
+            for (int v = 0; v < vectors; v++)
+                sums[o][v] += weights[o * weights_step + k] * AT(Floats, x + k * x_step + v * FLOATS);
     for (int o = 0; o < 4; o++)
         for (int v = 0; v < vectors; v++)
             AT(Floats, out + o * out_step + v * FLOATS) = sums[o][v];
 }
 
 /* A strip of x serves every row of weights while it is in the first-level cache. */
-static void mix_rows(float *out, const float *weights, ptrdiff_t height, const float *x,
-                     ptrdiff_t x_step, ptrdiff_t count, ptrdiff_t padded)
+static void mix_rows(float *out, ptrdiff_t out_step, const float *weights, ptrdiff_t weights_step,
+                     ptrdiff_t height, const float *x, ptrdiff_t x_step, ptrdiff_t count,
+                     ptrdiff_t padded)
 {
-    ptrdiff_t i = 0, widest = REGISTERS / 4 * FLOATS;
-    for (; i + widest <= padded; i += widest)
-        for (ptrdiff_t h = 0; h < height; h += 4)
-            mix_strip(REGISTERS / 4, out + h * padded + i, padded, weights + h * count, x + i,
-                      x_step, count);
-    for (; i < padded; i += FLOATS)
-        for (ptrdiff_t h = 0; h < height; h += 4)
-            mix_strip(1, out + h * padded + i, padded, weights + h * count, x + i, x_step, count);
+    ptrdiff_t i = 0;
+#define STRIPS(vectors) \
+    for (; i + vectors * FLOATS <= padded; i += vectors * FLOATS) \
+        for (ptrdiff_t h = 0; h < height; h += 4) \
+            mix_strip(vectors, out + h * out_step + i, out_step, weights + h * weights_step, \
+                      weights_step, x + i, x_step, count)
+    STRIPS(MIXED);
+    STRIPS(2);
+    STRIPS(1);
+#undef STRIPS
+}
+
+static void transpose_tile(float *restrict out, ptrdiff_t out_step, const float *restrict x,
+                           ptrdiff_t x_step)
+{
+    for (int i = 0; i < TILE; i += 4)
+        for (int j = 0; j < TILE; j += 4) {
+            FourFloats rows[4];
+            for (int k = 0; k < 4; k++)
+                rows[k] = AT(FourFloats, x + (j + k) * x_step + i);
+            for (int k = 0; k < 4; k++)
+                AT(FourFloats, out + (i + k) * out_step + j) =
+                    (FourFloats){rows[0][k], rows[1][k], rows[2][k], rows[3][k]};
+        }
+}
+
+static void keep_closest(const float *products, ptrdiff_t first, ptrdiff_t last, int j,
+                         float *closest, int *partners)
+{
+    Floats most = {0};
+    Ints places = {0}, own = j - places;
+    for (ptrdiff_t i = first; i < last; i += FLOATS) {
+        Floats sizes = (Floats)(AT(Ints, products + i - first) & INT32_MAX);
+        Ints closer = sizes > AT(Floats, closest + i), larger = sizes > most;
+        AT(Floats, closest + i) = pick(closer, sizes, AT(Floats, closest + i));
+        AT(Floats, partners + i) = pick(closer, (Floats)own, AT(Floats, partners + i));
+        most = pick(larger, sizes, most);
+        places = (Ints)pick(larger, (Floats)((int)i - (Ints){0}), (Floats)places);
+    }
+    for (int lane = 0; lane < FLOATS; lane++)
+        if (most[lane] > closest[j])
+            closest[j] = most[lane], partners[j] = places[lane] + lane;
 }

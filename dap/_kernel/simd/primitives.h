@@ -7,6 +7,7 @@
 
 /* A "padded" length is a multiple of PAD; float weights are padded to 2 * PAD. */
 #define PAD 8
+#define TILE 16 /* floats in a cache line, and features that are multiplied at a time */
 #define BINS 16 /* of a feature: one register of floats, at the widest */
 #define SKETCH_RANGE 32767
 #define SCAN_STRIP 512 /* rows summed at a time, in at least four lanes, to limit float32 error */
@@ -82,9 +83,16 @@ typedef struct {
     /* out = weights[:count] @ x[:m].T, where count and m are multiples of 4 */
     void (*products)(float *out, const float *weights, ptrdiff_t count, const float *x, ptrdiff_t m,
                      ptrdiff_t padded);
-    /* out = weights.reshape(height, count) @ x[:count, :padded], for a multiple of 4 in height */
-    void (*mix_rows)(float *out, const float *weights, ptrdiff_t height, const float *x,
-                     ptrdiff_t x_step, ptrdiff_t count, ptrdiff_t padded);
+    /* out = weights[:height, :count] @ x[:count, :padded], for a multiple of 4 in height */
+    void (*mix_rows)(float *out, ptrdiff_t out_step, const float *weights, ptrdiff_t weights_step,
+                     ptrdiff_t height, const float *x, ptrdiff_t x_step, ptrdiff_t count,
+                     ptrdiff_t padded);
+    /* out[:TILE, :TILE] = x[:TILE, :TILE].T */
+    void (*transpose_tile)(float *out, ptrdiff_t out_step, const float *x, ptrdiff_t x_step);
+    /* From the products of feature j with features [first, last): raise each one's `closest` to
+       the absolute product, and j's to the largest; and note in `partners` what raised them. */
+    void (*keep_closest)(const float *products, ptrdiff_t first, ptrdiff_t last, int j,
+                         float *closest, int *partners);
 
     /* With c = gain * x: sums = c @ weights[rows], for two doubles a row; squares too, of c * c,
        unless NULL. */

@@ -7,52 +7,26 @@ cdef enum:
 cdef double LEAST_NOISE = 0.05  # of a feature's variance
 
 
-def leading_eigenvectors(const float[:, ::1] matrix):
-    """Roughly the FACTORS largest eigenvalues of a semidefinite matrix, and their vectors."""
-    cdef Py_ssize_t i, j, m = matrix.shape[0]
-    cdef Factors factors = Factors(m)
-    result = np.empty((FACTORS, m + 1), np.float32)
-    cdef float[:, ::1] out = result
-    with nogil:
-        for i in range(m):
-            factors.unit[i] = 1
-            memcpy(factors.row(i), &matrix[i, 0], m * sizeof(float))
-        factors.start()
-        factors.iterate(16)
-        for i in range(FACTORS):
-            out[i, m] = <float>factors.values[i]
-            for j in range(m):
-                out[i, j] = <float>factors.vectors[i][j]
-    return result[:, m], result[:, :m]
-
-
-def class_structures(
-    const float[:, :, ::1] correlations, const Py_ssize_t[::1] counts, Py_ssize_t m
+def james_stein(
+    double[:, ::1] differences, const Py_ssize_t[::1] counts, double variance, double clear
 ):
-    """Each class's parents, slopes, noise and loadings, for the first m features."""
-    cdef Py_ssize_t j, k, f, n_classes = correlations.shape[0]
-    if counts.shape[0] != n_classes or not 0 < m <= correlations.shape[1]:
-        raise ValueError("the counts and the size do not fit the correlations")
-    shape = n_classes, m
-    result = np.empty(shape, np.intp), np.zeros(shape), np.empty(shape), np.empty((*shape, FACTORS))
-    cdef Py_ssize_t[:, ::1] parents = result[0]
-    cdef double[:, ::1] slopes = result[1], noise = result[2]
-    cdef double[:, :, ::1] loadings = result[3]
-    cdef Factors factors = Factors(m)
-    with nogil:
+    """Shrink, in place, the class differences (class, feature) whose chi-square is under `clear`.
+
+    Each has `variance` over its class's count.
+    """
+    cdef Py_ssize_t j, k, n_unclear = 0, n_classes = differences.shape[0], m = differences.shape[1]
+    cdef double* statistics = doubles(m)
+    cdef double total = 0
+    for j in range(m):
         for k in range(n_classes):
-            for j in range(m):
-                parents[k, j] = j
-                memcpy(factors.row(j), &correlations[k, j, 0], m * sizeof(float))
-            factors.fit(counts[k])
-            if factors.plant_forest(counts[k], &parents[k, 0], &slopes[k, 0]):
-                factors.take_innovations(correlations[k], &parents[k, 0], &slopes[k, 0])
-                factors.fit(counts[k])
-            for j in range(m):
-                noise[k, j] = factors.noise[j]
-                for f in range(FACTORS):
-                    loadings[k, j, f] = factors.loadings[f][j]
-    return result
+            statistics[j] += counts[k] / variance * differences[k, j] ** 2
+        if statistics[j] < clear:
+            n_unclear, total = n_unclear + 1, total + statistics[j]
+    cdef double expected = max((n_classes - 1) * n_unclear - 2, 1)
+    for j in range(m):
+        for k in range(n_classes if statistics[j] < clear else 0):
+            differences[k, j] *= 1 - expected / max(total, expected)
+    release(statistics)
 
 
 @cython.final
@@ -69,7 +43,7 @@ cdef class Factors:
     def __init__(self, Py_ssize_t m):
         cdef Py_ssize_t f
         self.m, self.width = m, padded(m, 2 * PAD)
-        self.covariance = floats((m + 8) * self.width)
+        self.covariance = floats((self.width + 8) * self.width)
         self.noise = doubles((2 + 3 * FACTORS) * self.width)
         self.unit = self.noise + self.width
         for f in range(FACTORS):
@@ -83,6 +57,27 @@ cdef class Factors:
 
     cdef inline float* row(self, Py_ssize_t j) noexcept nogil:
         return self.covariance + j * self.width
+
+    cdef void find_eigenvectors(self) noexcept nogil:
+        """Roughly the FACTORS leading ones of the covariance."""
+        cdef Py_ssize_t j
+        for j in range(self.m):
+            self.unit[j] = 1
+        self.start()
+        self.iterate(16)
+
+    cdef void fit_with_forest(
+        self, const float[:, ::1] correlations, Py_ssize_t n, Py_ssize_t* parents, double* slopes
+    ) noexcept nogil:
+        """Factors, a forest for what they leave, and factors again for what that leaves."""
+        cdef Py_ssize_t j
+        for j in range(self.m):
+            parents[j] = j
+            memcpy(self.row(j), &correlations[j, 0], self.m * sizeof(float))
+        self.fit(n)
+        if self.plant_forest(n, parents, slopes):
+            self.take_innovations(correlations, parents, slopes)
+            self.fit(n)
 
     cdef void fit(self, Py_ssize_t n) noexcept nogil:
         """Rounds of eigenvectors and residual variances, for eigenvalues clear of the noise's."""
@@ -129,8 +124,8 @@ cdef class Factors:
 
     cdef void iterate(self, int steps) noexcept nogil:
         """Orthogonal iteration."""
-        cdef float* scaled = self.row(self.m)
-        cdef float* products = self.row(self.m + 4)
+        cdef float* scaled = self.row(self.width)
+        cdef float* products = self.row(self.width + 4)
         cdef double* vector
         cdef const double* unit = self.unit
         cdef Py_ssize_t j, f, _, m = self.m, width = self.width
@@ -139,7 +134,7 @@ cdef class Factors:
                 vector = self.vectors[f]
                 for j in range(m):
                     scaled[f * m + j] = <float>(unit[j] * vector[j])
-            simd.mix_rows(products, scaled, 4, self.covariance, width, m, width)
+            simd.mix_rows(products, width, scaled, m, 4, self.covariance, width, m, width)
             for f in range(FACTORS):
                 vector = self.vectors[f]
                 for j in range(m):

@@ -1,9 +1,5 @@
 # Products of many features with a few vectors. BLAS would spend most of its time repacking them.
 
-cdef enum:
-    TILE = 16  # features at a time
-
-
 cdef float* padded_copy(const float[:, ::1] x, Py_ssize_t width) except NULL nogil:
     """With rows of this width, and rows of zeros to fill the last tile."""
     cdef float* copy = floats(padded(x.shape[0], TILE) * width)
@@ -44,38 +40,31 @@ def weighted_sums(const float[:, ::1] weights, const float[:, ::1] x, Py_ssize_t
     return result
 
 
-def closest_partners(const float[:, ::1] block, float level):
-    """For block[feature, row]: the feature of largest |product| with each; -1 if under `level`."""
-    cdef Py_ssize_t i, j, k, start, later, m = block.shape[0], n = block.shape[1]
-    cdef Py_ssize_t room = padded(m, TILE), step = room | TILE  # an odd number of cache lines
-    result = np.empty(m, np.intp)
-    cdef Py_ssize_t[::1] partners = result
-    cdef float* rows = padded_copy(block, n)
-    cdef float* transposed = floats(n * step + (TILE + 2) * room + TILE)
-    cdef float* sums = transposed + n * step
-    cdef float* closest = sums + TILE * room
-    cdef int* found = <int*>(closest + room)
-    cdef float* own
-    cdef int _
-    with nogil:
-        for j in range(m):
-            partners[j] = -1
-            for i in range(n):
-                transposed[i * step + j] = rows[j * n + i]
-        for i in range(m):
-            start = i - i % TILE
-            later = room - start
-            if i == start:
-                simd.mix_rows(sums, rows + i * n, TILE, transposed + start, step, n, later)
-            own = sums + (i - start) * later
-            own[i - start] = 0
-            for _ in range(2):  # each pass negates the products, and lists those then above
-                for k in range(simd.loosen(own, later, -1, 0, level, found)):
-                    j = start + found[k]
-                    if own[found[k]] > closest[i]:
-                        closest[i], partners[i] = own[found[k]], j
-                    if own[found[k]] > closest[j]:
-                        closest[j], partners[j] = own[found[k]], i
-    release(rows)
-    release(transposed)
-    return result
+cdef void transpose(
+    float* out, Py_ssize_t out_step, const float* x, Py_ssize_t width, Py_ssize_t height
+) noexcept nogil:
+    """out[:width, :height] = x[:height, :width].T; both are multiples of TILE."""
+    cdef Py_ssize_t i, j
+    for j in range(height // TILE):
+        for i in range(width // TILE):
+            simd.transpose_tile(
+                out + TILE * (i * out_step + j), out_step, x + TILE * (j * width + i), width
+            )
+
+
+cdef void write_gram(
+    float* out, Py_ssize_t order, const float* x, Py_ssize_t step, const float* transposed,
+    Py_ssize_t transposed_step, Py_ssize_t count,
+) noexcept nogil:
+    """out[:order, :order] = x[:order, :count] @ x.T, for a multiple of TILE in order."""
+    cdef Py_ssize_t i, j = 0
+    cdef float* corner
+    while j < order:
+        corner = out + j * order + j
+        simd.mix_rows(
+            corner, order, x + j * step, step, TILE, transposed + j, transposed_step, count,
+            order - j,
+        )
+        for i in range(1, (order - j) // TILE):
+            simd.transpose_tile(corner + TILE * i * order, order, corner + TILE * i, order)
+        j += TILE

@@ -3,6 +3,7 @@
 cdef extern from "simd/primitives.h" nogil:
     enum:
         PAD
+        TILE
         BINS
         SKETCH_RANGE
         SCAN_STRIP
@@ -47,8 +48,11 @@ cdef extern from "simd/primitives.h" nogil:
         void combine(int, double*, ptrdiff_t, double**, const double*, ptrdiff_t, ptrdiff_t) nogil
         void products(float*, const float*, ptrdiff_t, const float*, ptrdiff_t, ptrdiff_t) nogil
         void mix_rows(
-            float*, const float*, ptrdiff_t, const float*, ptrdiff_t, ptrdiff_t, ptrdiff_t
+            float*, ptrdiff_t, const float*, ptrdiff_t, ptrdiff_t, const float*, ptrdiff_t,
+            ptrdiff_t, ptrdiff_t,
         ) nogil
+        void transpose_tile(float*, ptrdiff_t, const float*, ptrdiff_t) nogil
+        void keep_closest(const float*, ptrdiff_t, ptrdiff_t, int, float*, int*) nogil
         void compress(float*, const double*, ptrdiff_t) nogil
         void logistic_sums(const float*, const float*, ptrdiff_t, float, double*) nogil
         void add_odds(float*, float*, const float*, ptrdiff_t) nogil
