@@ -164,7 +164,7 @@ def test_leave_one_out_passes_good_data_and_seldom_noise():
         passed += not said(partial(dap.fit_best, max_features=3, folds=50), X, y)[1]
     assert passed <= 2
     X[:, :5] += 2 * y[:, None]
-    assert not said(partial(dap.fit_best, folds=16), X[:16], y[:16])[1]
+    assert not said(partial(dap.fit_best, folds=24), X[:24], y[:24])[1]
 
 
 def oversampled():
