@@ -10,8 +10,8 @@ from dap._best import constants
 from dap._best.latent import LatentFactors
 from dap._best.members import Linear, Member, Shrunken
 from dap._best.training import Part, Training
-from dap._rules.anova import times_features
 from dap._rules.linear import LinearRule
+from dap._rules.products import over_features, over_rows
 from dap._rules.rule import ClassRule
 from dap._support.threads import poll
 from dap._support.types import Array
@@ -52,7 +52,7 @@ class Iterative(Member):
     def _products(self, parts: Sequence[Part], weights: Array) -> Array:
         """(part, class, row): weights (part, class, feature) times X without its batch shifts."""
         flat = weights.reshape(-1, weights.shape[-1])
-        products = (self.view.Z @ flat.T).T.reshape(*weights.shape[:2], -1).astype(float)
+        products = over_features(flat, self.view.Z).reshape(*weights.shape[:2], -1).astype(float)
         for k, part in enumerate(parts):
             if (shifts := self.view.anovas[part.number].shifts) is not None:
                 products[k] -= (weights[k] @ shifts.T)[:, self._batches]
@@ -74,7 +74,7 @@ class Iterative(Member):
                     centred = block - block.mean(axis=1, keepdims=True)
                     residuals[k][:, rows] = centred / len(part.rows)
             # Residuals sum to zero in each class and batch, so X needs no centring here.
-            flat = times_features(residuals.reshape(-1, residuals.shape[-1]), self.view.Z)
+            flat = over_rows(residuals.reshape(-1, residuals.shape[-1]), self.view.Z)
             return flat.reshape(vectors.shape) * gains + ridge * vectors
 
         solutions = _conjugate_gradients(times_covariance, means, self._steps).astype(float)

@@ -8,8 +8,9 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.training import Part, Training, once_for_each_part
-from dap._rules.anova import VARIANCE_FLOOR, Anova, noise_edge, times_features
+from dap._rules.anova import VARIANCE_FLOOR, Anova, noise_edge
 from dap._rules.curved import leading_directions
+from dap._rules.products import over_features, over_rows
 from dap._support.types import Array
 
 
@@ -27,7 +28,7 @@ class LatentFactors:
             return anova
         weights = np.zeros((len(residuals), len(self._training.rows)), np.float32)
         weights[:, part.rows] = residuals / len(part.rows)
-        slopes = times_features(weights, self._view.Z)[0]
+        slopes = over_rows(weights, self._view.Z)
         explained = np.einsum("fj,fj->j", slopes, slopes)
         left = np.maximum(anova.within - explained, VARIANCE_FLOOR * anova.within)
         means = anova.means - class_means.astype(np.float32) @ slopes
@@ -51,5 +52,5 @@ class LatentFactors:
     def _scores(self) -> Array:
         """(row, component). No label is used, so they serve every fold."""
         Z = self._view.Z
-        scores = Z @ leading_directions(Z.T, constants.LATENT_FACTORS).astype(np.float32)
+        scores = over_features(leading_directions(Z, constants.LATENT_FACTORS).T, Z).T
         return scores - scores.mean(axis=0)

@@ -12,7 +12,7 @@ from dap._best.correlations import bonferroni_z, correlation_at
 from dap._best.ranking import in_turn, joined
 from dap._best.training import largest
 from dap._inputs.tables import is_sparse
-from dap._rules.anova import times_features
+from dap._rules.products import over_rows
 from dap._support.types import Array
 
 _BLOCK = 2**11  # features that are dense at once
@@ -46,4 +46,4 @@ def principal_loadings(Z: Any) -> Array:
     gram -= gram.mean(axis=0)  # as if the features had been centred
     gram -= gram.mean(axis=1, keepdims=True)
     _, scores = eigh(gram, subset_by_index=(max(n - constants.POOL_COMPONENTS, 1), n - 1))
-    return times_features(scores.T[::-1], Z)[0]
+    return over_rows(scores.T[::-1], Z)

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dap._inputs.design import Design
-from dap._inputs.tables import is_sparse
-from dap._kernel import analyse_variance, class_moments, entry_sums, step_up, weighted_sums
+from dap._kernel import analyse_variance, class_moments, step_up
+from dap._rules.products import sums_and_squares
 from dap._support.types import Array
 
 # Of a feature's total variance, added within the classes: a few rows can agree by chance.
@@ -57,10 +56,10 @@ class Anova:
         n_batches = 1 if batches is None else int(batches.max()) + 1
         cells = codes if batches is None else np.where(codes < 0, -1, batches * n_classes + codes)
         indicator = cells[:, None] == np.arange(n_batches * n_classes)[:, None]
+        totals = sums_and_squares(indicator.reshape(-1, X.shape[0]), X)
+        totals = totals.reshape(2, *indicator.shape[:2], X.shape[1])
         anovas = []
-        for counts, sums, sums_of_squares in zip(
-            indicator.sum(axis=2), *_sums(indicator, X), strict=True
-        ):
+        for counts, sums, sums_of_squares in zip(indicator.sum(axis=2), *totals, strict=True):
             shifts, shape = None, (n_batches, n_classes, -1)
             if batches is not None:
                 counts, sums, sums_of_squares, shifts = _without_shifts(
@@ -136,28 +135,6 @@ def class_blocks(values: Array, counts: Array) -> list[Array]:
     """Views of each class's part of values (feature, row), which are sorted by class."""
     edges = accumulate(counts.tolist(), initial=0)
     return [values[:, first:last] for first, last in pairwise(edges)]
-
-
-def _sums(indicator: Array, X: Any) -> Array:
-    """From (subset, cell, row) to (subset, cell, feature): the sums of X, and of its squares."""
-    flat = indicator.reshape(-1, X.shape[0])
-    sums = _sparse_sums(flat, X) if is_sparse(X) else times_features(flat, X, 2)
-    return sums.reshape(2, *indicator.shape[:2], X.shape[1])
-
-
-def times_features(weights: Array, X: Any, powers: int = 1) -> Array:
-    """[weights @ X, weights @ X**2, ...] in single precision; of a sparse X, only the first."""
-    if is_sparse(X):
-        return (weights @ X)[None]
-    weights, by_feature = (np.ascontiguousarray(each, np.float32) for each in (weights, X.T))
-    return weighted_sums(weights, by_feature, powers)
-
-
-def _sparse_sums(indicator: Array, X: Any) -> Array:
-    """Rows that are in the same cells, as those of one fold and class are, are summed only once."""
-    _, first, kinds = np.unique(np.packbits(indicator, axis=0), True, True, axis=1)
-    matrix = Design(X, check=False, sketch=False).matrix
-    return entry_sums(matrix, indicator[:, first].astype(float), kinds.ravel())
 
 
 def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, ...]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._rules.linear import LinearRule, Standardized
+from dap._rules.products import over_features, over_rows
 from dap._rules.rule import ClassRule
 from dap._support.types import Array, read_only
 
@@ -24,15 +25,15 @@ def fixed_normals(*shape: int) -> Array:
     return read_only(np.random.default_rng(0).standard_normal(shape))
 
 
-def leading_directions(values: Any, count: int) -> Array:
-    """Nearly the span of the leading principal components of (feature, row), dense or sparse.
+def leading_directions(X: Any, count: int) -> Array:
+    """Nearly the span of the leading principal components of X (row, feature), dense or sparse.
 
     This is Halko, Martinsson and Tropp's (2011) range finder, with one power step. Centring the
-    vectors that multiply the values does what centring the values would.
+    vectors that multiply X does what centring X would.
     """
-    start = fixed_normals(values.shape[1], min(count, *values.shape)).astype(values.dtype)
-    scores = values.T @ (values @ (start - start.mean(axis=0)))
-    directions = (values @ (scores - scores.mean(axis=0))).astype(float)
+    start = fixed_normals(X.shape[0], min(count, *X.shape))
+    scores = over_features(over_rows((start - start.mean(axis=0)).T, X), X)
+    directions = over_rows(scores - scores.mean(axis=1, keepdims=True), X).T.astype(float)
     squares, vectors = np.linalg.eigh(directions.T @ directions)
     real = squares > 1e-12 * squares.max(initial=0)  # the others are rounding, if the rank is low
     return directions @ (vectors * np.where(real, squares, np.inf) ** -0.5)
@@ -60,7 +61,7 @@ class CurvedRule(ClassRule):
         """A stack, by ridge, from values (feature, row) sorted by class."""
         n_features = len(values)
         centred = np.subtract(values, values.mean(axis=1, keepdims=True), dtype=np.float32)
-        components = leading_directions(centred, n_components)
+        components = leading_directions(centred.T, n_components)
         scores = components.T.astype(np.float32) @ centred
         # The kernel is exp(-d^2 / h), where h is the mean of the rows' squared distances d^2.
         bandwidth = 2 * float(np.einsum("ci,ci->", scores, scores)) / values.shape[1] + 1e-12

@@ -152,6 +152,16 @@ def test_entry_sums(m, n, count):
     np.testing.assert_allclose(kernel.entry_sums(matrix, weights, kinds), expected, atol=1e-9)
 
 
+@pytest.mark.parametrize(("m", "n"), SIZES)
+@pytest.mark.parametrize("count", [1, 16, 19])
+def test_times_entries(m, n, count):
+    X, matrix = sparse_columns(m, n, "f4")
+    for transposed, factor in (False, X), (True, X.T):
+        weights = normals(count, len(factor))
+        found = kernel.times_entries(weights, matrix, transposed)
+        np.testing.assert_allclose(found, weights @ factor, atol=1e-4)
+
+
 @pytest.mark.parametrize(("n_classes", "n"), [(2, 3), (3, 16), (7, 150)])
 def test_temperature_scaling_reports_the_losses_of_its_own_fit(n_classes, n):
     codes, weights = np.arange(n) % n_classes, np.linspace(0.5, 1.5, n)

@@ -160,7 +160,8 @@ static void add_gains(float *gains, const float *first, const float *second, ptr
 #define TABLE(name) const Primitives dap_##name = { \
     QUOTED(name), sketch, scan, scan_spread, loosen, largest, affine, extent, clip, to_floats, \
     to_doubles, count_above, dot, dot4, add_pairs, subtract_then_dot, combine, products, mix_rows, \
-    transpose_tile, keep_closest, sparse_sums, sparse_dot, compress, logistic_sums, add_odds, \
-    softmax, weighted_dot, add_gains, sweep, subtract_products, gap_sums, pair_moments}
+    transpose_tile, keep_closest, sparse_sums, sparse_dot, sparse_gather, sparse_scatter, \
+    compress, logistic_sums, add_odds, softmax, weighted_dot, add_gains, sweep, subtract_products, \
+    gap_sums, pair_moments}
 #define DEFINE_TABLE(name) TABLE(name)
 DEFINE_TABLE(BACKEND);

@@ -80,7 +80,7 @@ typedef struct {
        out.reshape(outputs, n)[:, start:] += weights.reshape(count, outputs).T @ xs[:count, start:] */
     void (*combine)(int outputs, double *out, ptrdiff_t n, double *const *xs, const double *weights,
                     ptrdiff_t count, ptrdiff_t start);
-    /* out = weights[:count] @ x[:m].T, where count and m are multiples of 4 */
+    /* out = weights[:count] @ x[:m].T, where m is a multiple of 4, and count is raised to one */
     void (*products)(float *out, const float *weights, ptrdiff_t count, const float *x, ptrdiff_t m,
                      ptrdiff_t padded);
     /* out = weights[:height, :count] @ x[:count, :padded], for a multiple of 4 in height */
@@ -99,6 +99,10 @@ typedef struct {
     void (*sparse_sums)(Entries x, double gain, const void *weights, double *sums, double *squares);
     double (*sparse_dot)(const double *x, const int *places, ptrdiff_t n, const double *y);
                                                                            /* x @ y[places] */
+    /* For float32 entries and by_row[row, :TILE]: out = x @ by_row[rows] */
+    void (*sparse_gather)(float *out, Entries x, const float *by_row);
+    /* by_row[rows] += outer(x, weights) */
+    void (*sparse_scatter)(float *by_row, Entries x, const float *weights);
 
     void (*compress)(float *out, const double *x, ptrdiff_t n);      /* out = 4 * asinh(x / 4) */
     /* With p = sigmoid(-slope * x): out = weighted @ p, weighted @ (x * p * (1 - p)) */

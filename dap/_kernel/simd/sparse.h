@@ -82,3 +82,30 @@ static double sparse_dot(const double *x, const int *places, ptrdiff_t n, const 
     sums[0] += sums[1] + sums[2] + sums[3];
     return sums[0][0] + sums[0][1] + tail;
 }
+
+enum { LINE = TILE / FLOATS }; /* vectors in a tile's row */
+
+static void sparse_gather(float *out, Entries x, const float *by_row)
+{
+    const float *values = x.data;
+    Floats sums[2][LINE] = {{{0}}}; /* two entries at a time, so that no sum waits for itself */
+    for (ptrdiff_t i = 0; i < x.count; i += 2)
+        for (int k = 0; k < 2 && i + k < x.count; k++)
+            for (int v = 0; v < LINE; v++)
+                sums[k][v] +=
+                    values[i + k] * AT(Floats, by_row + (ptrdiff_t)x.rows[i + k] * TILE + v * FLOATS);
+    for (int v = 0; v < LINE; v++)
+        AT(Floats, out + v * FLOATS) = sums[0][v] + sums[1][v];
+}
+
+static void sparse_scatter(float *by_row, Entries x, const float *weights)
+{
+    const float *values = x.data;
+    Floats own[LINE];
+    memcpy(own, weights, sizeof own);
+    for (ptrdiff_t i = 0; i < x.count; i++) {
+        float value = values[i], *row = by_row + (ptrdiff_t)x.rows[i] * TILE;
+        for (int v = 0; v < LINE; v++)
+            AT(Floats, row + v * FLOATS) += value * own[v];
+    }
+}

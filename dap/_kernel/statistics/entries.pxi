@@ -61,3 +61,34 @@ def entry_sums(SparseMatrix matrix, const double[:, :] weights, const Py_ssize_t
                 out[0, i, j], out[1, i, j] = sums[i], sums[width + i]
     release(sums)
     return result
+
+
+def times_entries(const float[:, :] weights, SparseMatrix matrix, bint transposed):
+    """weights @ X, or weights @ X.T, in single precision. A TILE of weights shares each pass."""
+    cdef Py_ssize_t i, j, k, height, first = 0, n = matrix.n_rows, m = matrix.n_columns
+    if not matrix.single or weights.shape[1] != (m if transposed else n):
+        raise ValueError("the entries must be float32, and fit the weights")
+    result = np.empty((weights.shape[0], n if transposed else m), np.float32)
+    cdef float[:, ::1] out = result
+    cdef float* by_row = floats((n + m) * TILE)
+    cdef float* by_column = by_row + n * TILE
+    cdef float* given = by_column if transposed else by_row
+    cdef float* found = by_row if transposed else by_column
+    with nogil:
+        while first < weights.shape[0]:
+            height = min(weights.shape[0] - first, <Py_ssize_t>TILE)
+            memset(by_row, 0, (n + m) * TILE * sizeof(float))
+            for i in range(weights.shape[1]):
+                for k in range(height):
+                    given[i * TILE + k] = weights[first + k, i]
+            for j in range(m):
+                if transposed:
+                    simd.sparse_scatter(by_row, matrix.column(j), by_column + j * TILE)
+                else:
+                    simd.sparse_gather(by_column + j * TILE, matrix.column(j), by_row)
+            for i in range(out.shape[1]):
+                for k in range(height):
+                    out[first + k, i] = found[i * TILE + k]
+            first += height
+    release(by_row)
+    return result

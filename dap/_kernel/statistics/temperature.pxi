@@ -40,7 +40,9 @@ cdef class Temperature:
     cdef float[::1] weights
     cdef float[:, ::1] truth     # 1 for the class of each row
     cdef float[:, ::1] scores    # with the largest of each row at 0
-    cdef float[:, ::1] chances   # and two rows more: the score's mean and variance under them
+    cdef float[:, ::1] chances   # then the score's mean and variance under them, and a row of ones
+    cdef float[:, ::1] weighted  # the chances, times the rows' weights
+    cdef float[:, ::1] sums      # weighted @ chances.T
     cdef double[::1] x, step
     cdef double[::1] targets     # what each parameter multiplies, summed over the true classes
     cdef double[:, ::1] hessian
@@ -54,7 +56,9 @@ cdef class Temperature:
         self.width = padded(self.n, 2 * PAD)
         self.weights = np.zeros(self.width, np.float32)
         self.truth, self.scores = np.zeros((2, order - 1, self.width), np.float32)
-        self.chances = np.zeros((order + 1, self.width), np.float32)
+        self.chances, self.weighted = np.zeros((2, padded(order + 2, 4), self.width), np.float32)
+        self.chances[order + 1, :] = 1
+        self.sums = np.empty((len(self.chances),) * 2, np.float32)
         self.x, self.step, self.targets = np.zeros((3, order))
         self.hessian = np.zeros((order, order))
         for i in range(self.n):
@@ -89,7 +93,7 @@ cdef class Temperature:
             target += simd.weighted_dot(&self.weights[0], shifted, &self.truth[k, 0], self.width)
         for i in range(n):
             rival[i] -= top[i]
-        self.targets[self.n_classes] = (1 - doubt) * target + doubt * self.weighted(1, NULL)
+        self.targets[self.n_classes] = (1 - doubt) * target + doubt * self.total(1)
 
     cdef void maximize_likelihood(self) noexcept nogil:
         """By Newton's method, from the priors."""
@@ -109,19 +113,28 @@ cdef class Temperature:
 
     cdef void differentiate(self) noexcept nogil:
         """The log posterior's gradient goes to `step`, and minus its Hessian to `hessian`."""
-        cdef Py_ssize_t k, other, last = self.n_classes
+        cdef Py_ssize_t i, k, other, last = self.n_classes
         cdef double count
         self.predict()
         for k in range(last):
-            count = self.weighted(k, NULL)
+            for i in range(self.n):
+                self.weighted[k, i] = self.weights[i] * self.chances[k, i]
+        simd.products(
+            &self.sums[0, 0], &self.weighted[0, 0], last, &self.chances[0, 0], self.sums.shape[1],
+            self.width,
+        )
+        for k in range(last):
+            count = self.sums[k, last + 2]
             self.step[k] = self.targets[k] - count
             self.step[k] -= self.stiffness * (self.x[k] - self.log_priors[k])
             for other in range(k, last + 1):
-                self.hessian[k, other] = -self.weighted(k, &self.chances[other, 0])
+                self.hessian[k, other] = -self.sums[k, other]
             self.hessian[k, k] += count + self.stiffness
-            self.hessian[k, last] += self.weighted(k, &self.scores[k, 0])
-        self.step[last] = self.targets[last] - self.weighted(last, NULL)
-        self.hessian[last, last] = self.weighted(last + 1, NULL)
+            self.hessian[k, last] += simd.weighted_dot(
+                &self.weighted[k, 0], &self.scores[k, 0], NULL, self.width
+            )
+        self.step[last] = self.targets[last] - self.total(last)
+        self.hessian[last, last] = self.total(last + 1)
 
     cdef void solve(self, double least_rise) noexcept nogil:
         """Gaussian elimination on the upper triangle. The slope rises at least `least_rise`."""
@@ -168,5 +181,5 @@ cdef class Temperature:
             self.x[self.n_classes], &self.x[0],
         )
 
-    cdef inline double weighted(self, Py_ssize_t k, const float* times) noexcept nogil:
-        return simd.weighted_dot(&self.weights[0], &self.chances[k, 0], times, self.width)
+    cdef inline double total(self, Py_ssize_t k) noexcept nogil:
+        return simd.weighted_dot(&self.weights[0], &self.chances[k, 0], NULL, self.width)

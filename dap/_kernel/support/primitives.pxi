@@ -65,6 +65,8 @@ cdef extern from "simd/primitives.h" nogil:
         void pair_moments(const double*, const double*, ptrdiff_t, double*) nogil
         void sparse_sums(Entries, double, const void*, double*, double*) nogil
         double sparse_dot(const double*, const int*, ptrdiff_t, const double*) nogil
+        void sparse_gather(float*, Entries, const float*) nogil
+        void sparse_scatter(float*, Entries, const float*) nogil
 
     void FORBID(void*, size_t)
     int dap_supported_primitives(const Primitives**)
