@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dap._kernel import label_correlation, stratified_mean
 from dap._support.types import Array
 
 CLEARLY = 2.0  # standard errors
@@ -49,14 +50,16 @@ class HeldOutRows(NamedTuple):
         """Without `priors`, they are the classes' shares of `codes`, where -1 is no label."""
         counts, tested = np.bincount(codes + 1)[1:], codes[rows]
         times = np.bincount(rows)[rows]
-        weights, shares = 1 / times, counts / counts.sum()
+        weights, shares = 1 / times, counts / sum(counts.tolist())
         if batches is not None:
             weights = weights * _overlap_weights(tested, batches[rows], len(counts))
         if priors is not None or batches is not None:
             priors = shares if priors is None else priors
             weights = weights * priors[tested] / np.bincount(tested, weights)[tested]
             weights *= np.sum(1 / times) / weights.sum()
-        units = groups[rows] if groups is not None else rows if times.max() > 1 else None
+        units = (
+            groups[rows] if groups is not None else rows if np.count_nonzero(times - 1) else None
+        )
         return cls(tested, shares if priors is None else priors, weights, units)
 
     @property
@@ -92,10 +95,9 @@ class HeldOutRows(NamedTuple):
         Both tests are lowered by the `optimism` of choosing the model on these same rows.
         Each fold or split tested one row in `folds`.
         """
-        each = np.arange(len(self.codes))
-        squares = np.einsum("ki,ki->i", probabilities, probabilities)
-        gains = 2 * (probabilities[self.codes, each] - self.priors[self.codes])
-        gains += self.priors @ self.priors - squares
+        priors = self.priors[:, None]
+        truth = self.codes == np.arange(len(priors))[:, None]
+        gains = np.add.reduce((priors - truth) ** 2 - (probabilities - truth) ** 2)
         correlation_z = self._correlation_z(log_odds) - shared_luck(folds)
         return min(self._welch_z(gains), correlation_z) - optimism
 
@@ -104,39 +106,28 @@ class HeldOutRows(NamedTuple):
 
         A rare class gains far more than a common one. As chance, that would hide a perfect rule.
         """
-        members = self.codes == np.arange(len(self.priors))[:, None]
-        weights = members * self.weights
-        means = weights @ gains / np.maximum(weights.sum(axis=1), _TINY)
-        terms = _sums_by_unit(weights * (gains - means[:, None]), self.units)
-        counts = np.maximum(np.count_nonzero(_sums_by_unit(weights, self.units), axis=1), 2)
-        terms *= np.sqrt(counts / (counts - 1))[:, None] / self.weights.sum()
-        t = self.mean(gains) / (np.linalg.norm(terms.sum(axis=0)) + _LEAST_ERROR)
-        variances = np.einsum("ku,ku->k", terms, terms) + _TINY
-        freedom = variances.sum() ** 2 / np.sum(variances**2 / (counts - 1))
-        return _as_z(t, freedom)
+        units = np.arange(len(gains), dtype=np.intp) if self.units is None else self.units
+        n_units = len(gains) if self.units is None else units.max() + 1
+        mean, error, freedom = stratified_mean(
+            gains, self.weights, self.codes, len(self.priors), units, n_units
+        )
+        return _as_z(mean / (error + _LEAST_ERROR), freedom)
 
     def _correlation_z(self, log_odds: Array) -> float:
         """Student's t of their correlation with the labels, as a z. Priors play no part.
 
         A unit's rows of one class are averaged: they would change their label together.
         """
-        n_classes = len(log_odds)
-        members = self.codes == np.arange(n_classes)[:, None]
-        gains = members.sum(axis=1) / np.maximum(members @ self.weights, _TINY)
-        weights = self.weights * gains[self.codes]
-        both = np.array([log_odds, members], float)
+        n_classes, codes = len(log_odds), self.codes
+        gains = np.bincount(codes) / np.maximum(np.bincount(codes, self.weights), _TINY)
+        weights, log_odds = self.weights * gains[codes], log_odds.astype(float, copy=False)
         if self.units is not None:
-            cells = self.units * n_classes + self.codes
-            both, weights = _sums_by_unit(both * weights, cells), _sums_by_unit(weights, cells)
-            both /= np.maximum(weights, _TINY)
-        shares = weights / weights.sum()
-        both -= (both @ shares)[..., None]
-        both -= both.sum(axis=1, keepdims=True) / n_classes
-        (of_odds, product), (_, of_labels) = np.einsum("aku,bku,u->ab", both, both, shares).tolist()
-        count = 1 / (shares @ shares)  # Kish's effective number of units
+            cells = self.units * n_classes + codes
+            sums, weights = _sums_by_unit(log_odds * weights, cells), _sums_by_unit(weights, cells)
+            log_odds, codes = sums / np.maximum(weights, _TINY), np.unique(cells) % n_classes
+        correlation, count = label_correlation(log_odds, weights, codes)
         freedom = max(count - 2, 1) * (n_classes - 1)
-        unexplained = max(of_odds * of_labels - product**2, 1e-9 * of_odds * of_labels, _TINY)
-        return _as_z(product * math.sqrt(freedom / unexplained), freedom)
+        return _as_z(correlation * math.sqrt(freedom / max(1 - correlation**2, 1e-9)), freedom)
 
     def doubt(self, evidence: float, error: float) -> str | None:
         """What to warn of, if anything."""
