@@ -49,7 +49,7 @@ class Linear(Member):
 
     def __init__(self, training: Training, role: str, order: Order, rungs: Array) -> None:
         self._ridges, self._rungs = constants.RIDGES[role], rungs
-        super().__init__(training, role, order, np.tile(rungs, len(self._ridges)))
+        super().__init__(training, role, order, np.concatenate([rungs] * len(self._ridges)))
 
     def stack(self, part: Part, columns: Array) -> LinearRule | CurvedRule:
         return LinearRule.ladder(self._standardized(part, columns), self._ridges, self._rungs)
@@ -203,8 +203,8 @@ class Outlying(Nested):
 
 def rungs(steps: Sequence[int], included: int, budget: int) -> Array:
     """Sizes: the included features and each step more, up to the budget."""
-    sizes = np.minimum(included + np.array([0, *steps]), budget)
-    return np.unique(sizes[sizes > 0])
+    sizes = {min(included + step, budget) for step in (0, *steps)}
+    return np.array(sorted(sizes - {0}), np.intp)
 
 
 def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Member]:
@@ -214,7 +214,8 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     while steps[-1] < budget:
         steps.append(2 * steps[-1])
     small = rungs(constants.LEADING_SIZES, included, budget)
-    large = np.setdiff1d(rungs(steps, included, budget), small)
+    large = rungs(steps, included, budget)
+    large = large[large > small[-1]]
     members: list[Member] = [
         Linear(training, "sparse", ranking.squashed, small),
         Linear(training, "unsquashed", ranking.plain, small),

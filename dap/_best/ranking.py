@@ -14,7 +14,7 @@ from dap._best.training import Part, Training, View, largest, once_for_each_part
 from dap._inputs import defaults
 from dap._inputs.design import Design
 from dap._inputs.tables import thinned
-from dap._kernel import first_occurrences, forward_order
+from dap._kernel import first_places, forward_order
 from dap._path.solutions import Settings, Solutions, solve
 from dap._rules.binned import lower_edges, smooth_statistics
 from dap._rules.linear import LinearRule, Standardized, unit_rows
@@ -210,7 +210,8 @@ def nearest_pairs(view: View) -> list[tuple[int, int]]:
 
 def joined(*orders: Array) -> Array:
     """One after another, without repeats."""
-    return first_occurrences(np.concatenate(orders, dtype=np.intp))
+    columns = np.concatenate(orders, dtype=np.intp)
+    return columns[first_places(columns)]
 
 
 def in_turn(*orders: Array) -> Array:

@@ -95,7 +95,8 @@ class Tests:
         in_shape &= ~in_mean & ~in_spread
         tested = largest(model.importances, MOST_TESTED, -1)
         found = _partners(class_blocks(*self._observed(support[tested])), self._n_tests)
-        partners = {tested[k]: tuple(tested[others].tolist()) for k, others in found.items()}
+        places = tested.tolist()
+        partners = {places[k]: tuple(places[j] for j in others) for k, others in found.items()}
         claims = zip(in_mean.tolist(), in_spread.tolist(), in_shape.tolist(), strict=True)
         return tuple(
             Reason(mean, spread, partners.get(k, ()), shape)
@@ -138,7 +139,7 @@ def _known_means(X: Array) -> Array:
     return np.where(counts > 0, np.nansum(X / np.maximum(counts, 1), axis=0), np.nan)
 
 
-def _partners(blocks: list[Array], n_tests: int) -> dict[int, Array]:
+def _partners(blocks: list[Array], n_tests: int) -> dict[int, list[int]]:
     """The features that each is correlated with in some class, beyond chance among all pairs."""
     size = len(blocks[0])
     strength = np.zeros((size, size), np.float32)
@@ -152,9 +153,10 @@ def _partners(blocks: list[Array], n_tests: int) -> dict[int, Array]:
             passed &= products * products > constants.FEWEST_ROWS * (squares @ squares.T)
             np.maximum(strength, passed * products, out=strength)
     linked = np.flatnonzero(strength.any(axis=1))
-    strength, best = strength[linked], []
-    for _ in range(MOST_PARTNERS if len(linked) else 0):
+    strength, best = strength[linked], np.empty((MOST_PARTNERS, len(linked)), np.intp)
+    for partners in best if len(linked) else ():
         at = np.arange(len(linked)), strength.argmax(axis=1)
-        best.append(np.where(strength[at] > 0, at[1], -1))
+        partners[:] = np.where(strength[at] > 0, at[1], -1)
         strength[at] = 0
-    return {k: row[row >= 0] for k, row in zip(linked.tolist(), np.transpose(best), strict=True)}
+    rows = zip(linked.tolist(), best.T.tolist(), strict=True)
+    return {k: [other for other in row if other >= 0] for k, row in rows}

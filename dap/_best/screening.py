@@ -13,7 +13,7 @@ from dap._best.modules import in_modules
 from dap._best.ranking import joined
 from dap._best.training import Part, Training, largest, once_for_each_part
 from dap._inputs.tables import thinned
-from dap._kernel import Correlations, class_moments
+from dap._kernel import Correlations, class_moments, first_places
 from dap._rules.anova import Anova, from_medians, q_values
 from dap._support.types import Array
 
@@ -35,7 +35,8 @@ class Screen:
         """
         rates = self._found(part).q_values
         surplus = np.arange(1, len(rates) + 1) * (constants.LOCAL_RATE - rates)
-        return int(np.sum(rates <= constants.STRICT_RATE)), int(np.append(0, surplus).argmax())
+        lenient = int(surplus.argmax()) + 1 if len(rates) and rates[0] < constants.LOCAL_RATE else 0
+        return np.count_nonzero(rates <= constants.STRICT_RATE), lenient
 
     @once_for_each_part
     def filled_up(self, part: Part) -> Array:
@@ -48,9 +49,8 @@ class Screen:
         included = Found(self._training.included, np.zeros(len(self._training.included)))
         tests = included, self._by_mean(part), self._by_spread(part), *self._by_correlation(part)
         features, rates = map(np.concatenate, zip(*tests, strict=True))
-        order = rates.argsort(kind="stable")
-        order = order[np.sort(np.unique(features[order], return_index=True)[1])]
-        order = order[rates[order] <= constants.LOCAL_RATE]
+        order = rates.argsort(kind="stable")[: np.count_nonzero(rates <= constants.LOCAL_RATE)]
+        order = order[first_places(features[order])]
         return Found(features[order], rates[order])
 
     def _by_mean(self, part: Part) -> Found:

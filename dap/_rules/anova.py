@@ -30,12 +30,8 @@ class Anova:
         self, counts: Array, means: Array, variances: Array, shifts: Array | None = None
     ) -> None:
         self.counts, self.means, self.variances, self.shifts = counts, means, variances, shifts
-        n_rows = sum(counts.tolist())
-        fitted = len(counts) + (0 if shifts is None else len(shifts) - 1)
-        self.freedom = len(counts) - 1, max(n_rows - fitted, 1)
-        self.shares = counts / n_rows
-        analysis = analyse_variance(self.shares, means, variances, VARIANCE_FLOOR)
-        self.centre, self.within, self.between, self.gains, self._ratios = analysis
+        analysis = analyse_variance(counts, means, variances, VARIANCE_FLOOR)
+        self.shares, self.centre, self.within, self.between, self.gains, self._ratios = analysis
 
     @classmethod
     def of(cls, X: Any, codes: Array, n_classes: int, batches: Array | None = None) -> Anova:
@@ -58,18 +54,18 @@ class Anova:
         indicator = cells[:, None] == np.arange(n_batches * n_classes)[:, None]
         totals = sums_and_squares(indicator.reshape(-1, X.shape[0]), X)
         totals = totals.reshape(2, *indicator.shape[:2], X.shape[1])
-        anovas = []
-        for counts, sums, sums_of_squares in zip(indicator.sum(axis=2), *totals, strict=True):
-            shifts, shape = None, (n_batches, n_classes, -1)
-            if batches is not None:
-                counts, sums, sums_of_squares, shifts = _without_shifts(
-                    counts.reshape(shape), sums.reshape(shape), sums_of_squares.reshape(shape)
-                )
-            divisors = np.maximum(counts, 1)[:, None]
-            means = sums / divisors
-            variances = np.maximum(sums_of_squares / divisors - means * means, 0)
-            anovas.append(cls(counts, means, variances, shifts))
-        return anovas
+        counts, (sums, squares) = indicator.sum(axis=2), totals
+        shifts: Any = [None] * len(codes)
+        if batches is not None:
+            shape = len(codes), n_batches, n_classes, -1
+            by_cell = (each.reshape(shape) for each in (counts, sums, squares))
+            counts, sums, squares, shifts = map(
+                np.array, zip(*map(_without_shifts, *by_cell), strict=True)
+            )
+        divisors = np.maximum(counts, 1)[:, :, None]
+        means = sums / divisors
+        variances = np.maximum(squares / divisors - means * means, 0)
+        return list(map(cls, counts, means, variances, shifts))
 
     def of_pair(self, pair: tuple[int, int], floor: float) -> Anova:
         """Two classes that weigh the same, with `floor` added to their variances."""
@@ -88,8 +84,14 @@ class Anova:
         return (self.means - self.centre) * self.gains
 
     @property
+    def freedom(self) -> tuple[int, int]:
+        fitted = len(self.counts) + (0 if self.shifts is None else len(self.shifts) - 1)
+        return len(self.counts) - 1, max(sum(self.counts.tolist()) - fitted, 1)
+
+    @property
     def f_statistics(self) -> Array:
-        return self._ratios * (self.freedom[1] / self.freedom[0])
+        between, within = self.freedom
+        return self._ratios * (within / between)
 
     @property
     def bartlett_statistics(self) -> Array:

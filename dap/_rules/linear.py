@@ -58,7 +58,9 @@ class Standardized(NamedTuple):
         return self._replace(means=self.means - self.means.clip(-thresholds, thresholds))
 
     def weighted(self, weights: Array) -> Standardized:
-        residuals = self.residuals * weights.astype(self.residuals.dtype)[:, None]
+        """Each feature times its weight. The residuals are changed in place."""
+        residuals = self.residuals
+        residuals *= weights.astype(residuals.dtype)[:, None]
         return Standardized(self.centre, self.gain * weights, self.means * weights, residuals)
 
 

@@ -177,6 +177,6 @@ def test_temperature_scaling_reports_the_losses_of_its_own_fit(n_classes, n):
     assert 0 < 1 - chances[-1][truth].mean() < 2 / (n + 2)  # never certain
 
 
-def test_first_occurrences():
-    assert kernel.first_occurrences(np.array([4, 0, 4, 9, 0], np.intp)).tolist() == [4, 0, 9]
-    assert len(kernel.first_occurrences(np.arange(0, dtype=np.intp))) == 0
+def test_first_places():
+    assert kernel.first_places(np.array([4, 0, 4, 9, 0], np.intp)).tolist() == [0, 1, 3]
+    assert len(kernel.first_places(np.arange(0, dtype=np.intp))) == 0

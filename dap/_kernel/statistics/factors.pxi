@@ -155,9 +155,10 @@ cdef class Factors:
     cdef bint plant_forest(self, Py_ssize_t n, Py_ssize_t* parents, double* slopes) noexcept nogil:
         """Chow and Liu's tree by Prim's method, on correlations that chance does not explain."""
         cdef double least = tanh((sqrt(4 * log(self.m)) + 0.3) / sqrt(max(n - 3, 1)))
-        cdef double own, strongest
+        cdef double own
+        cdef double extent[2]
         cdef double* best = self.scratch[0]  # each waiting feature's strongest link; -1 once taken
-        cdef double* left = self.scratch[1]  # of one feature's covariances, after the factors
+        cdef double* left = self.scratch[1]  # of one feature's correlations, after the factors
         cdef Py_ssize_t i, j, f, following = 0
         cdef bint planted = False
         for j in range(self.m):
@@ -169,14 +170,18 @@ cdef class Factors:
                 left[i] = self.row(j)[i]
             for f in range(FACTORS):
                 add_scaled(left, self.loadings[f], self.width, -self.loadings[f][j])
-            strongest = -1
             for i in range(self.m):
-                own = left[i] * self.unit[i] * self.unit[j]
-                if fabs(own) > least and fabs(own) > best[i] >= 0:
+                left[i] *= self.unit[i] * self.unit[j] * (best[i] >= 0)
+            for i in range(self.m if simd.largest(left, self.m) > least else 0):
+                own = left[i]
+                if fabs(own) > max(least, best[i]):
                     best[i], parents[i], planted = fabs(own), j, True
                     slopes[i] = min(max(own, -0.95), 0.95) * self.unit[j] / self.unit[i]
-                if best[i] > strongest:
-                    following, strongest = i, best[i]
+            simd.extent(best, self.m, extent)
+            if extent[1] >= 0:
+                following = 0
+                while best[following] != extent[1]:
+                    following += 1
         return planted
 
     cdef void take_innovations(

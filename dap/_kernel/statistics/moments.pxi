@@ -30,10 +30,10 @@ def class_moments(const double[:, ::1] values, const Py_ssize_t[::1] counts):
 
 
 def analyse_variance(
-    const double[::1] shares, const double[:, ::1] means, const double[:, ::1] variances,
+    const Py_ssize_t[::1] counts, const double[:, ::1] means, const double[:, ::1] variances,
     double floor,
 ):
-    """Five rows, from moments (class, feature) on a standardized scale:
+    """The classes' shares and five rows, from moments (class, feature) on a standardized scale:
 
     centre = shares @ means
     within = shares @ variances
@@ -42,13 +42,14 @@ def analyse_variance(
     ratios = between / within, but finite for a perfect marker
     """
     cdef Py_ssize_t j, k, m = means.shape[1]
-    if not shares.shape[0] == means.shape[0] == variances.shape[0] or variances.shape[1] != m:
-        raise ValueError("the shares, means and variances do not fit each other")
-    result = np.zeros((5, m))
+    if not counts.shape[0] == means.shape[0] == variances.shape[0] or variances.shape[1] != m:
+        raise ValueError("the counts, means and variances do not fit each other")
+    result, by_class = np.zeros((5, m)), np.empty(counts.shape[0])
     cdef double[:, ::1] out = result
-    cdef double share, variance
+    cdef double[::1] shares = by_class
+    cdef double share, variance, n = sum_of(counts)
     for k in range(shares.shape[0]):
-        share = shares[k]
+        shares[k] = share = counts[k] / n
         for j in range(m):
             out[0, j] += share * means[k, j]
             out[1, j] += share * variances[k, j]
@@ -60,7 +61,7 @@ def analyse_variance(
         variance = out[1, j] + floor * (out[1, j] + out[2, j])
         out[3, j] = 1 / sqrt(variance) if variance > 1e-8 else 0  # else it is float32's rounding
         out[4, j] = out[2, j] / (out[1, j] + 1e-6 * out[2, j] + 1e-30)
-    return result
+    return by_class, result[0], result[1], result[2], result[3], result[4]
 
 
 def step_up(const double[::1] p_values, const Py_ssize_t[::1] ascending, double n_tests):

@@ -1,7 +1,7 @@
 # Orders of features.
 
-def first_occurrences(const Py_ssize_t[::1] columns):
-    """Without repeats, in the order given."""
+def first_places(const Py_ssize_t[::1] columns):
+    """Where each value occurs first, ascending."""
     cdef Py_ssize_t k, count = 0, highest = 0
     for k in range(columns.shape[0]):
         if columns[k] < 0:
@@ -11,7 +11,7 @@ def first_occurrences(const Py_ssize_t[::1] columns):
     cdef Py_ssize_t[::1] out = result
     cdef uint8_t* seen = <uint8_t*>allocate(highest + 1)
     for k in range(columns.shape[0]):
-        out[count] = columns[k]
+        out[count] = k
         count += not seen[columns[k]]
         seen[columns[k]] = True
     release(seen)

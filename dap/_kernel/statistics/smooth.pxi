@@ -191,7 +191,7 @@ def binned_sums(
 
     Here the first bin has no edge.
     """
-    cdef Py_ssize_t i, j, k, b, own, last, first = 0, m = x.shape[0]
+    cdef Py_ssize_t i, j, k, own, width, half, last, first = 0, m = x.shape[0]
     cdef Py_ssize_t n_edges = edges.shape[1], n_classes = scores.shape[2]
     if edges.shape[0] != m or scores.shape[0] != m or scores.shape[1] != n_edges + 1:
         raise ValueError("the scores do not fit the values")
@@ -201,9 +201,10 @@ def binned_sums(
         with nogil:
             for j in range(first, last):
                 for i in range(x.shape[1]):
-                    own = 0
-                    for b in range(n_edges):
-                        own += x[j, i] > edges[j, b]
+                    own, width = 0, n_edges + 1
+                    while width > 1:  # by bisection, without branches
+                        half = width // 2
+                        own, width = own + half * (x[j, i] > edges[j, own + half - 1]), width - half
                     for k in range(n_classes):
                         sums[i, k] += scores[j, own, k]
         first = last
