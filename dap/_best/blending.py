@@ -31,22 +31,24 @@ def race(
 ) -> dict[Member, Array]:
     """The out-of-fold scores of the members that ran on every fold.
 
-    After each heat of folds, those that are clearly behind stop (Maron and Moore, 1994).
+    After each heat of folds, those that are clearly behind stop (Maron and Moore, 1994). The first
+    member runs to the end all the same, as the size curve needs its small rules.
     """
     blocks: dict[Member, list[Array]] = {member: [] for member in members}
-    done = 0
+    running, done = list(members), 0
     while True:
         heat = folds_holding(training.folds[done:], constants.RACE_ROWS)
         runs = [(member, part) for part in heat for member in reversed(blocks)]  # slowest first
         results = run_all([partial(_held_out_scores, *run) for run in runs], training.workers)
         for (member, _), block in zip(runs, results, strict=True):
             blocks[member].append(block)
-        scores = {member: np.concatenate(each, axis=2) for member, each in blocks.items()}
         progress.advance(len(heat))
         if (done := done + len(heat)) == len(training.folds):
-            return scores
-        seen = rows.first(sum(len(part.test) for part in training.folds[:done]))
-        blocks = {member: [scores[member]] for member in _in_the_running(scores, seen)}
+            return {member: np.concatenate(each, axis=2) for member, each in blocks.items()}
+        if len(running) > 1:
+            scores = {member: np.concatenate(blocks[member], axis=2) for member in running}
+            running = _in_the_running(scores, rows.first(scores[running[0]].shape[2]))
+            blocks = {member: blocks[member] for member in (members[0], *running)}
 
 
 def folds_holding(folds: Sequence[Part], n_rows: int) -> Sequence[Part]:
@@ -56,7 +58,7 @@ def folds_holding(folds: Sequence[Part], n_rows: int) -> Sequence[Part]:
 
 
 def _in_the_running(scores: dict[Member, Array], rows: HeldOutRows) -> list[Member]:
-    """The first member always is. So are all, until every class has been seen."""
+    """All are, until every class has been seen."""
     if np.bincount(rows.codes, minlength=len(rows.priors)).min() < 2:
         return list(scores)
     contest = Contest(scores, rows)
@@ -64,7 +66,7 @@ def _in_the_running(scores: dict[Member, Array], rows: HeldOutRows) -> list[Memb
     outclassed = contest.brier > ratio * contest.brier.min()
     limits = np.where(outclassed, lower_limit, constants.RACED_OUT)
     close = set(contest.owners[contest.behind() < limits].tolist())
-    return [member for k, member in enumerate(scores) if k == 0 or k in close]
+    return [member for k, member in enumerate(scores) if k in close]
 
 
 class Blend(NamedTuple):
