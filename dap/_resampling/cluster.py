@@ -6,6 +6,7 @@ it once to every worker, also to those that join or restart later, so no death c
 
 from __future__ import annotations
 
+import pickle
 import uuid
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,6 +17,7 @@ from dap._support.memory import reuse_freed_memory
 
 with needs_extra("dask"):
     from distributed import Client, WorkerPlugin, get_worker
+    from distributed.protocol.pickle import dumps
 
 _CHUNKS_PER_THREAD = 2
 _LARGEST_CHUNK = 64  # tasks; workers that join late must find some left
@@ -32,10 +34,11 @@ class _Job(WorkerPlugin):
         reuse_freed_memory(False)
 
 
-def _run_tasks(name: str, indices: range) -> list[Any]:
+def _run_tasks(name: str, indices: range) -> bytes:
+    """The results as one pickle: Dask would send each of their many small arrays by itself."""
     plugin = get_worker().plugins[name]
     assert isinstance(plugin, _Job)
-    return [plugin.job(index) for index in indices]
+    return dumps([plugin.job(index) for index in indices], protocol=5)
 
 
 def _chunks(count: int, threads: int) -> Iterator[range]:
@@ -57,7 +60,7 @@ def run_on_cluster(client: Any, job: Callable[[int], Any], count: int) -> Iterat
         threads = sum(client.nthreads().values()) or count
         futures = client.map(partial(_run_tasks, name), list(_chunks(count, threads)), pure=False)
         for future in futures:
-            yield from future.result()
+            yield from pickle.loads(future.result())
     finally:
         client.cancel(futures)
         client.unregister_worker_plugin(name)
