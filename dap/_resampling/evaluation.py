@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from dap._resampling.interval import auc_interval, rate_interval
 from dap._resampling.method import method_name, method_of
 from dap._resampling.result import Evaluation
 from dap._resampling.runner import Runner
-from dap._resampling.study import HeldOut, MeanFilling, Study, class_errors
+from dap._resampling.study import HeldOut, MeanFilling, Study, error_rates_by
 from dap._rules.calibration import log_of
 from dap._support.errors import DataWarning, listing, warn
 from dap._support.types import Array
@@ -189,16 +190,19 @@ def _summarize(
     times = np.bincount(rows, minlength=n_rows)
     tested, divisors = np.flatnonzero(times), np.where(times > 0, times, np.nan)
     probabilities = np.array([np.bincount(rows, p, n_rows) for p in tests.probabilities]) / divisors
-    error_rates = np.bincount(rows, tests.predicted != tests.truth, n_rows) / divisors
+    error_rates = error_rates_by(rows, tests.predicted != tests.truth, n_rows)
     confusion = np.zeros((len(classes), len(classes)), int)
     np.add.at(confusion, (tests.truth, tests.predicted), 1)
 
     splits = np.repeat(np.arange(len(outcomes)), [len(outcome.rows) for outcome in outcomes])
     errors = {
-        kind: np.bincount(splits, calls != tests.truth) / np.bincount(splits)
+        kind: error_rates_by(splits, calls != tests.truth, len(outcomes))
         for kind, calls in predicted.items()
     }
-    by_class = [class_errors(o.predicted["errors"], codes[o.rows], len(classes)) for o in outcomes]
+    cells, shape = splits * len(classes) + tests.truth, (len(outcomes), len(classes))
+    by_class = error_rates_by(cells, tests.predicted != tests.truth, math.prod(shape)).reshape(
+        shape
+    )
     weighted = None
     if priors is not None:
         each_time = HeldOutRows.of(codes, rows, priors, None)

@@ -15,7 +15,7 @@ from dap._inputs.parameters import whole_number
 from dap._path.diagnostics import Diagnostics
 from dap._resampling.method import method_name, method_of
 from dap._resampling.runner import Runner
-from dap._resampling.study import Study, class_errors
+from dap._resampling.study import Study, error_rates_by
 from dap._support.extras import data_frame
 from dap._support.types import Array, Frozen
 from dap._tuning.folds import group_profiles, make_folds
@@ -141,5 +141,5 @@ def _one_labelling(study: Study, folds: int, index: int) -> tuple[float, Diagnos
         reports.append(
             Diagnostics(diagnostics.worst_gap, diagnostics.tol) if index else diagnostics
         )
-    errors = class_errors(predicted, labels.codes, len(labels.classes))
+    errors = error_rates_by(labels.codes, predicted != labels.codes, len(labels.classes))
     return float(errors.mean()), Diagnostics.merged(reports)

@@ -107,7 +107,7 @@ class MeanFilling(NamedTuple):
         return replace(result, model=model), diagnostics
 
 
-def class_errors(predicted: Array, truth: Array, n_classes: int) -> Array:
-    """NaN for a class that is not there."""
-    counts = np.bincount(truth, minlength=n_classes)
-    return np.bincount(truth, predicted != truth, n_classes) / np.where(counts, counts, np.nan)
+def error_rates_by(cells: Array, wrong: Array, n_cells: int) -> Array:
+    """The share of each cell's predictions that are wrong; NaN for a cell with none."""
+    counts = np.bincount(cells, minlength=n_cells)
+    return np.bincount(cells, wrong, n_cells) / np.where(counts, counts, np.nan)
