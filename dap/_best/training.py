@@ -154,14 +154,13 @@ def largest(scores: Array, count: int, above: float = 0) -> Array:
 
 def _standardized(X: Any, scale: Scale) -> tuple[Scale, Any]:
     """The scale with its gain and shift set, and X on it."""
-    squash = scale.skews is not None
     if is_sparse(X):  # zero stays zero, and the result shares the indices of X
         design = Design(X, check=False, sketch=False)
-        entries, gain, shift = standardize_entries(design.matrix, scale.table(), squash)
+        entries, gain, shift = standardize_entries(design.matrix, scale.table, scale.squashes)
         Z = type(design.X)((entries, design.X.indices, design.X.indptr), shape=X.shape)
     else:
         values = np.ascontiguousarray(X.T)
-        by_column, gain, shift = standardize_columns(values, scale.table(), squash)
+        by_column, gain, shift = standardize_columns(values, scale.table, scale.squashes)
         Z = by_column.T
     return scale.then(gain, shift), Z
 

@@ -176,7 +176,7 @@ def _without_classes(model: Predictor[Any], values: Array) -> Predictor[Any]:
     assert profile.class_range is not None
     mean, deviation, low, high = ranges(values)
     gain = np.where(deviation > 0, deviation / profile.deviation, 1)
-    scale = Scale(None, low, high, mean, gain, np.ones(len(mean)), profile.mean)
+    scale = Scale.of(low, high, mean, gain, np.ones(len(mean)), profile.mean)
     if model.alignment is not None:
         scale = scale.then(1, -model.alignment.origin).then(
             model.alignment.gain / model.alignment.unit, model.alignment.shift

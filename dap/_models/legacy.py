@@ -58,7 +58,7 @@ def _from_version_2(content: Any) -> State:
 
 
 def _clipping(low: Array, high: Array) -> Scale:
-    return Scale(None, low, high, low, high - low, np.ones(len(low)), np.zeros(len(low)))
+    return Scale.of(low, high, low, high - low, np.ones(len(low)), np.zeros(len(low)))
 
 
 def ensemble_state(state: State) -> State:

@@ -145,7 +145,7 @@ _CAVEAT = ", which assumes about the training mix of classes"
 
 def in_own_units(plain: Scale) -> Scale:
     """The paper's rule takes values in the units of X, so that is where adapting brings them."""
-    return Scale(None, plain.low, plain.high, plain.origin, plain.unit, plain.unit, plain.origin)
+    return Scale.of(plain.low, plain.high, plain.origin, plain.unit, plain.unit, plain.origin)
 
 
 def _root_mean_square(values: Array) -> float:

@@ -46,7 +46,7 @@ def profiled(
         by_class = [thinned(rows, most) for rows in by_class]
         rows, counts = np.concatenate(by_class), np.array(list(map(len, by_class)), np.intp)
     values, scale, profile = design.columns(support, rows), Scale.plain(low, high), None
-    means, within, _ = scaled_classes(values, counts, scale.table(), False)
+    means, within, _ = scaled_classes(values, counts, scale.table, False)
     leaks = copies_of_label(means, within, len(rows), support, design.names)
     if with_profile:
         plain = Reference(
@@ -63,7 +63,7 @@ def _classes(
     values: Array, counts: Array, plain: Reference, scale: Scale, groups: Array | None
 ) -> Classes:
     squashed = scale.squashed(values.T)
-    means, within, residuals = scaled_classes(values, counts, squashed.table(), True)
+    means, within, residuals = scaled_classes(values, counts, squashed.table, True)
     reference = Reference(squashed, means, within)
     return Classes.of(counts, plain, reference, residuals.__getitem__, groups)
 

@@ -37,41 +37,49 @@ SQUASHING = {
 _BLOCK = 2**16  # values that are sorted at once, so that they stay in the cache
 
 
+def _field(name: str) -> Any:
+    row = 1 + _NUMBERS.index(name)
+    return property(lambda scale: scale.table[row])
+
+
 @dataclass(frozen=True, eq=False)
 class Scale(Frozen):
     """z = gain * f((clip(x, low, high) - origin) / unit) + shift, for each feature.
 
-    f is asinh (Burbidge, Magee and Robb, 1988); on a plain scale, which has no `skews`, it is the
+    f is asinh (Burbidge, Magee and Robb, 1988); on a plain scale, it is the
     identity. A skewed feature's origin is its floor, so that asinh acts as a logarithm. Any other
     is centred on its median, and only has its tails drawn in.
     """
 
-    skews: Array | None  # 1 for a long upper tail, -1 for a long lower one, else 0
-    low: Array
-    high: Array
-    origin: Array
-    unit: Array
-    gain: Array
-    shift: Array
+    table: Array  # the skews, then `_NUMBERS`, by feature
+    squashes: bool = False
+
+    low, high, origin, unit, gain, shift = map(_field, _NUMBERS)
+
+    @property
+    def skews(self) -> Array | None:
+        """1 for a long upper tail, -1 for a long lower one, else 0. A plain scale has none."""
+        return self.table[0] if self.squashes else None
+
+    @classmethod
+    def of(cls, *numbers: Array, skews: Array | None = None) -> Scale:
+        """From `_NUMBERS`, in order."""
+        first = np.zeros(len(numbers[0])) if skews is None else skews
+        return cls(np.array([first, *numbers], float), skews is not None)
 
     @classmethod
     def plain(cls, low: Array, high: Array) -> Scale:
         """From -1 to 1 over each feature's range, with fences half that range beyond it."""
-        return cls(None, *plain_scales(low, high)[1:])
-
-    def table(self) -> Array:
-        """The fields as rows, for the kernel."""
-        skews = np.zeros(len(self.low)) if self.skews is None else self.skews
-        return np.array([skews, self.low, self.high, self.origin, self.unit, self.gain, self.shift])
+        return cls(plain_scales(low, high))
 
     def squashed(self, X: Any, skews: Array | None = None) -> Scale:
         """For the X (row, feature) whose plain scale this is. Skews are judged unless given."""
-        table = self.table()
+        table = self.table.copy()
         if skews is not None:
             table[0] = skews
         for columns, ordered in sorted_blocks(X):
             squashings(ordered, SQUASHING, skews is None, table[:, columns])
-        return Scale(*table)
+        return Scale(table, True)
 
     def refitted(self, X: Any) -> Scale:
         """A scale of this kind for other rows, with gain 1 and shift 0."""
@@ -80,14 +88,15 @@ class Scale(Frozen):
 
     def apply(self, values: Array, columns: Any = slice(None)) -> Array:
         """The last axis of `values` runs over `columns`."""
-        z = np.maximum(values, self.low[columns])
-        np.minimum(z, self.high[columns], out=z)
-        z -= self.origin[columns]
-        z /= self.unit[columns]
-        if self.skews is not None:
+        _, low, high, origin, unit, gain, shift = self.table[:, columns]
+        z = np.maximum(values, low)
+        np.minimum(z, high, out=z)
+        z -= origin
+        z /= unit
+        if self.squashes:
             np.arcsinh(z, out=z)
-        z *= self.gain[columns]
-        z += self.shift[columns]
+        z *= gain
+        z += shift
         return z
 
     def unclipped(self, values: Array) -> Array:
@@ -100,12 +109,13 @@ class Scale(Frozen):
 
     def then(self, gain: Array | float, shift: Array | float) -> Scale:
         """This scale, followed by z -> gain * z + shift."""
-        clip_and_squash = self.skews, self.low, self.high, self.origin, self.unit
-        return Scale(*clip_and_squash, self.gain * gain, self.shift * gain + shift)
+        table = self.table.copy()
+        table[-2:] *= gain
+        table[-1] += shift
+        return Scale(table, self.squashes)
 
     def take(self, columns: Array) -> Scale:
-        skews = None if self.skews is None else self.skews[columns]
-        return Scale(skews, *(getattr(self, key)[columns] for key in _NUMBERS))
+        return Scale(self.table.take(columns, 1), self.squashes)
 
     def encode(self) -> dict[str, Any]:
         skews = None if self.skews is None else self.skews.astype(int).tolist()
@@ -114,7 +124,7 @@ class Scale(Frozen):
     @classmethod
     def decode(cls, fields: Any, size: int) -> Scale:
         skews = None if fields["skews"] is None else read.numbers(fields, "skews", size)
-        scale = cls(skews, *(read.numbers(fields, key, size) for key in _NUMBERS))
+        scale = cls.of(*(read.numbers(fields, key, size) for key in _NUMBERS), skews=skews)
         if (scale.low > scale.high).any() or (scale.unit <= 0).any():
             raise ValueError("a scale needs 'low' at most 'high', and a positive 'unit'")
         return scale

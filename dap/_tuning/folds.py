@@ -10,6 +10,7 @@ import numpy as np
 from dap._inputs import defaults
 from dap._inputs.labels import MISSING, Labels, as_vector, encode
 from dap._inputs.parameters import whole_number
+from dap._kernel import first_places
 from dap._support.types import Array
 
 
@@ -102,10 +103,10 @@ def stratified_folds(codes: Array, count: int, rng: np.random.Generator) -> Arra
     if count > len(codes):
         raise ValueError(f"folds is {count}, but there are only {len(codes)} rows")
     # Classes take turns in order of appearance, so that renaming them changes nothing.
-    first_row = np.full(codes.max() + 1, len(codes))
-    np.minimum.at(first_row, codes, np.arange(len(codes)))
+    first_rows = first_places(codes)
+    turns = np.bincount(codes[first_rows], first_rows)
     order = rng.permutation(len(codes))
-    order = order[first_row[codes[order]].argsort(kind="stable")]
+    order = order[turns[codes[order]].argsort(kind="stable")]
     numbers = np.empty(len(codes), np.intp)
     numbers[order] = np.arange(len(codes)) % count
     return numbers

@@ -110,14 +110,14 @@ def test_columns_are_put_on_their_scale(dtype, unit, squash):
     X[:, 4] = unit
     scale = Scale.plain(*value_range(X))
     scale = scale.squashed(X) if squash else scale
-    Z, gain, shift = kernel.standardize_columns(X.T.copy(), scale.table(), squash)
+    Z, gain, shift = kernel.standardize_columns(X.T.copy(), scale.table, squash)
     np.testing.assert_allclose(Z.T, scale.then(gain, shift).apply(X), atol=1e-5)
     np.testing.assert_allclose(Z.mean(axis=1), 0, atol=1e-6)
     np.testing.assert_allclose(Z.std(axis=1), np.arange(9) != 4, 1e-5)
 
     counts, z = np.array([30, 11], np.intp), scale.apply(X)
     values = X.T.astype(float, order="C")
-    means, within, residuals = kernel.scaled_classes(values, counts, scale.table(), squash)
+    means, within, residuals = kernel.scaled_classes(values, counts, scale.table, squash)
     np.testing.assert_allclose(means, [z[:30].mean(axis=0), z[30:].mean(axis=0)], atol=1e-6)
     np.testing.assert_allclose(residuals.T * 41**0.5, z - means.repeat(counts, axis=0), atol=1e-5)
     np.testing.assert_allclose(within, np.linalg.norm(residuals, axis=1))
@@ -136,7 +136,7 @@ def test_entries_are_put_on_their_scale_and_zero_stays_zero(m, n, dtype, squash)
     X, matrix = sparse_columns(m, n, dtype)
     scale = Scale.plain(*value_range(X))
     scale = scale.squashed(X) if squash else scale
-    entries, gain, shift = kernel.standardize_entries(matrix, scale.table(), squash)
+    entries, gain, shift = kernel.standardize_entries(matrix, scale.table, squash)
     Z = np.zeros((m, n))
     Z[X.T != 0] = entries
     np.testing.assert_allclose(Z.T, scale.then(gain, shift).apply(X), atol=1e-4)
