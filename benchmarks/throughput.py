@@ -17,7 +17,8 @@ from harness.tables import number
 import dap
 from dap.datasets import simulate
 
-SECONDS = 5  # of each run on one worker
+SECONDS = 4  # of each run on one worker
+ROUNDS = 5  # as the speed of a shared machine drifts within a run
 Call = Callable[..., object]
 
 
@@ -35,7 +36,8 @@ def one_and_two(label: str, call: Call, scale: float, **second: object) -> Rows:
     count = max(int(SECONDS * scale * 4 / timed(call, 4)), 4)
     timed(call, count // 2, **second)
     rounds = [
-        [timed(call, count), timed(call, count, **second)] for _ in range(2 if scale >= 1 else 1)
+        [timed(call, count), timed(call, count, **second)]
+        for _ in range(ROUNDS if scale >= 1 else 1)
     ]
     one, two = np.mean(rounds, axis=0)
     rates = f"{number(count / one)} tuned fits a second, {number(count / two)} on two workers"
