@@ -57,7 +57,7 @@ class Linear(Member):
     def _standardized(self, part: Part, columns: Array) -> Standardized:
         if view_of(self.role) == "plain":  # its small ridges need double precision
             return self.view.standardized(part, columns, float)
-        return self.view.standardized(part, columns).weighted(self.view.discounts(part)[columns])
+        return self.view.standardized(part, columns).weighted(self.view.discounts(part, columns))
 
     def held_out(self, part: Part) -> Array:
         columns = self.order(part)[: self.sizes.max()]

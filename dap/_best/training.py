@@ -124,16 +124,15 @@ class View:
         read = partial(self.values, part, rows=part.rows)
         return Standardized.of_columns(read, columns, part.counts, dtype)
 
-    @once_for_each_part
-    def discounts(self, part: Part) -> Array:
+    def discounts(self, part: Part, columns: Any = slice(None)) -> Array:
         """Each feature's pooled deviation over that in its widest class, by which LDA weights it.
 
         The ridge then follows the widest class, where a rare marker is far noisier than on average.
         """
         anova, counts = self.anovas[part.number], part.counts[:, None]
         trust = counts / (counts + constants.WIDEST_PRIOR_ROWS)
-        excess = (trust * (anova.variances - anova.within)).max(axis=0)
-        return (1 + excess * anova.gains**2) ** -0.5
+        excess = (trust * (anova.variances[:, columns] - anova.within[columns])).max(axis=0)
+        return (1 + excess * anova.gains[columns] ** 2) ** -0.5
 
     def ranked_by_f(self, part: Part, count: int) -> Array:
         return self.ranked_by(self.anovas[part.number].f_statistics, count)

@@ -63,9 +63,9 @@ class Anova:
                 np.array, zip(*map(_without_shifts, *by_cell), strict=True)
             )
         divisors = np.maximum(counts, 1)[:, :, None]
-        means = sums / divisors
-        variances = np.maximum(squares / divisors - means * means, 0)
-        return list(map(cls, counts, means, variances, shifts))
+        means, variances = sums / divisors, squares / divisors
+        variances -= means * means
+        return list(map(cls, counts, means, np.maximum(variances, 0, out=variances), shifts))
 
     def of_pair(self, pair: tuple[int, int], floor: float) -> Anova:
         """Two classes that weigh the same, with `floor` added to their variances."""

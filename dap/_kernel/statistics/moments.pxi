@@ -44,23 +44,25 @@ def analyse_variance(
     cdef Py_ssize_t j, k, m = means.shape[1]
     if not counts.shape[0] == means.shape[0] == variances.shape[0] or variances.shape[1] != m:
         raise ValueError("the counts, means and variances do not fit each other")
-    result, by_class = np.zeros((5, m)), np.empty(counts.shape[0])
+    result, by_class = np.empty((5, m)), np.empty(counts.shape[0])
     cdef double[:, ::1] out = result
     cdef double[::1] shares = by_class
-    cdef double share, variance, n = sum_of(counts)
-    for k in range(shares.shape[0]):
-        shares[k] = share = counts[k] / n
-        for j in range(m):
-            out[0, j] += share * means[k, j]
-            out[1, j] += share * variances[k, j]
-    for k in range(shares.shape[0]):
-        share = shares[k]
-        for j in range(m):
-            out[2, j] += share * (means[k, j] - out[0, j]) * (means[k, j] - out[0, j])
+    cdef double centre, within, between, variance, n = sum_of(counts)
+    for k in range(counts.shape[0]):
+        shares[k] = counts[k] / n
+    cdef void* state = leave_gil_for(10 * counts.shape[0] * m)
     for j in range(m):
-        variance = out[1, j] + floor * (out[1, j] + out[2, j])
+        centre = within = between = 0
+        for k in range(counts.shape[0]):
+            centre += shares[k] * means[k, j]
+            within += shares[k] * variances[k, j]
+        for k in range(counts.shape[0]):
+            between += shares[k] * (means[k, j] - centre) * (means[k, j] - centre)
+        variance = within + floor * (within + between)
+        out[0, j], out[1, j], out[2, j] = centre, within, between
         out[3, j] = 1 / sqrt(variance) if variance > 1e-8 else 0  # else it is float32's rounding
-        out[4, j] = out[2, j] / (out[1, j] + 1e-6 * out[2, j] + 1e-30)
+        out[4, j] = between / (within + 1e-6 * between + 1e-30)
+    regain_gil(state)
     return by_class, result[0], result[1], result[2], result[3], result[4]
 
 
