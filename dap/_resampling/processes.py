@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import importlib.util
 import os
-import pickle
 import threading
 import time
 from collections.abc import Callable
@@ -37,14 +36,16 @@ def _executor(processes: int, parent: int) -> Any:
 _held: dict[bytes, Callable[[int], Any]] = {}  # in a helper process: its latest job, by name
 
 
-def _run_chunk(name: bytes, indices: range, pickled_job: bytes | None = None) -> bytes | None:
-    """The results, pickled here as loky's pickler is slower; or None, to ask for the job."""
+def _run_chunk(name: bytes, indices: range, pickled_job: bytes | None = None) -> list[Any] | None:
+    """None if this process has not been sent the job, which may hold a large X."""
+    import pickle
+
     if name not in _held:
         if pickled_job is None:
             return None
         _held.clear()
         _held[name] = pickle.loads(pickled_job)
-    return pickle.dumps([_held[name](index) for index in indices], 5)
+    return [_held[name](index) for index in indices]
 
 
 def run_on_processes(
@@ -105,6 +106,8 @@ class _Run(Generic[T]):
                 return
             self._asked = True
         try:
+            import pickle
+
             if len(pickled := pickle.dumps(self._job, 5)) <= MOST_BYTES:
                 submit, name = _executor(self._workers - 1, os.getpid()).submit, os.urandom(16)
                 self._send, self._pickled = partial(submit, _run_chunk, name), pickled
@@ -125,8 +128,7 @@ class _Run(Generic[T]):
         if not (indices := self._take(max(int(size), 1))):
             return
         try:
-            answer = _awaited(self._send(indices)) or _awaited(self._send(indices, self._pickled))
-            results = pickle.loads(answer)
+            results = _awaited(self._send(indices)) or _awaited(self._send(indices, self._pickled))
         except Exception:  # a dead process is no loss; the job's own error is raised again here
             self._ready.clear()
             _executor.cache_clear()

@@ -108,9 +108,9 @@ def test_a_bar_shows_only_on_a_terminal(terminal, capsys, monkeypatch):
 def test_a_helper_process_keeps_its_job_between_chunks():
     pickled = pickle.dumps(abs)
     assert processes._run_chunk(b"first", range(-2, 0)) is None
-    assert pickle.loads(processes._run_chunk(b"first", range(0), pickled)) == []
-    assert pickle.loads(processes._run_chunk(b"first", range(-2, 0))) == [2, 1]
-    assert pickle.loads(processes._run_chunk(b"second", range(1), pickled)) == [0]
+    assert processes._run_chunk(b"first", range(0), pickled) == []
+    assert processes._run_chunk(b"first", range(-2, 0)) == [2, 1]
+    assert processes._run_chunk(b"second", range(1), pickled) == [0]
     assert processes._run_chunk(b"first", range(1)) is None
 
 
