@@ -11,7 +11,7 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.training import largest
-from dap._kernel import Correlations, correlation_p_values
+from dap._kernel import Correlations, class_components, closest_pairs, correlation_p_values
 from dap._rules.anova import noise_edge, q_values
 from dap._support.types import Array
 
@@ -45,7 +45,7 @@ def by_pairs(correlations: Correlations, k: int, n: int) -> Found:
     """A feature's closest correlation in class k must be beyond chance, and unlike the others'."""
     size, strict = correlations.m, constants.STRICT_RATE
     least, shared = correlation_at(bonferroni_z(size - 1, strict), n), bonferroni_z(1, strict)
-    linked, by_chance, as_elsewhere = correlations.pairs(k, least, shared, fewest_rows(n))
+    linked, by_chance, as_elsewhere = closest_pairs(correlations, k, least, shared, fewest_rows(n))
     rates = q_values(by_chance, size)
     real = (rates <= strict).nonzero()[0]
     return Found(linked[real], np.maximum(rates[real], q_values(as_elsewhere[real], len(real))))
@@ -56,7 +56,7 @@ def by_components(
 ) -> Iterator[Found]:
     """Many weak correlations: the features of a principal component that differs in strength."""
     level, edge = bonferroni_z(n_tests, constants.COMPONENT_RATE), noise_edge(correlations.m, n)
-    components = correlations.components(k, edge, correlation_at(level, n), fewest_rows(n))
+    components = class_components(correlations, k, edge, correlation_at(level, n), fewest_rows(n))
     for loadings, log_ratio in components:
         if abs(log_ratio) > level * math.sqrt(2 / n + 2 / n_others):
             first = largest(np.abs(loadings), constants.QUADRATIC_SIZES[-1])

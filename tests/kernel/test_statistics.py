@@ -54,7 +54,7 @@ def test_closest_correlations_and_their_tests(m, n):
     inside, outside = np.arctanh(own[at]), np.arctanh((first[at] + last[at]) / 2)
     z = (inside - outside) / np.sqrt(1 / (n - 2) + 1 / (2 * n - 3))
     shared = np.abs(outside) * np.sqrt(2 * n - 3) > 1
-    found = kernel.Correlations(values, counts).pairs(1, least, 1, 0)
+    found = kernel.closest_pairs(kernel.Correlations(values, counts), 1, least, 1, 0)
     np.testing.assert_array_equal(found[0], linked)
     by_chance = (m - 1) * 2 * stats.norm.sf(np.abs(inside) * np.sqrt(n - 2))
     np.testing.assert_allclose(found[1], by_chance, 1e-3)
@@ -67,8 +67,8 @@ def test_a_correlation_that_rests_on_two_rows_is_left_out():
     values[1] += 2 * values[0]
     values[2:, :2] += 20
     correlations = kernel.Correlations(values, np.array([40, 40], np.intp))
-    assert correlations.pairs(0, 0.7, 3, 0)[0].tolist() == [0, 1, 2, 3]
-    assert correlations.pairs(0, 0.7, 3, 5)[0].tolist() == [0, 1]
+    assert kernel.closest_pairs(correlations, 0, 0.7, 3, 0)[0].tolist() == [0, 1, 2, 3]
+    assert kernel.closest_pairs(correlations, 0, 0.7, 3, 5)[0].tolist() == [0, 1]
 
 
 @pytest.mark.parametrize(("m", "n"), [(17, 33), (70, 16), (130, 81)])
@@ -78,11 +78,11 @@ def test_a_classs_component_is_its_first_singular_vector(m, n):
     own, other = (stats.zscore(block, axis=1) / n**0.5 for block in np.split(values, 2, axis=1))
     vectors, lengths, _ = np.linalg.svd(own, full_matrices=False)
     correlations = kernel.Correlations(values, np.array([n, n], np.intp))
-    ((loadings, log_ratio),) = correlations.components(0, m / 2, 0, 0)
+    ((loadings, log_ratio),) = kernel.class_components(correlations, 0, m / 2, 0, 0)
     np.testing.assert_allclose(np.abs(loadings), np.abs(lengths[0] * vectors[:, 0]), atol=1e-3)
     ratio = np.var(vectors[:, 0] @ own) / np.var(vectors[:, 0] @ other)
     assert log_ratio == pytest.approx(np.log(ratio), abs=1e-2)
-    assert correlations.components(0, m, 0, 0) == []
+    assert kernel.class_components(correlations, 0, m, 0, 0) == []
 
 
 def test_james_stein_shrinks_only_the_unclear_differences():

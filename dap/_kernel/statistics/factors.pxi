@@ -29,6 +29,37 @@ def james_stein(
     release(statistics)
 
 
+def class_structures(Correlations correlations, sizes):
+    """For each number of first features: each class's parents, slopes, noise and loadings."""
+    cdef Py_ssize_t j, k, f, m, room = correlations.room, n_classes = correlations.n_classes
+    cdef float[:, :, ::1] matrices = np.empty((n_classes, room, room), np.float32)
+    cdef Py_ssize_t[:, ::1] parents
+    cdef double[:, ::1] slopes, noise
+    cdef double[:, :, ::1] loadings
+    cdef Factors factors
+    with nogil:
+        for k in range(n_classes):
+            correlations.write_matrix(&matrices[k, 0, 0], k)
+    structures = []
+    for m in sizes:
+        if not 0 < m <= correlations.m:
+            raise ValueError("a size does not fit the correlations")
+        shape, factors = (n_classes, m), Factors(m)
+        fields = np.empty(shape, np.intp), np.zeros(shape), np.empty(shape)
+        structures.append((*fields, np.empty((*shape, FACTORS))))
+        parents, slopes, noise, loadings = structures[len(structures) - 1]
+        with nogil:
+            for k in range(n_classes):
+                factors.fit_with_forest(
+                    matrices[k], correlations.counts[k], &parents[k, 0], &slopes[k, 0]
+                )
+                for j in range(m):
+                    noise[k, j] = factors.noise[j]
+                    for f in range(FACTORS):
+                        loadings[k, j, f] = factors.loadings[f][j]
+    return structures
+
+
 @cython.final
 cdef class Factors:
     cdef Py_ssize_t m, width

@@ -56,7 +56,7 @@ cdef void write_gram(
     float* out, Py_ssize_t order, const float* x, Py_ssize_t step, const float* transposed,
     Py_ssize_t transposed_step, Py_ssize_t count,
 ) noexcept nogil:
-    """out[:order, :order] = x[:order, :count] @ x.T, for a multiple of TILE in order."""
+    """out[:order, :order] = x[:order, :count] @ x.T, given x.T too. The order is in whole tiles."""
     cdef Py_ssize_t i, j = 0
     cdef float* corner
     while j < order:
