@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from trainings import training_of
 
+from dap._best import blending
 from dap._best.blending import race
 from dap._support.progress import Progress
 from dap._tuning.evidence import HeldOutRows
@@ -44,6 +45,13 @@ def folds_run(y, strengths, wrong=()):
 @pytest.mark.parametrize(("n", "first_heat"), [(200, 1), (100, 2), (30, 5)])
 def test_a_useless_member_stops_after_thirty_rows_unless_it_is_the_first(n, first_heat):
     assert folds_run(np.arange(n) % 2, [0, 3, 0, 3]) == [5, 5, first_heat, 5]
+
+
+def test_no_contest_is_held_once_one_member_is_left(monkeypatch):
+    held, contest = [], blending.Contest
+    monkeypatch.setattr(blending, "Contest", lambda *given: held.append(1) or contest(*given))
+    assert folds_run(np.arange(200) % 2, [0, 3, 0]) == [5, 5, 1]
+    assert len(held) == 1
 
 
 def test_none_stops_until_two_rows_of_every_class_are_tested():

@@ -238,6 +238,18 @@ def test_the_first_features_are_the_first_on_daps_path():
     assert set(Ranking(training, 100).plain(training.whole)[: len(entered)]) == entered
 
 
+def test_a_feature_that_only_cancels_noise_reaches_both_orders_through_dap():
+    rng, y = np.random.default_rng(0), np.arange(400) % 2
+    X = rng.standard_normal((400, 3000))
+    X[:, 1] -= np.array([X[y == k, 1].mean() for k in (0, 1)])[y]  # so that its F is 0
+    X[:, 0] = X[:, 1] + 0.3 * X[:, 0] + 1.5 * y
+    training = training_of(X, y)
+    ranking = Ranking(training, 100)
+    assert 1 not in ranking._by_f(training.whole)
+    for order in ranking.squashed, ranking.plain:
+        assert order(training.whole)[:2].tolist() == [0, 1]
+
+
 def test_forward_selection_on_many_rows_skips_a_copy_and_weighs_a_rare_feature_on_all_rows():
     y, row = np.arange(1200) // 600, np.arange(1200)
     X = np.random.default_rng(0).standard_normal((1200, 4)) + np.outer(y, [1.2, 0, 0.8, 0])
