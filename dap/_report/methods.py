@@ -80,7 +80,8 @@ def _of_the_fit(fit: Any, settings: Settings) -> list[str]:
     if isinstance(fit, dap.BestFit):
         kept = ", ".join(dict.fromkeys(_MEMBERS[role] for role in fit.model.members))
         sentences = [
-            f"Features were squashed by an inverse hyperbolic sine and ranked by {method}.",
+            f"Features were squashed by an inverse hyperbolic sine, screened by {method} and by F "
+            "tests, and ordered by forward selection.",
             "Rules of several kinds and sizes were calibrated, and weighted by their Brier scores, "
             f"in {settings.folds}-fold cross-validation ({kept or 'none beat guessing'}).",
         ]
