@@ -85,6 +85,15 @@ def test_a_classs_component_is_its_first_singular_vector(m, n):
     assert kernel.class_components(correlations, 0, m, 0, 0) == []
 
 
+def test_floors_are_added_to_the_variances_under_a_correlation():
+    values, floors = normals(3, 20).astype(float), np.array([0, 0.5, 2])
+    correlations = kernel.Correlations(values, np.array([20], np.intp), floors)
+    ((_, _, noise, loadings),) = kernel.class_structures(correlations, [3])
+    variances = values.var(axis=1)
+    assert not loadings.any()
+    np.testing.assert_allclose(noise[0], variances / (variances + floors), atol=2e-3)
+
+
 def test_james_stein_shrinks_only_the_unclear_differences():
     counts, differences = np.array([10, 40], np.intp), np.outer([0.8, -0.2], normals(50) * 0.7)
     statistics = counts / 2 @ differences**2
