@@ -153,6 +153,11 @@ class Design(Features):
         return Design, (Named(self.X, self.samples, self.names),)
 
 
+def matrix_of(X: Any) -> Matrix:
+    """The kernel's view of an X that is known to be sound, for reading its columns."""
+    return Design(X, check=False, sketch=False).matrix
+
+
 def _check_names(X: Any, feature_names: Any, count: int) -> Any:
     names = column_names(X) if feature_names is None else feature_names
     if names is None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._inputs.design import Design
+from dap._inputs.design import matrix_of
 from dap._kernel import column_profiles
 from dap._models import legacy
 from dap._models.pair import Pair
@@ -164,6 +164,5 @@ def ranges(X: Any) -> tuple[Array, Array, Array, Array]:
     rows, columns = (np.arange(count, dtype=np.intp) for count in X.shape)
     if len(columns) == 0:
         return np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0)
-    matrix = Design(X, check=False, sketch=False).matrix
-    mean, deviation, low, high = column_profiles(matrix, columns, rows)[0]
+    mean, deviation, low, high = column_profiles(matrix_of(X), columns, rows)[0]
     return mean, deviation * (high > low), low, high

@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._inputs.design import Design
+from dap._inputs.design import matrix_of
 from dap._inputs.tables import is_sparse
 from dap._kernel import SmoothTest, bin_edges, binned_sums
 from dap._rules.rule import ClassRule
@@ -32,7 +32,7 @@ def smooth_statistics(X: Any, edges: Array, rows: Array, counts: Array, penalty:
     """Of X (row, feature) in single precision, on these rows, which are sorted by class."""
     test, rows = SmoothTest(counts, penalty), rows.astype(np.intc)
     if is_sparse(X):
-        return test.of_entries(Design(X, check=False, sketch=False).matrix, edges, rows)
+        return test.of_entries(matrix_of(X), edges, rows)
     return test.of_columns(np.ascontiguousarray(X.T), edges, rows)
 
 
