@@ -61,9 +61,8 @@ cdef class Temperature:
         self.sums = np.empty((len(self.chances),) * 2, np.float32)
         self.x, self.step, self.targets = np.zeros((3, order))
         self.hessian = np.zeros((order, order))
+        check_codes(codes, self.n, self.n_classes)
         for i in range(self.n):
-            if not 0 <= codes[i] < self.n_classes:
-                raise IndexError("class out of range")
             self.weights[i], self.truth[codes[i], i] = <float>weights[i], 1
             self.targets[codes[i]] += weights[i]
             self.total_weight += weights[i]
