@@ -85,6 +85,21 @@ def test_a_classs_component_is_its_first_singular_vector(m, n):
     assert kernel.class_components(correlations, 0, m, 0, 0) == []
 
 
+@pytest.mark.parametrize(("m", "n"), [(17, 33), (70, 48)])
+def test_a_class_has_up_to_three_components(m, n):
+    values = 0.1 * normals(m, 2 * n).astype(float)  # so that the third stands clear of the noise
+    values[:, :n] += (normals(m, 3) * [4, 2, 1]) @ normals(3, n)
+    own = stats.zscore(values[:, :n], axis=1) / n**0.5
+    vectors, lengths, _ = np.linalg.svd(own, full_matrices=False)
+    correlations = kernel.Correlations(values, np.array([n, n], np.intp))
+    found = kernel.class_components(correlations, 0, 0.99 * lengths[2] ** 2, 0, 0)
+    loadings = np.array([each for each, _ in found])
+    np.testing.assert_allclose(np.linalg.norm(loadings, axis=1), lengths[:3], 1e-3)
+    np.testing.assert_allclose(
+        np.abs(loadings @ vectors[:, :3]) / lengths[:3], np.eye(3), atol=1e-2
+    )
+
+
 def test_floors_are_added_to_the_variances_under_a_correlation():
     values, floors = normals(3, 20).astype(float), np.array([0, 0.5, 2])
     correlations = kernel.Correlations(values, np.array([20], np.intp), floors)
