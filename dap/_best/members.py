@@ -49,7 +49,7 @@ class Linear(Member):
 
     def __init__(self, training: Training, role: str, order: Order, rungs: Array) -> None:
         self._ridges, self._rungs = constants.RIDGES[role], rungs
-        super().__init__(training, role, order, np.concatenate([rungs] * len(self._ridges)))
+        super().__init__(training, role, order, np.tile(rungs, len(self._ridges)))
 
     def stack(self, part: Part, columns: Array) -> LinearRule | CurvedRule:
         return LinearRule.ladder(self._standardized(part, columns), self._ridges, self._rungs)

@@ -35,8 +35,7 @@ class Screen:
         """
         rates = self._found(part).q_values
         surplus = np.arange(1, len(rates) + 1) * (constants.LOCAL_RATE - rates)
-        lenient = int(surplus.argmax()) + 1 if len(rates) and rates[0] < constants.LOCAL_RATE else 0
-        return int(np.count_nonzero(rates <= constants.STRICT_RATE)), lenient
+        return int(np.sum(rates <= constants.STRICT_RATE)), int(np.append(0, surplus).argmax())
 
     @once_for_each_part
     def filled_up(self, part: Part) -> Array:

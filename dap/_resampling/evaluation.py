@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -190,7 +189,8 @@ def _summarize(
     times = np.bincount(rows, minlength=n_rows)
     tested, divisors = np.flatnonzero(times), np.where(times > 0, times, np.nan)
     probabilities = np.array([np.bincount(rows, p, n_rows) for p in tests.probabilities]) / divisors
-    error_rates = error_rates_by(rows, tests.predicted != tests.truth, n_rows)
+    wrong = tests.predicted != tests.truth
+    error_rates = error_rates_by(rows, wrong, n_rows)
     confusion = np.zeros((len(classes), len(classes)), int)
     np.add.at(confusion, (tests.truth, tests.predicted), 1)
 
@@ -199,10 +199,8 @@ def _summarize(
         kind: error_rates_by(splits, calls != tests.truth, len(outcomes))
         for kind, calls in predicted.items()
     }
-    cells, shape = splits * len(classes) + tests.truth, (len(outcomes), len(classes))
-    by_class = error_rates_by(cells, tests.predicted != tests.truth, math.prod(shape)).reshape(
-        shape
-    )
+    cells = splits * len(classes) + tests.truth
+    by_class = error_rates_by(cells, wrong, len(outcomes) * len(classes)).reshape(len(outcomes), -1)
     weighted = None
     if priors is not None:
         each_time = HeldOutRows.of(codes, rows, priors, None)

@@ -54,22 +54,22 @@ class Anova:
         indicator = cells[:, None] == np.arange(n_batches * n_classes)[:, None]
         totals = sums_and_squares(indicator.reshape(-1, X.shape[0]), X)
         totals = totals.reshape(2, *indicator.shape[:2], X.shape[1])
-        counts, (sums, squares) = indicator.sum(axis=2), totals
-        shifts: Any = [None] * len(codes)
-        if batches is not None:
-            shape = len(codes), n_batches, n_classes, -1
-            by_cell = (each.reshape(shape) for each in (counts, sums, squares))
-            counts, sums, squares, shifts = map(
-                np.array, zip(*map(_without_shifts, *by_cell), strict=True)
-            )
-        divisors = np.maximum(counts, 1)[:, :, None]
-        means, variances = sums / divisors, squares / divisors
-        variances -= means * means
-        return list(map(cls, counts, means, np.maximum(variances, 0, out=variances), shifts))
+        anovas = []
+        for counts, sums, squares in zip(indicator.sum(axis=2), *totals, strict=True):
+            shifts, shape = None, (n_batches, n_classes, -1)
+            if batches is not None:
+                counts, sums, squares, shifts = _without_shifts(
+                    counts.reshape(shape), sums.reshape(shape), squares.reshape(shape)
+                )
+            divisors = np.maximum(counts, 1)[:, None]
+            means = sums / divisors
+            variances = np.maximum(squares / divisors - means * means, 0)
+            anovas.append(cls(counts, means, variances, shifts))
+        return anovas
 
     def of_pair(self, pair: tuple[int, int], floor: float) -> Anova:
         """Two classes that weigh the same, with `floor` added to their variances."""
-        counts = np.array([min(self.counts[code] for code in pair)] * 2, np.intp)
+        counts = np.full(2, self.counts.take(pair).min())
         return Anova(counts, self.means.take(pair, 0), self.variances.take(pair, 0) + floor)
 
     def take(self, columns: Array) -> Anova:

@@ -46,9 +46,9 @@ def _field(name: str) -> Any:
 class Scale(Frozen):
     """z = gain * f((clip(x, low, high) - origin) / unit) + shift, for each feature.
 
-    f is asinh (Burbidge, Magee and Robb, 1988); on a plain scale, it is the
-    identity. A skewed feature's origin is its floor, so that asinh acts as a logarithm. Any other
-    is centred on its median, and only has its tails drawn in.
+    f is asinh (Burbidge, Magee and Robb, 1988); on a plain scale, it is the identity. A skewed
+    feature's origin is its floor, so that asinh acts as a logarithm. Any other is centred on its
+    median, and only has its tails drawn in.
     """
 
     table: Array  # the skews, then `_NUMBERS`, by feature

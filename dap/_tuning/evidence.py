@@ -50,16 +50,14 @@ class HeldOutRows(NamedTuple):
         """Without `priors`, they are the classes' shares of `codes`, where -1 is no label."""
         counts, tested = np.bincount(codes + 1)[1:], codes[rows]
         times = np.bincount(rows)[rows]
-        weights, shares = 1 / times, counts / sum(counts.tolist())
+        weights, shares = 1 / times, counts / counts.sum()
         if batches is not None:
             weights = weights * _overlap_weights(tested, batches[rows], len(counts))
         if priors is not None or batches is not None:
             priors = shares if priors is None else priors
             weights = weights * priors[tested] / np.bincount(tested, weights)[tested]
             weights *= np.sum(1 / times) / weights.sum()
-        units = (
-            groups[rows] if groups is not None else rows if np.count_nonzero(times - 1) else None
-        )
+        units = groups[rows] if groups is not None else rows if times.max() > 1 else None
         return cls(tested, shares if priors is None else priors, weights, units)
 
     @property
@@ -95,9 +93,10 @@ class HeldOutRows(NamedTuple):
         Both tests are lowered by the `optimism` of choosing the model on these same rows.
         Each fold or split tested one row in `folds`.
         """
-        priors = self.priors[:, None]
-        truth = self.codes == np.arange(len(priors))[:, None]
-        gains = np.add.reduce((priors - truth) ** 2 - (probabilities - truth) ** 2)
+        each = np.arange(len(self.codes))
+        squares = np.einsum("ki,ki->i", probabilities, probabilities)
+        gains = 2 * (probabilities[self.codes, each] - self.priors[self.codes])
+        gains += self.priors @ self.priors - squares
         correlation_z = self._correlation_z(log_odds) - shared_luck(folds)
         return min(self._welch_z(gains), correlation_z) - optimism
 

@@ -32,7 +32,6 @@ from dap._tuning.result import CrossValidation
 from dap._tuning.trial import Trial, memory_needed
 
 EXCLUDED = 100  # added to a loss: above any real one, and finite, so that differences stay defined
-_SECOND = np.array([[0.0], [1.0]])  # turns the log-odds of class 1 into scores (class, row)
 
 
 @dataclass(frozen=True)
@@ -173,7 +172,7 @@ def _decision(
         calibration = Calibration.fit(at_equal_size, layout.test_codes, layout.priors)
         second = sigmoid(calibration.apply(out_of_fold))
         pair = replace(pairs[0], calibration=calibration) if len(pairs[0].support) else pairs[0]
-        return pair, np.array([1 - second, second]), _SECOND * compress(out_of_fold)
+        return pair, np.array([1 - second, second]), np.outer([0, 1], compress(out_of_fold))
     # Slopes alone: the coupled prediction would change with offsets.
     calibrated = tuple(
         replace(pair, calibration=Calibration(float(fit.slopes[variant, index])))

@@ -123,23 +123,14 @@ cdef class DenseMatrix(Matrix):
     cdef void gather(
         self, int column, const int* rows, Py_ssize_t count, double* out, double* zeros
     ) noexcept nogil:
-        cdef Py_ssize_t start = column * self.x.column_step, step = self.x.row_step
+        cdef Py_ssize_t i, start = column * self.x.column_step, step = self.x.row_step
+        cdef const void* data = self.x.data
         if self.x.single:
-            take_rows(out, <const float*>self.x.data + start, step, rows, count)
+            for i in range(count):
+                out[i] = (<const float*>data)[start + rows[i] * step]
         else:
-            take_rows(out, <const double*>self.x.data + start, step, rows, count)
-
-
-cdef inline void take_rows(
-    double* out, const real* x, Py_ssize_t step, const int* rows, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t i
-    if step == 1:
-        for i in range(count):
-            out[i] = x[rows[i]]
-    else:
-        for i in range(count):
-            out[i] = x[rows[i] * step]
+            for i in range(count):
+                out[i] = (<const double*>data)[start + rows[i] * step]
 
 
 cdef inline double element(const void* data, bint single, Py_ssize_t at) noexcept nogil:
