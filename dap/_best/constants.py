@@ -3,6 +3,8 @@
 Those of the squashing are with its formula in `dap._rules.scale`.
 """
 
+from dap._rules.landmarks import Kernel
+
 # Inspecting the features.
 INSPECTED_FEATURES = 100  # enough to show whether most have a near copy
 NEAR_COPY = 0.95  # a correlation that most features of spectra reach, and those of genes do not
@@ -31,7 +33,7 @@ RIDGES = {  # by member; a third gains nothing
     **dict.fromkeys(("wide", "sparse"), (0.1, 2.0)),  # nearly LDA, and mostly ridge
     "unsquashed": (1e-6, 0.003),  # a baseline or a neighbour must cancel
     "shrunken": (0.5, 20.0),  # the latter is nearest shrunken centroids, for independent features
-    "curved": (0.02, 0.2),
+    "curved": (0.03, 0.5),
 }
 
 # The rules on all features: solved exactly while the data are small, and else iteratively.
@@ -47,9 +49,14 @@ TRIAL_ROWS = 1000  # held-out rows that are enough to show it
 # Chi-square for each degree of freedom. Akaike's 2 fits noise under heavy tails, and 3 misses gaps.
 ORDER_PENALTY = 2.5
 
-# The curved rule. Twice the components or twice the waves gain nothing.
-COMPONENTS = 12
-WAVES = 64
+# The curved rule.
+KERNEL = Kernel(
+    components=16,  # 24 gain nothing
+    bandwidth=0.3,  # at 0.6, real errors rise by 0.1
+    landmarks=300,  # every row, in most studies; twice as many gain little on thousands of rows
+    linear_penalty=15.0,  # so that the scores have about a fifth of the variance
+)
+WAVES = 1024  # that stand for the kernel in a model; with 512, real errors rise by 0.1
 
 # The quadratic rule, on features whose mean, spread or correlations differ between the classes.
 QUADRATIC_SIZES = (10, 30, 140)

@@ -9,7 +9,7 @@ import numpy as np
 from dap._best import constants
 from dap._best.training import Part, Training, once_for_each_part
 from dap._rules.anova import VARIANCE_FLOOR, Anova, noise_edge
-from dap._rules.curved import leading_directions
+from dap._rules.components import directions_of, leading_scores
 from dap._rules.products import over_features, over_rows
 from dap._support.types import Array
 
@@ -52,5 +52,6 @@ class LatentFactors:
     def _scores(self) -> Array:
         """(row, component). No label is used, so they serve every fold."""
         Z = self._view.Z
-        scores = over_features(leading_directions(Z, constants.LATENT_FACTORS).T, Z).T
+        directions = directions_of(leading_scores(Z, constants.LATENT_FACTORS), Z)
+        scores = over_features(directions.T, Z).T
         return scores - scores.mean(axis=0)

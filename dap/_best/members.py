@@ -14,9 +14,9 @@ from dap._best.screening import Screen
 from dap._best.training import Part, Training
 from dap._models.ensemble import view_of
 from dap._rules.binned import BinnedRule
-from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
+from dap._rules.landmarks import LandmarkRule
 from dap._rules.linear import LinearRule, Standardized
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
@@ -51,7 +51,7 @@ class Linear(Member):
         self._ridges, self._rungs = constants.RIDGES[role], rungs
         super().__init__(training, role, order, np.tile(rungs, len(self._ridges)))
 
-    def stack(self, part: Part, columns: Array) -> LinearRule | CurvedRule:
+    def stack(self, part: Part, columns: Array) -> LinearRule:
         return LinearRule.ladder(self._standardized(part, columns), self._ridges, self._rungs)
 
     def _standardized(self, part: Part, columns: Array) -> Standardized:
@@ -89,15 +89,24 @@ class Shrunken(Linear):
         return data._replace(means=means).shrunken(part.counts, left)
 
 
-class Curved(Linear):
-    def stack(self, part: Part, columns: Array) -> CurvedRule:
-        return CurvedRule.fit(
-            self.view.values(part, columns, part.rows),
-            part.counts,
-            constants.COMPONENTS,
-            constants.WAVES,
-            self._ridges,
-        )
+class Curved(Member):
+    """Kernel discriminant analysis, which has one size."""
+
+    def __init__(self, training: Training, order: Order, size: int) -> None:
+        super().__init__(training, "curved", order, np.full(len(constants.RIDGES["curved"]), size))
+
+    def _fit(self, part: Part) -> tuple[Array, LandmarkRule]:
+        columns, ridges = self.order(part)[: self.sizes[0]], constants.RIDGES["curved"]
+        values = self.view.values(part, columns, part.rows)
+        return columns, LandmarkRule.fit(values, part.counts, constants.KERNEL, ridges)
+
+    def held_out(self, part: Part) -> Array:
+        columns, rule = self._fit(part)
+        return rule.log_odds(self.view.values(part, columns, part.test).T)
+
+    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
+        columns, rule = self._fit(self.whole)
+        yield columns, 1.0, rule.summed(multipliers).as_waves(constants.WAVES)
 
 
 class Binned(Member):
@@ -227,7 +236,7 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
     members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
-    members.append(Curved(training, "curved", ranking.squashed, np.array([curved_size])))
+    members.append(Curved(training, ranking.squashed, curved_size))
     screen = Screen(training)
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
     members.append(Quadratic(training, screen, sizes))

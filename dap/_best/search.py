@@ -213,6 +213,7 @@ def _memory_needed(X: Any, layout: Layout, budget: int, workers: int) -> float:
     dense = budget
     if budget == X.shape[1] and not all_features.solved_exactly(n_rows, budget):
         dense = min(budget, constants.WIDE_SIZES[-1])
+    dense = max(dense, constants.KERNEL.landmarks)
     blocks = 8 * (4 * n_rows * dense + 3 * min(n_rows, dense) ** 2)
     n_sizes = len(constants.LEADING_SIZES) + len(constants.WIDE_SIZES)
     n_ridges = sum(len(constants.RIDGES[role]) for role in ("sparse", "wide", "unsquashed"))

@@ -27,7 +27,7 @@ _MEMBERS = {
     "binned": "naive Bayes on binned values, ranked and smoothed by Neyman's smooth test",
     "shrunken": "shrinkage linear discriminant analysis with factor-adjusted shrunken centroids",
     "outlying": "quadratic discriminant analysis on unsquashed values",
-    "curved": "discriminant analysis on random Fourier features",
+    "curved": "kernel discriminant analysis",
     "quadratic": "quadratic discriminant analysis with factor-model or regularized covariances",
 }
 

@@ -132,7 +132,7 @@ def test_accuracy(run, shared, tmp_path):
     assert best < 15 < 35 < paper
     best, paper, *_ = means(rows(output, "lung")[0])
     assert means(rows(output, "fit_cv")[0][1:2])[0] == pytest.approx(paper - best, abs=0.11)
-    assert means(rows(output, "10")[0])[0] > means(rows(output, "100")[0])[0]
+    assert sum(means(rows(output, "10")[0])) > sum(means(rows(output, "100")[0]))
     assert (tmp_path / "accuracy.png").stat().st_size > 5000
 
 

@@ -5,13 +5,14 @@ from itertools import product
 import numpy as np
 import pytest
 from oracle import several_classes
+from scipy.spatial.distance import cdist, pdist
 from scipy.stats import multivariate_normal
 
 from dap._kernel import forward_order
 from dap._rules.calibration import compress
-from dap._rules.curved import CurvedRule
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
+from dap._rules.landmarks import Kernel, LandmarkRule
 from dap._rules.linear import LinearRule, Standardized
 
 
@@ -59,22 +60,62 @@ def test_shrunken_centroids_are_soft_thresholded_by_their_class_size():
     np.testing.assert_allclose(found.means, expected, atol=1e-12)
 
 
-def test_the_curved_rule_parts_sub_groups_and_survives_reordering():
+@pytest.mark.parametrize("n_landmarks", [60, 20])
+def test_the_landmark_rule_is_lda_in_the_kernels_feature_space(n_landmarks):
+    X, y = several_classes(3, 20, 10)
+    values, counts = by_class(X, y)
+    rule = LandmarkRule.fit(values, counts, Kernel(4, 0.3, n_landmarks, 15.0), (0.03, 0.5))
+    scores, landmarks = X @ rule.components, (values.T @ rule.components)[:: 60 // n_landmarks]
+    assert 0.3 * 2 * pdist(scores, "sqeuclidean").sum() / 60**2 == pytest.approx(2, rel=1e-4)
+
+    among = np.exp(-cdist(landmarks, landmarks, "sqeuclidean") / 2) + 1e-3 * np.eye(n_landmarks)
+    squares, vectors = np.linalg.eigh(among)
+    nystrom = np.exp(-cdist(scores, landmarks, "sqeuclidean") / 2) @ vectors / np.sqrt(squares)
+    terms = np.hstack([scores / np.sqrt(15), nystrom])
+    terms -= terms.mean(axis=0)
+    means = np.array([terms[y == k].mean(axis=0) for k in range(3)])
+    within = np.cov((terms - means[y]).T, bias=True)
+    for ridge, found in zip((0.03, 0.5), rule.log_odds(X), strict=True):
+        weights = np.linalg.solve(within + ridge / n_landmarks * np.eye(len(within)), means.T).T
+        expected = weights @ terms.T - np.sum(weights * means, axis=1)[:, None] / 2
+        np.testing.assert_allclose(found, expected, atol=1e-3 * np.abs(expected).max())
+
+
+def test_the_landmark_rule_sees_class_means_that_no_principal_component_shows():
     rng, y = np.random.default_rng(0), np.arange(400) % 2
-    side = rng.choice([-1, 1], 400)
-    X = rng.standard_normal((400, 20))
+    X = rng.standard_normal((400, 3)).repeat(10, axis=1) * 5 + rng.standard_normal((400, 30))
+    X = np.c_[X, rng.standard_normal((400, 10)) + 1.5 * y[:, None]]
+    rule = LandmarkRule.fit(*by_class(X[:200], y[:200]), Kernel(3, 0.3, 300, 15.0), (0.03,))
+    assert np.mean(rule.log_odds(X[200:])[0].argmax(axis=0) != y[200:]) < 0.2
+
+
+def test_waves_stand_for_the_kernel_on_new_rows_and_survive_reordering():
+    rng, y = np.random.default_rng(0), np.arange(600) % 2
+    side = rng.choice([-1, 1], 600)
+    X = rng.standard_normal((600, 20))
     X[:, :5] += 2 * side[:, None]
     X[:, 5:10] += 2 * (side * (2 * y - 1))[:, None]  # the classes' means are equal
-    rule = CurvedRule.fit(*by_class(X[:200], y[:200]), 12, 64, (0.2,)).summed(np.ones(1))
+    stack = LandmarkRule.fit(*by_class(X[:200], y[:200]), Kernel(16, 0.3, 300, 15.0), (0.03, 0.5))
+    exact = np.tensordot([0.25, 0.5], stack.log_odds(X), 1)
+    rule = stack.summed(np.array([0.25, 0.5])).as_waves(1024)
+    errors = (rule.log_odds(X) - exact) / exact.std()
+    assert errors[:, :200].std() < 0.01
+    assert errors[:, 200:].std() < 0.15
     assert np.mean(rule.log_odds(X[200:]).argmax(axis=0) != y[200:]) < 0.02
     order = rng.permutation(20)
-    np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-8)
+    np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-5)
 
 
 def test_the_curved_rule_does_not_depend_on_the_origin():
     X, y = several_classes(3, 20, 10)
-    plain, moved = (CurvedRule.fit(*by_class(X + by, y), 4, 64, (0.2,)) for by in (0, 3))
-    np.testing.assert_allclose(moved.log_odds(X + 3), plain.log_odds(X), atol=1e-3)
+    plain, moved = (
+        LandmarkRule.fit(*by_class(X + by, y), Kernel(4, 0.3, 300, 15.0), (0.2,))
+        .summed(np.ones(1))
+        .as_waves(64)
+        for by in (0, 3)
+    )
+    expected = plain.log_odds(X)
+    np.testing.assert_allclose(moved.log_odds(X + 3), expected, atol=1e-3 * expected.std())
 
 
 def test_the_gaussian_ladder_is_regularized_qda_and_survives_reordering():

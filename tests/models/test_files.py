@@ -142,7 +142,8 @@ def test_every_field_of_an_ensemble_is_checked(file):
     dap.fit_best(*dap.datasets.simulate(3, 20)).model.save(file)
     good = file.read_text()
     ensemble = json.loads(good)["model"]["ensemble"]
-    assert {member["rule"] for member in ensemble["members"]} == {"linear", "factors", "gaussian"}
+    rules = {member["rule"] for member in ensemble["members"]}
+    assert rules == {"linear", "curved", "factors", "gaussian"}
     places = [(None, key) for key in ensemble]
     places += [(k, key) for k, member in enumerate(ensemble["members"]) for key in member]
     for k, key in places:
