@@ -29,6 +29,10 @@ def class_moments(const double[:, ::1] values, const Py_ssize_t[::1] counts):
     return result
 
 
+cdef enum:
+    GRAND_MEAN, WITHIN, BETWEEN, GAINS, RATIOS
+
+
 def analyse_variance(
     const Py_ssize_t[::1] counts, const double[:, ::1] means, const double[:, ::1] variances,
     double floor,
@@ -45,24 +49,25 @@ def analyse_variance(
     if not counts.shape[0] == means.shape[0] == variances.shape[0] or variances.shape[1] != m:
         raise ValueError("the counts, means and variances do not fit each other")
     result, by_class = np.zeros((5, m)), np.empty(counts.shape[0])
-    cdef double[::1] centre, within, between, gains, ratios, shares = by_class
-    centre, within, between, gains, ratios = result
-    cdef double share, variance, n = sum_of(counts)
+    cdef double[:, ::1] out = result
+    cdef double[::1] shares = by_class
+    cdef double share, within, between, variance, n = sum_of(counts)
     cdef void* state = leave_gil_for(10 * counts.shape[0] * m)
     # The loops over features are innermost, so that the compiler vectorizes them.
     for k in range(counts.shape[0]):
         shares[k] = share = counts[k] / n
         for j in range(m):
-            centre[j] += share * means[k, j]
-            within[j] += share * variances[k, j]
+            out[GRAND_MEAN, j] += share * means[k, j]
+            out[WITHIN, j] += share * variances[k, j]
     for k in range(counts.shape[0]):
         share = shares[k]
         for j in range(m):
-            between[j] += share * (means[k, j] - centre[j]) * (means[k, j] - centre[j])
+            out[BETWEEN, j] += share * (means[k, j] - out[GRAND_MEAN, j]) ** 2
     for j in range(m):
-        variance = within[j] + floor * (within[j] + between[j])
-        gains[j] = 1 / sqrt(variance) if variance > 1e-8 else 0  # else it is float32's rounding
-        ratios[j] = between[j] / (within[j] + 1e-6 * between[j] + 1e-30)
+        within, between = out[WITHIN, j], out[BETWEEN, j]
+        variance = within + floor * (within + between)
+        out[GAINS, j] = 1 / sqrt(variance) if variance > 1e-8 else 0  # else float32's rounding
+        out[RATIOS, j] = between / (within + 1e-6 * between + 1e-30)
     regain_gil(state)
     return by_class, result[0], result[1], result[2], result[3], result[4]
 
