@@ -49,7 +49,7 @@ class LandmarkRule(NamedTuple):
         terms = np.vstack([scores, _similarities(scores[:, chosen], scores)])
         penalty = np.diag(np.repeat([kernel.linear_penalty, _JITTER], [n_directions, count]))
         penalty[n_directions:, n_directions:] += terms[n_directions:, chosen]
-        linear = _penalized_lda(terms, counts, penalty / count, ridges)
+        linear = _penalized_lda(terms, counts, penalty, [ridge / count for ridge in ridges])
         return cls(components, scores[:, chosen], linear)
 
     def log_odds(self, values: Array) -> Array:
@@ -94,15 +94,18 @@ def _penalized_lda(
     terms: Array, counts: Array, penalty: Array, ridges: Sequence[float]
 ) -> LinearRule:
     """Class k's weights are (S + ridge * penalty)^-1 m_k. `terms` (term, row) become residuals."""
-    from scipy.linalg import cho_factor, cho_solve
+    from scipy.linalg import blas, lapack
 
     blocks = class_blocks(terms, counts)
     means = np.array([block.mean(axis=1) for block in blocks])
     for block, mean in zip(blocks, means, strict=True):
         block -= mean[:, None]
-    covariance, centre = terms @ terms.T / counts.sum(), counts @ means / counts.sum()
-    weights = np.empty((len(ridges), *means.shape))
+    centre, weights = counts @ means / counts.sum(), np.empty((len(ridges), *means.shape))
+    covariance = blas.dsyrk(1 / counts.sum(), terms.T, trans=True, lower=True)
     for k, ridge in enumerate(ridges):
-        factor = cho_factor((covariance + ridge * penalty).T, lower=True, check_finite=False)
-        weights[k] = cho_solve(factor, (means - centre).T, check_finite=False).T
+        matrix = ridge * penalty.T  # in Fortran's order, so that LAPACK need not copy it
+        matrix += covariance
+        _, solution, failed = lapack.dposv(matrix, (means - centre).T, lower=True, overwrite_a=True)
+        assert not failed, "the jitter keeps it positive definite"
+        weights[k] = solution.T
     return LinearRule(weights, -np.sum(weights * (means + centre) / 2, axis=-1))
