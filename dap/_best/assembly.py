@@ -15,6 +15,7 @@ from dap._support.types import Array
 from dap._tuning.evidence import HeldOutRows
 
 _ROWS_SCORED = 50  # of each class, for its mean score
+_ROWS_FOR_SLOPES = 40  # at which a curved rule's importances are taken
 
 
 def assemble(
@@ -32,10 +33,12 @@ def assemble(
     ]
     support = np.unique(np.concatenate([training.included, *(term[1] for term in terms)]))
     members, importances = [], np.zeros(len(support))
+    typical = thinned(training.whole.rows, _ROWS_FOR_SLOPES)
     for role, columns, weight, rule in terms:
         order = columns.argsort()
         member = Member(role, support.searchsorted(columns[order]), float(weight), rule.take(order))
-        importances[member.places] += member.weight * member.rule.importances(np.ones(len(order)))
+        values = training.view(view_of(role)).values(training.whole, columns[order], typical)
+        importances[member.places] += member.weight * member.rule.importances(values.T)
         members.append(member)
 
     some = training.whole.rows[:: thinning(len(training.rows), len(support))]

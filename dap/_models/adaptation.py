@@ -148,9 +148,9 @@ def _check_bins(model: Ensemble, scale: Scale, values: Array) -> None:
     for _, places, weight, rule in model.members:
         if not isinstance(rule, BinnedRule):
             continue
-        importance = weight * rule.importances(np.ones(len(places))).sum()
-        dominates = 2 * importance > model.importances.sum()
-        if dominates and rule.crowding(scale.apply(values[:, places], places)) > _CROWDED:
+        scaled = scale.apply(values[:, places], places)
+        dominates = 2 * weight * rule.importances(scaled).sum() > model.importances.sum()
+        if dominates and rule.crowding(scaled) > _CROWDED:
             problem = "the cohort's values have another shape than the training data's"
             remedy = "distrust the predictions; if those pooled several cohorts, fit again with "
             warn(DataWarning(Advice(problem, remedy, option("batches"))))

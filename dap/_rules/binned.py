@@ -92,7 +92,7 @@ class BinnedRule(ClassRule):
     def take(self, features: Array) -> BinnedRule:
         return BinnedRule(self.edges[features], self.scores[features])
 
-    def importances(self, deviations: Array) -> Array:
+    def importances(self, values: Array) -> Array:
         """A cosine's deviation is its height over sqrt(2)."""
         return np.ptp(self.scores, axis=2).max(axis=1) / np.sqrt(2)
 

@@ -51,13 +51,14 @@ class CurvedRule(ClassRule):
         linear = self.linear.take(np.concatenate([features, of_waves]))
         return CurvedRule(self.components[features], self.frequencies, linear)
 
-    def importances(self, deviations: Array) -> Array:
-        """By the root mean square of the log-odds' slope, as the waves turn."""
-        size = len(deviations)
-        cosines, sines = np.split(np.ptp(self.linear.weights[:, size:], axis=0), 2)
-        turning = (self.frequencies * (cosines**2 + sines**2) / 2) @ self.frequencies.T
-        slopes = np.sum(self.components @ turning * self.components, axis=1)
-        return np.sqrt(np.ptp(self.linear.weights[:, :size], axis=0) ** 2 + slopes) * deviations
+    def importances(self, values: Array) -> Array:
+        """By the root mean square of the log-odds' slope at these rows."""
+        size, n_waves = len(self.components), self.frequencies.shape[1]
+        direct, of_cosines, of_sines = np.split(self.linear.weights, [size, size + n_waves], axis=1)
+        cosines, sines = np.split(waves(values @ self.components @ self.frequencies), 2, axis=1)
+        by_phase = of_sines[:, None] * cosines - of_cosines[:, None] * sines  # class, row, wave
+        slopes = direct[:, None] + by_phase @ self.frequencies.T @ self.components.T
+        return np.sqrt(np.mean(np.ptp(slopes, axis=0) ** 2, axis=0))
 
     def describe(self) -> str:
         return "kernel discriminant analysis"

@@ -64,9 +64,9 @@ class FactorRule(ClassRule):
         deviances = factor_deviances(by_feature, self.means, self.scales, *structure)
         return from_deviances(deviances)
 
-    def importances(self, deviations: Array) -> Array:
+    def importances(self, values: Array) -> Array:
         unexplained = self.scales * np.sqrt(self.noise)
-        by_mean = np.ptp(self.means, axis=0) * deviations / np.mean(self.scales**2, axis=0)
+        by_mean = np.ptp(self.means, axis=0) / np.mean(self.scales**2, axis=0)
         return by_mean + np.ptp(np.log(unexplained), axis=0)
 
     def take(self, features: Array) -> FactorRule:

@@ -49,12 +49,12 @@ class GaussianRule(ClassRule):
         deviances = np.einsum("kji,kji->ki", z, z) + self.log_determinants[:, None]
         return from_deviances(deviances)
 
-    def importances(self, deviations: Array) -> Array:
+    def importances(self, values: Array) -> Array:
         """By the root mean square of the log-odds' slope, about the middle of the classes."""
         precisions = self.whiteners.swapaxes(1, 2) @ self.whiteners
         slopes = np.einsum("kij,kj->ki", precisions, self.means - self.means.mean(axis=0))
-        bends = np.ptp(precisions, axis=0) ** 2 @ deviations**2
-        return np.sqrt(np.ptp(slopes, axis=0) ** 2 + bends) * deviations
+        bends = np.sum(np.ptp(precisions, axis=0) ** 2, axis=1)
+        return np.sqrt(np.ptp(slopes, axis=0) ** 2 + bends)
 
     def take(self, features: Array) -> GaussianRule:
         whiteners = self.whiteners[:, :, features]

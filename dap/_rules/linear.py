@@ -102,8 +102,8 @@ class LinearRule(ClassRule):
     def take(self, features: Array) -> LinearRule:
         return LinearRule(self.weights[..., features], self.intercepts)
 
-    def importances(self, deviations: Array) -> Array:
-        return np.ptp(self.weights, axis=0) * deviations
+    def importances(self, values: Array) -> Array:
+        return np.ptp(self.weights, axis=0)
 
     def log_odds(self, values: Array) -> Array:
         flat = self.weights.reshape(self.intercepts.size, self.weights.shape[-1]) @ values.T

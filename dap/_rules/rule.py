@@ -78,8 +78,11 @@ class ClassRule(Rule):
         """The same rule with its features in another order."""
 
     @abstractmethod
-    def importances(self, deviations: Array) -> Array:
-        """How far each feature sets the classes' log-odds apart, given how much it varies."""
+    def importances(self, values: Array) -> Array:
+        """How far a deviation of each feature sets the classes' log-odds apart.
+
+        `values` are a few typical rows (row, feature), on the rule's standardized scale.
+        """
 
     @classmethod
     @abstractmethod

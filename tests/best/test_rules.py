@@ -135,11 +135,21 @@ def test_the_gaussian_ladder_is_regularized_qda_and_survives_reordering():
 def test_a_gaussian_rules_importance_is_the_root_mean_square_slope_of_its_log_odds():
     rng = np.random.default_rng(0)
     rule = GaussianRule(rng.normal(size=(2, 4)), rng.normal(size=(2, 4, 4)), np.zeros(2))
-    deviations = np.array([0.5, 1, 2, 3])
-    X = rule.means.mean(axis=0) + deviations * rng.standard_normal((10**5, 4))
+    X = rule.means.mean(axis=0) + rng.standard_normal((10**5, 4))
     slopes = [(X - m) @ W.T @ W for m, W in zip(rule.means, rule.whiteners, strict=True)]
-    expected = deviations * np.sqrt(np.mean(np.subtract(*slopes) ** 2, axis=0))
-    np.testing.assert_allclose(rule.importances(deviations), expected, 0.02)
+    expected = np.sqrt(np.mean(np.subtract(*slopes) ** 2, axis=0))
+    np.testing.assert_allclose(rule.importances(X), expected, 0.02)
+
+
+def test_a_curved_rules_importance_is_the_root_mean_square_slope_of_its_log_odds():
+    X = np.random.default_rng(0).uniform(-1, 1, (300, 3))
+    y = (X[:, 0] * X[:, 1] > 0).astype(int)
+    stack = LandmarkRule.fit(*by_class(X, y), Kernel(16, 0.3, 300, 15.0), (0.5,))
+    rule = stack.summed(np.ones(1)).as_waves(1024)
+    rises = [rule.log_odds(X + step) - rule.log_odds(X - step) for step in 0.005 * np.eye(3)]
+    expected = np.sqrt(np.mean((np.ptp(rises, axis=1) / 0.01) ** 2, axis=1))
+    np.testing.assert_allclose(rule.importances(X), expected, 0.01)
+    assert 2 * expected[2] < min(expected[:2])
 
 
 def covariance_of(rule, k):
