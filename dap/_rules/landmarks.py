@@ -8,6 +8,7 @@ Its landmarks are training rows, so it serves only in the folds: a model keeps i
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from dap._rules.components import directions_of, fixed_normals, leading_scores
 from dap._rules.curved import CurvedRule, waves
 from dap._rules.linear import LinearRule
 from dap._rules.products import over_features
-from dap._support.types import Array
+from dap._support.types import Array, read_only
 
 _JITTER = 1e-3  # on a kernel matrix's diagonal: far above its rounding in single precision
 _LEAST_VARIANCE = 1e-6  # of standardized features; less is rounding
@@ -64,7 +65,7 @@ class LandmarkRule(NamedTuple):
         n_directions, n_landmarks = self.landmarks.shape
         of_scores, of_landmarks = np.split(self.linear.weights, [n_directions], axis=1)
         targets = _similarities(self.landmarks, self.landmarks) @ of_landmarks.T
-        frequencies = fixed_normals(n_directions, n_waves).round(2)  # to keep model files short
+        frequencies = _frequencies(n_directions, n_waves)
         basis = waves(self.landmarks.T @ frequencies)
         gram = basis @ basis.T + _JITTER * n_waves * np.eye(n_landmarks)
         of_waves = np.linalg.solve(gram, targets).T @ basis
@@ -80,6 +81,12 @@ def _projected(values: Array, counts: Array, kernel: Kernel) -> tuple[Array, Arr
     scores = over_features(components.T, X).astype(float)
     unit = np.sqrt(kernel.bandwidth * scores.var(axis=1).sum() + _LEAST_VARIANCE)
     return components / unit, scores / unit
+
+
+@lru_cache(maxsize=8)
+def _frequencies(n_directions: int, n_waves: int) -> Array:
+    """Rounded, to keep model files short; and cached, so that thousands of models share them."""
+    return read_only(fixed_normals(n_directions, n_waves).round(2))
 
 
 def _similarities(first: Array, second: Array) -> Array:
