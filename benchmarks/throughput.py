@@ -69,8 +69,7 @@ def dask_cluster(scale: float) -> Rows:
     settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
         for label, call in calls():
-            if label.startswith("`evaluate`"):
-                yield from one_and_two(f"{label}, Dask", call, scale, client=client)
+            yield from one_and_two(f"{label}, Dask", call, scale, client=client)
 
 
 if __name__ == "__main__":
