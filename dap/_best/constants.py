@@ -52,9 +52,9 @@ ORDER_PENALTY = 2.5
 # The curved rule.
 KERNEL = Kernel(
     components=16,  # 24 gain nothing
-    bandwidth=0.3,  # at 0.6, real errors rise by 0.1
+    bandwidth=0.6,  # half of it gains 0.1 within a study, and loses up to 1.4 on the next cohort
     landmarks=300,  # every row, in most studies; twice as many gain little on thousands of rows
-    linear_penalty=15.0,  # so that the scores have about a fifth of the variance
+    linear_penalty=4.0,  # so that the scores have about a third of the variance
 )
 WAVES = 1024  # that stand for the kernel in a model; with 512, real errors rise by 0.1
 
