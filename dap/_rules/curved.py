@@ -20,7 +20,7 @@ _ROWS_AT_ONCE = 128  # whose waves stay in the cache
 
 
 def waves(phases: Array) -> Array:
-    """(row, wave): the cosines, then the sines. In single precision they are ten times as fast."""
+    """(row, wave): the cosines, then the sines. Single precision is much faster."""
     singles, n_waves = phases.astype(np.float32), phases.shape[1]
     result = np.empty((len(phases), 2 * n_waves), np.float32)
     np.cos(singles, out=result[:, :n_waves])
