@@ -127,12 +127,12 @@ def test_genes_are_screened_on_training_rows_alone():
 
 def test_accuracy(run, shared, tmp_path):
     methods = ["--methods", "fit_best", "fit_cv", "shrinkage LDA", "lasso logistic"]
-    output = run("accuracy", "--data", "counts", "lung", "--runs", "2", *methods, folder=shared)
+    output = run("accuracy", "--data", "counts", "lung", "--runs", "5", *methods, folder=shared)
     best, paper = means(rows(output, "counts")[0][:2])
     assert best < 15 < 35 < paper
     best, paper, *_ = means(rows(output, "lung")[0])
     assert means(rows(output, "fit_cv")[0][1:2])[0] == pytest.approx(paper - best, abs=0.11)
-    assert sum(means(rows(output, "10")[0])) > sum(means(rows(output, "100")[0]))
+    assert means(rows(output, "10")[0])[0] > means(rows(output, "100")[0])[0]
     assert (tmp_path / "accuracy.png").stat().st_size > 5000
 
 

@@ -103,7 +103,7 @@ def test_waves_stand_for_the_kernel_on_new_rows_and_survive_reordering():
     assert errors[:, 200:].std() < 0.15
     assert np.mean(rule.log_odds(X[200:]).argmax(axis=0) != y[200:]) < 0.02
     order = rng.permutation(20)
-    np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-5)
+    np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-8)
 
 
 def test_the_curved_rule_does_not_depend_on_the_origin():
@@ -114,8 +114,7 @@ def test_the_curved_rule_does_not_depend_on_the_origin():
         .as_waves(64)
         for by in (0, 3)
     )
-    expected = plain.log_odds(X)
-    np.testing.assert_allclose(moved.log_odds(X + 3), expected, atol=1e-3 * expected.std())
+    np.testing.assert_allclose(moved.log_odds(X + 3), plain.log_odds(X), atol=1e-3)
 
 
 def test_the_gaussian_ladder_is_regularized_qda_and_survives_reordering():

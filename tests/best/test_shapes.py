@@ -214,12 +214,12 @@ def test_the_feature_frame_says_which_way_each_feature_points():
 def test_a_model_holds_no_training_row():
     """Not even the curved member's, whose landmarks are rows. So its size does not grow."""
     sizes = []
-    for n in (50, 1000):
+    for n in (50, 5000):
         X = np.random.default_rng(0).uniform(-1, 1, (2 * n, 2))
         model = dap.fit_best(X, X[:, 0] * X[:, 1] * (np.hypot(*X.T) - 0.8) > 0).model
         assert "curved" in model.members
         sizes.append(len(pickle.dumps(model)))
-    assert sizes[1] < sizes[0] + 2000
+    assert sizes[1] < sizes[0] + 2000 < X.nbytes / 2
 
 
 def test_stability_finds_features_that_differ_in_spread():
