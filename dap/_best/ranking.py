@@ -32,7 +32,9 @@ class Ranking:
         self._training, self._budget = training, budget
         self.gaps = [0.0]  # the worst of each path so far
         self.latent = LatentFactors(training)
-        self.edges = lower_edges(training.squashed.Z)  # no label is used, so they serve every fold
+        Z, codes = training.squashed.Z, training.codes_in_parts
+        self.edges = lower_edges(Z)  # no label is used, so they serve every fold
+        self._smooth_statistics = smooth_statistics(Z, self.edges, codes, constants.ORDER_PENALTY)
         self._collinear = are_collinear(_sample(training))
         self._pairs = nearest_pairs(training.squashed)
         self._n_leaders = min(constants.LEADING_SIZES[-1], budget)
@@ -66,8 +68,7 @@ class Ranking:
     @once_for_each_part
     def by_smooth_test(self, part: Part) -> Array:
         """By how much the classes' distributions differ, in whatever way."""
-        view, penalty = self._training.squashed, constants.ORDER_PENALTY
-        statistics = smooth_statistics(view.Z, self.edges, part.rows, part.counts, penalty)
+        view, statistics = self._training.squashed, self._smooth_statistics[part.number]
         return joined(self._training.included, view.ranked_by(statistics, self._budget))
 
     def by_spread(self, part: Part) -> Array:

@@ -77,6 +77,9 @@ class Training:
             for number, (by_class, test) in enumerate(splits)
         ]
         self.whole, self.folds = self.parts[0], self.parts[1:]
+        self.codes_in_parts = np.full((len(self.parts), len(self.rows)), -1)
+        for part in self.parts:
+            self.codes_in_parts[part.number, part.rows] = self.codes[part.rows]
         low, high = value_range(X) if is_sparse(X) else value_ranges(np.ascontiguousarray(X.T))
         plain = Scale.plain(low, high)
         self.plain = View(self, *self._on(plain))
@@ -104,11 +107,9 @@ class View:
 
     def __init__(self, training: Training, scale: Scale, Z: Any) -> None:
         self.scale, self.Z, self._batches = scale, Z, training.batches
-        codes, n_classes = training.codes, training.n_classes
-        in_parts = np.full((len(training.parts), len(codes)), -1)
-        for part in training.parts:
-            in_parts[part.number, part.rows] = codes[part.rows]
-        self.anovas = Anova.of_subsets(self.Z, in_parts, n_classes, self._batches)
+        self.anovas = Anova.of_subsets(
+            Z, training.codes_in_parts, training.n_classes, self._batches
+        )
         self.varies = self.anovas[0].gains > 0
         self._design = Design(self.Z, check=False, sketch=False)
 

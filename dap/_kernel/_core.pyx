@@ -10,7 +10,7 @@ from libc.limits cimport INT_MAX  # no-cython-lint
 from libc.math cimport INFINITY, ceil, exp, fabs, fabsf, frexp, ldexp, log  # no-cython-lint
 from libc.math cimport asinh, erfc, sinh, sqrt, sqrtf, tanh  # no-cython-lint
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t  # no-cython-lint
-from libc.string cimport memcpy, memmove, memset  # no-cython-lint
+from libc.string cimport memcmp, memcpy, memmove, memset  # no-cython-lint
 
 import numpy as np  # no-cython-lint
 

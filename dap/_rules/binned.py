@@ -18,6 +18,7 @@ from dap._inputs import fields as read
 from dap._inputs.design import matrix_of
 from dap._inputs.tables import is_sparse
 from dap._kernel import SmoothTest, bin_edges, binned_sums
+from dap._rules.products import kinds_of_rows
 from dap._rules.rule import ClassRule
 from dap._rules.scale import sorted_blocks
 from dap._support.types import Array
@@ -28,12 +29,25 @@ def lower_edges(X: Any) -> Array:
     return np.concatenate([bin_edges(ordered) for _, ordered in sorted_blocks(X)])
 
 
-def smooth_statistics(X: Any, edges: Array, rows: Array, counts: Array, penalty: float) -> Array:
-    """Of X (row, feature) in single precision, on these rows, which are sorted by class."""
-    test, rows = SmoothTest(counts, penalty), rows.astype(np.intc)
+def smooth_statistics(X: Any, edges: Array, codes: Array, penalty: float) -> Array:
+    """(subset, feature), of X (row, feature) in single precision, which is read once for all.
+
+    Each row of `codes` is a subset, where -1 leaves a row of X out. The ranks are among all rows.
+    """
+    indicator = codes[:, None] == np.arange(codes.max() + 1)[:, None]
+    kinds, by_kind = kinds_of_rows(indicator.reshape(-1, X.shape[0]))
+    contrasts = _contrasts(by_kind.reshape(*indicator.shape[:2], -1), indicator.sum(axis=2))
+    test = SmoothTest(kinds, contrasts, penalty)
     if is_sparse(X):
-        return test.of_entries(matrix_of(X), edges, rows)
-    return test.of_columns(np.ascontiguousarray(X.T), edges, rows)
+        return test.of_entries(matrix_of(X), edges)
+    return test.of_columns(np.ascontiguousarray(X.T), edges)
+
+
+def _contrasts(indicator: Array, counts: Array) -> Array:
+    """sqrt(n_k) times a class's mean less its subset's, from an indicator (subset, class, kind)."""
+    counts = counts[:, :, None]
+    overall = indicator.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
+    return np.sqrt(counts) * (indicator / counts - overall)
 
 
 def smooth_p_values(values: Array, counts: Array, penalty: float) -> Array:
@@ -42,7 +56,9 @@ def smooth_p_values(values: Array, counts: Array, penalty: float) -> Array:
 
     X = values.astype(np.float32).T
     edges = lower_edges(X)
-    statistics = smooth_statistics(X, edges, np.arange(len(X)), counts, penalty)
+    (statistics,) = smooth_statistics(
+        X, edges, np.arange(len(counts)).repeat(counts)[None], penalty
+    )
     freedoms = (len(counts) - 1) * np.arange(1, edges.shape[1])
     chi_squares = np.maximum(statistics[:, None] + penalty * freedoms, 0)
     return np.minimum(chdtrc(freedoms, chi_squares).sum(axis=1), 1)
@@ -63,9 +79,11 @@ class BinnedRule(ClassRule):
 
         Each mean is soft-thresholded at what the largest of those that are free reaches by chance.
         """
-        thresholds = np.sqrt(2 * np.log(len(counts) - 1) / counts)
-        singles = np.ascontiguousarray(values, np.float32)
-        scores = SmoothTest(counts, penalty).scores(singles, edges, thresholds)
+        n_classes = len(counts)
+        contrasts = _contrasts(np.eye(n_classes)[None], counts[None])
+        test = SmoothTest(np.arange(n_classes, dtype=np.intp).repeat(counts), contrasts, penalty)
+        threshold = np.sqrt(2 * np.log(n_classes - 1))
+        scores = test.scores(np.ascontiguousarray(values, np.float32), edges, threshold)
         return cls(edges[:, 1:].astype(float), scores)
 
     def on_first(self, values: Array, sizes: list[int]) -> Array:

@@ -31,6 +31,15 @@ def sums_and_squares(indicator: Array, X: Any) -> Array:
     if not is_sparse(X):
         by_feature = np.ascontiguousarray(X.T, np.float32)
         return weighted_sums(indicator.astype(np.float32), by_feature, 2)
-    # Rows that are in the same cells, as those of one fold and class are, are summed only once.
-    _, first, kinds = np.unique(np.packbits(indicator, axis=0), True, True, axis=1)
-    return entry_sums(matrix_of(X), indicator[:, first].astype(float), kinds.ravel())
+    kinds, by_kind = kinds_of_rows(indicator)
+    return entry_sums(matrix_of(X), by_kind.astype(float), kinds)
+
+
+def kinds_of_rows(indicator: Array) -> tuple[Array, Array]:
+    """Each row's kind, and the indicator (cell, kind), for an indicator (cell, row).
+
+    Rows of a kind are in the same cells, as those of one fold and class are: they are summed once.
+    """
+    packed = np.ascontiguousarray(np.packbits(indicator, axis=0).T)
+    _, first, kinds = np.unique(packed.view(f"S{packed.shape[1]}").ravel(), True, True)
+    return kinds, indicator[:, first]

@@ -28,7 +28,8 @@ def by_definition(x, edges, y, penalty):
     u = (np.arange(steps * len(x)) + 0.5) / (steps * len(x))
     cosines = np.sqrt(2) * np.cos(np.pi * np.outer(u, np.arange(1, 16)))
     scores = np.array([cosines[np.sort(bins).repeat(steps) == b].mean(axis=0) for b in bins])
-    means = np.array([scores[y == k].mean(axis=0) for k in range(3)])
+    scores, y = scores[y >= 0], y[y >= 0]
+    means = np.array([scores[y == k].mean(axis=0) for k in range(3)]) - scores.mean(axis=0)
     criteria = np.cumsum(np.bincount(y) @ means**2 - 2 * penalty)
     limits = np.sqrt(2 * np.log(2) / np.bincount(y))[:, None]
     means = np.sign(means) * np.maximum(np.abs(means) - limits, 0)
@@ -37,13 +38,15 @@ def by_definition(x, edges, y, penalty):
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
-def test_the_statistic_reads_only_the_rows_given(form):
-    X, rows = columns(), ROWS[ROWS % 4 > 0]
+@pytest.mark.parametrize("n_subsets", [1, 4, 11])
+def test_each_subset_has_the_statistic_of_its_own_labels(form, n_subsets):
+    X = columns()
+    codes = np.where(np.random.default_rng(0).random((n_subsets, len(Y))) < 0.75, Y, -1)
     edges = lower_edges(form(X))
-    found = smooth_statistics(form(X), edges, rows, np.bincount(Y[rows]), 2.5)
-    pairs = zip(X[rows].T, edges, strict=True)
-    expected = [by_definition(x, own, Y[rows], 2.5)[0] for x, own in pairs]
-    np.testing.assert_allclose(found, expected, atol=1e-4)
+    found = smooth_statistics(form(X), edges, codes, 2.5)
+    for statistics, y in zip(found, codes, strict=True):
+        expected = [by_definition(x, own, y, 2.5)[0] for x, own in zip(X.T, edges, strict=True)]
+        np.testing.assert_allclose(statistics, expected, atol=1e-4)
 
 
 def test_the_rule_adds_each_features_series_and_survives_reordering():
@@ -61,8 +64,8 @@ def test_without_ties_or_a_penalty_it_is_nearly_pearsons_chi_square():
     rng, y = np.random.default_rng(0), np.arange(640) // 320
     x = (rng.standard_normal(640) + y).astype("f4")[:, None]
     table = stats.contingency.crosstab(y, x[:, 0].argsort().argsort() // 40).count
-    found = smooth_statistics(x, lower_edges(x), np.arange(640), np.bincount(y), 0)
-    assert found[0] == pytest.approx(stats.chi2_contingency(table).statistic, rel=0.05)
+    found = smooth_statistics(x, lower_edges(x), y[None], 0)
+    assert found[0, 0] == pytest.approx(stats.chi2_contingency(table).statistic, rel=0.05)
 
 
 @pytest.mark.parametrize("n", [2, 7, 16, 95])

@@ -56,6 +56,6 @@ def test_backends_count_the_same_bins():
     found = []
     for name in backends():
         use_backend(name)
-        found.append(smooth_statistics(X, lower_edges(X), np.arange(45), np.array([20, 25]), 2))
-    np.testing.assert_allclose(found, [found[-1]] * len(found), atol=1e-9)
+        found.append(smooth_statistics(X, lower_edges(X), np.arange(45)[None] // 23, 2))
+    np.testing.assert_allclose(found, [found[-1]] * len(found), atol=1e-4)  # in float32
     assert np.ptp(found[-1]) > 1

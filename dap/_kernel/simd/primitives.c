@@ -88,13 +88,15 @@ static void to_doubles(double *out, const float *x, ptrdiff_t n, double gain)
         out[i] = gain * x[i];
 }
 
-static void count_above(const float *x, const int *places, ptrdiff_t n, const float *edges, int *out)
+static void count_above(const float *x, const int *places, ptrdiff_t n, const float *edges,
+                        float *out)
 {
     Ints counts[BINS / FLOATS] = {{0}};
     for (ptrdiff_t i = 0; i < n; i++)
         for (int v = 0; v < BINS / FLOATS; v++)
             counts[v] -= AT(Floats, edges + v * FLOATS) < x[places[i]]; /* true is -1 */
-    memcpy(out, counts, sizeof counts);
+    for (int v = 0; v < BINS / FLOATS; v++)
+        AT(Floats, out + v * FLOATS) = __builtin_convertvector(counts[v], Floats);
 }
 
 static double dot(const double *x, const double *y, ptrdiff_t n)

@@ -67,7 +67,8 @@ typedef struct {
     void (*to_floats)(float *out, const double *x, ptrdiff_t n, double gain);  /* out = gain * x */
     void (*to_doubles)(double *out, const float *x, ptrdiff_t n, double gain); /* likewise */
     /* out[b] = (x[places] > edges[b]).sum(), for BINS edges */
-    void (*count_above)(const float *x, const int *places, ptrdiff_t n, const float *edges, int *out);
+    void (*count_above)(const float *x, const int *places, ptrdiff_t n, const float *edges,
+                        float *out);
     /* Padded lengths. */
     double (*dot)(const double *x, const double *y, ptrdiff_t n);
     void (*dot4)(const double *x, double *const *ys, ptrdiff_t start, ptrdiff_t n, double *out);

@@ -35,153 +35,169 @@ def bin_edges(const real[:, ::1] ordered):
 
 @cython.final
 cdef class SmoothTest:
-    """For classes of these sizes. It holds one feature's results, so it serves one thread."""
+    """In several subsets of the rows at once. It holds one feature's results: one for a thread.
 
-    cdef Py_ssize_t n_rows, n_classes
-    cdef double penalty  # for each order
-    cdef const double[::1] inverses  # of the numbers of rows
-    cdef const Py_ssize_t[::1] counts, starts
-    cdef double[:, ::1] integrals  # [rank, c - 1]: of n sqrt(2) cos(pi c u), up to u = rank / n
-    cdef int[:, ::1] above  # [class, bin]: the values in that bin or a higher one; then a 0
-    cdef double[:, ::1] means  # [class, c - 1]: of the cosine scores
-    cdef int ranks[BINS + 1]  # the values of all classes below each bin
-    cdef double criteria[BINS]  # of the series that end at each order
+    Rows of a kind have the same class, and are in the same subsets. The `contrasts` (subset, class,
+    kind) turn each kind's sum of a score into a class's standardized mean, sqrt(n_k) m_kc.
+    """
 
-    def __init__(self, counts, double penalty):
-        self.counts = np.asarray(counts, np.intp)
-        self.starts = np.cumsum([0, *counts], dtype=np.intp)
-        self.n_classes, self.n_rows = len(counts), self.starts[len(counts)]
-        self.penalty, self.ranks[BINS] = penalty * (self.n_classes - 1), self.n_rows
-        self.inverses = 1 / np.maximum(np.arange(self.n_rows + 1), 1)
-        if np.min(counts) < 1:
-            raise ValueError("every class needs a row")
+    cdef Py_ssize_t n_rows, n_kinds, n_subsets, n_classes
+    cdef float penalty  # for each order
+    cdef const Py_ssize_t[::1] kinds, counts, starts
+    cdef const int[::1] rows  # sorted by kind
+    cdef const double[:, ::1] integrals  # [rank, c - 1]: of n sqrt(2) cos(pi c u), up to rank / n
+    cdef const float[:, ::1] weights  # the contrasts, then a row of ones
+    cdef float[:, ::1] above  # [kind, bin]: the values in that bin or a higher one
+    cdef float[:, ::1] weighted  # weights @ above
+    cdef float[:, ::1] means  # [subset and class, c - 1], standardized
+    cdef float scored[BINS]  # the values of all kinds above each edge, when the scores were set
+    cdef float cosines[BINS][BINS]  # [bin, c - 1]: the scores
+    cdef float steps[BINS][BINS]  # each bin's scores less those of the bin below
+    cdef float criteria[BINS]  # of the series that end at each order
+
+    def __init__(self, kinds, contrasts, double penalty):
+        self.n_subsets, self.n_classes, self.n_kinds = contrasts.shape
+        self.n_rows, self.penalty = len(kinds), penalty * (self.n_classes - 1)
+        self.kinds, self.rows = kinds, kinds.argsort().astype(np.intc)
+        counts = np.bincount(kinds)
+        self.counts, self.starts = counts, counts.cumsum() - counts
+        if len(counts) != self.n_kinds:
+            raise ValueError("the kinds do not fit the contrasts")
         frequencies = np.pi * np.arange(1, BINS + 1) / self.n_rows
         phases = np.arange(self.n_rows + 1)[:, None] * frequencies
         self.integrals = np.sin(phases) * (np.sqrt(2) / frequencies)
-        self.above = np.zeros((self.n_classes, BINS + 1), np.intc)
-        self.means = np.empty((self.n_classes + self.n_classes % 2, BINS))
+        n_contrasts = self.n_subsets * self.n_classes
+        weights = np.ones((padded(n_contrasts + 1, 4), self.n_kinds), np.float32)
+        weights[:n_contrasts] = contrasts.reshape(n_contrasts, self.n_kinds)
+        self.weights, self.above = weights, np.empty((self.n_kinds, BINS), np.float32)
+        self.weighted, self.means = np.empty((2, len(weights), BINS), np.float32)
 
-    def of_columns(self, const float[:, ::1] x, const float[:, ::1] edges, const int[::1] rows):
-        """The statistics of x[feature, rows], where the rows are sorted by class."""
-        self.check(edges, x.shape[0], rows, x.shape[1])
-        cdef double[::1] statistics = np.empty(x.shape[0])
-        cdef Py_ssize_t j
+    def of_columns(self, const float[:, ::1] x, const float[:, ::1] edges):
+        """The statistics [subset, feature] of x[feature, row]."""
+        self.check(edges, x.shape[0], x.shape[1])
+        cdef double[:, ::1] statistics = np.empty((self.n_subsets, x.shape[0]))
+        cdef Py_ssize_t j, s
         with nogil:
             for j in range(x.shape[0]):
-                self.count(&x[j, 0], &edges[j, 0], &rows[0])
-                statistics[j] = self.fit()
+                self.count(&x[j, 0], &edges[j, 0])
+                self.find_means()
+                for s in range(self.n_subsets):
+                    statistics[s, j] = self.largest_criterion(s)
         return np.asarray(statistics)
 
-    def of_entries(self, SparseMatrix matrix, const float[:, ::1] edges, const int[::1] rows):
-        """The same of a sparse matrix in single precision. Its zeros are never written out."""
-        self.check(edges, matrix.n_columns, rows, matrix.n_rows)
+    def of_entries(self, SparseMatrix matrix, const float[:, ::1] edges):
+        """The same of a sparse matrix in single precision."""
+        self.check(edges, matrix.n_columns, matrix.n_rows)
         if not matrix.single:
             raise ValueError("the entries must be float32")
-        row_classes = np.full(matrix.n_rows, -1, np.intc)
-        row_classes[rows] = np.repeat(np.arange(self.n_classes), self.counts)
-        cdef const int[::1] classes = row_classes
-        cdef int[::1] places = np.empty(self.n_rows, np.intc)  # of a column's entries, by class
-        cdef Py_ssize_t[::1] stored = np.empty(self.n_classes, np.intp)
-        cdef double[::1] statistics = np.empty(matrix.n_columns)
-        cdef Py_ssize_t i, j, k, b
-        cdef Entries column
+        cdef int[::1] places = np.empty(self.n_rows, np.intc)
+        cdef Py_ssize_t[::1] stored = np.empty(self.n_kinds, np.intp)
+        cdef double[:, ::1] statistics = np.empty((self.n_subsets, matrix.n_columns))
+        cdef Py_ssize_t j, s
         with nogil:
             for j in range(matrix.n_columns):
-                column = matrix.column(j)
-                stored[:] = 0
-                for i in range(column.count):
-                    k = classes[column.rows[i]]
-                    if k >= 0:
-                        places[self.starts[k] + stored[k]] = i
-                        stored[k] += 1
-                for k in range(self.n_classes):
-                    simd.count_above(
-                        <const float*>column.data, &places[self.starts[k]], stored[k],
-                        &edges[j, 0], &self.above[k, 0]
-                    )
-                    for b in range(BINS):
-                        self.above[k, b] += (self.counts[k] - stored[k]) * (edges[j, b] < 0)
-                statistics[j] = self.fit()
+                self.count_entries(matrix.column(j), &edges[j, 0], &places[0], &stored[0])
+                self.find_means()
+                for s in range(self.n_subsets):
+                    statistics[s, j] = self.largest_criterion(s)
         return np.asarray(statistics)
 
-    def scores(self, const float[:, ::1] x, const float[:, ::1] edges, const double[::1] limits):
-        """[feature, bin, class], for x[feature, row] sorted by class. Means lose their `limits`."""
-        cdef const int[::1] rows = np.arange(x.shape[1], dtype=np.intc)
-        self.check(edges, x.shape[0], rows, x.shape[1])
+    def scores(self, const float[:, ::1] x, const float[:, ::1] edges, double limit):
+        """[feature, bin, class], if the kinds are the classes. Standardized means lose `limit`."""
+        self.check(edges, x.shape[0], x.shape[1])
+        if self.n_kinds != self.n_classes:
+            raise ValueError("the kinds must be the classes")
         cdef double[:, :, ::1] scores = np.zeros((x.shape[0], BINS, self.n_classes))
-        cdef double cosines[BINS]
-        cdef Py_ssize_t j, k, b, c, first, last
+        cdef Py_ssize_t j, k, b, c
         cdef double best, mean
-        if limits.shape[0] != self.n_classes:
-            raise ValueError("each class needs a limit")
         with nogil:
             for j in range(x.shape[0]):
-                self.count(&x[j, 0], &edges[j, 0], &rows[0])
-                best = self.fit()
+                self.count(&x[j, 0], &edges[j, 0])
+                self.find_means()
+                best = self.largest_criterion(0)
                 for c in range(BINS - 1):
-                    for b in range(BINS):
-                        first, last = self.ranks[b], self.ranks[b + 1]
-                        cosines[b] = self.integrals[last, c] - self.integrals[first, c]
-                        cosines[b] *= self.inverses[last - first]
                     for k in range(self.n_classes):
                         mean = self.means[k, c]
-                        mean -= max(min(mean, limits[k]), -limits[k])
+                        mean = (mean - max(min(mean, limit), -limit)) / sqrt(self.counts[k])
                         for b in range(BINS):
-                            scores[j, b, k] += mean * (cosines[b] - mean / 2)
+                            scores[j, b, k] += mean * (self.cosines[b][c] - mean / 2)
                     if self.criteria[c] == best:
                         break
         return np.asarray(scores)
 
-    cdef check(self, const float[:, ::1] edges, Py_ssize_t m, const int[::1] rows, Py_ssize_t n):
-        if edges.shape[0] != m or edges.shape[1] != BINS or rows.shape[0] != self.n_rows:
-            raise ValueError("the edges or the rows do not fit the values")
-        if not 0 <= np.min(rows) <= np.max(rows) < n:
-            raise IndexError("row out of range")
+    cdef check(self, const float[:, ::1] edges, Py_ssize_t m, Py_ssize_t n):
+        if edges.shape[0] != m or edges.shape[1] != BINS or n != self.n_rows:
+            raise ValueError("the edges or the kinds do not fit the values")
 
-    cdef void count(self, const float* x, const float* edges, const int* rows) noexcept nogil:
+    cdef void count(self, const float* x, const float* edges) noexcept nogil:
         cdef Py_ssize_t k
-        for k in range(self.n_classes):
-            simd.count_above(x, rows + self.starts[k], self.counts[k], edges, &self.above[k, 0])
+        for k in range(self.n_kinds):
+            simd.count_above(
+                x, &self.rows[0] + self.starts[k], self.counts[k], edges, &self.above[k, 0]
+            )
 
-    cdef double fit(self) noexcept nogil:
-        """From `above`: set the ranks, the means and the criteria, and return the largest."""
-        cdef double per_value[BINS]
-        cdef double jumps[2 * BINS]
-        cdef double chi_squares[BINS]
-        cdef double* at_edges[BINS]
-        cdef Py_ssize_t k, b, c
-        cdef double total = 0, best = -INFINITY
-        cdef int* ranks = self.ranks
-        memset(&self.means[0, 0], 0, self.means.shape[0] * BINS * sizeof(double))
-        for b in range(BINS):
-            ranks[b], chi_squares[b] = self.n_rows, 0
-        for k in range(self.n_classes):
+    cdef void count_entries(
+        self, Entries column, const float* edges, int* places, Py_ssize_t* stored
+    ) noexcept nogil:
+        """The zeros are never written out. `places` and `stored` are scratch, to sort by kind."""
+        cdef Py_ssize_t i, k, b
+        memset(stored, 0, self.n_kinds * sizeof(Py_ssize_t))
+        for i in range(column.count):
+            k = self.kinds[column.rows[i]]
+            places[self.starts[k] + stored[k]] = i
+            stored[k] += 1
+        for k in range(self.n_kinds):
+            simd.count_above(
+                <const float*>column.data, places + self.starts[k], stored[k], edges,
+                &self.above[k, 0],
+            )
             for b in range(BINS):
-                ranks[b] -= self.above[k, b]
+                self.above[k, b] += (self.counts[k] - stored[k]) * (edges[b] < 0)
+
+    cdef void find_means(self) noexcept nogil:
+        """means = weights @ above @ steps, as a value's scores are the steps that it is above."""
+        cdef Py_ssize_t n_contrasts = self.n_subsets * self.n_classes
+        cdef float* weighted = &self.weighted[0, 0]
+        cdef float* all_above = weighted + n_contrasts * BINS
+        simd.mix_rows(
+            weighted, BINS, &self.weights[0, 0], self.n_kinds, self.weights.shape[0],
+            &self.above[0, 0], BINS, self.n_kinds, BINS,
+        )
+        if memcmp(all_above, self.scored, sizeof(self.scored)):  # without ties, all are the same
+            memcpy(self.scored, all_above, sizeof(self.scored))
+            self.set_cosines()
+        simd.mix_rows(
+            &self.means[0, 0], BINS, weighted, BINS, padded(n_contrasts, 4), self.steps[0], BINS,
+            BINS, BINS,
+        )
+
+    cdef void set_cosines(self) noexcept nogil:
+        cdef Py_ssize_t b, c, first, last = 0
+        cdef double per_value
         for b in range(BINS):
-            at_edges[b] = &self.integrals[ranks[b], 0]
-            per_value[b] = self.inverses[ranks[b + 1] - ranks[b]]
-        for k in range(0, self.n_classes, 2):  # two at a time are nearly as quick as one
-            self.write_jumps(k, per_value, jumps)
-            self.write_jumps(min(k + 1, self.n_classes - 1), per_value, jumps + 1)
-            simd.combine(2, &self.means[k, 0], BINS, at_edges, jumps, BINS, 0)
-        for k in range(self.n_classes):
+            first = last
+            last = self.n_rows - <Py_ssize_t>self.scored[b + 1] if b < BINS - 1 else self.n_rows
+            last = min(max(last, first), self.n_rows)  # beyond 2**24 rows, counts are rounded
+            per_value = 1.0 / max(last - first, 1)
             for c in range(BINS):
-                chi_squares[c] += self.counts[k] * self.means[k, c] ** 2
+                self.cosines[b][c] = (self.integrals[last, c] - self.integrals[first, c]) * per_value
+        for b in range(1, BINS):  # every value is above the first edge, which no contrast sees
+            for c in range(BINS):
+                self.steps[b][c] = self.cosines[b][c] - self.cosines[b - 1][c]
+
+    cdef inline float largest_criterion(self, Py_ssize_t subset) noexcept nogil:
+        cdef float chi_squares[BINS]
+        cdef float total = 0, best = -INFINITY
+        cdef Py_ssize_t k, c
+        for c in range(BINS):
+            chi_squares[c] = -self.penalty
+        for k in range(subset * self.n_classes, (subset + 1) * self.n_classes):
+            for c in range(BINS):
+                chi_squares[c] += self.means[k, c] * self.means[k, c]
         for c in range(BINS - 1):
-            total += chi_squares[c] - self.penalty
+            total += chi_squares[c]
             self.criteria[c], best = total, max(best, total)
         return best
-
-    cdef inline void write_jumps(
-        self, Py_ssize_t k, const double* per_value, double* jumps
-    ) noexcept nogil:
-        """A class's density is a step function of the rank, so its jumps give its cosine series."""
-        cdef double density, previous = 0, per_row = self.inverses[self.counts[k]]
-        cdef Py_ssize_t b
-        for b in range(BINS):
-            density = (self.above[k, b] - self.above[k, b + 1]) * per_value[b] * per_row
-            jumps[2 * b], previous = previous - density, density
 
 
 def binned_sums(

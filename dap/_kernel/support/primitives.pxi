@@ -38,7 +38,7 @@ cdef extern from "simd/primitives.h" nogil:
         void clip(double*, const double*, ptrdiff_t, double, double, double, double) nogil
         void to_floats(float*, const double*, ptrdiff_t, double) nogil
         void to_doubles(double*, const float*, ptrdiff_t, double) nogil
-        void count_above(const float*, const int*, ptrdiff_t, const float*, int*) nogil
+        void count_above(const float*, const int*, ptrdiff_t, const float*, float*) nogil
         double dot(const double*, const double*, ptrdiff_t) nogil
         void dot4(const double*, double**, ptrdiff_t, ptrdiff_t, double*) nogil
         void add_pairs(double*, const double*, ptrdiff_t, double, double) nogil
