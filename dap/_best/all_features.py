@@ -77,7 +77,12 @@ class Iterative(Member):
             flat = over_rows(residuals.reshape(-1, residuals.shape[-1]), self.view.Z)
             return flat.reshape(vectors.shape) * gains + ridge * vectors
 
-        solutions = _conjugate_gradients(times_covariance, means, self._steps).astype(float)
+        # Weighted by the classes' shares, the means sum to zero, and so do the solutions.
+        shares, solutions = np.array([anova.shares for anova in anovas]), np.zeros(means.shape)
+        implied = self.whole.counts.argmax()
+        solved = np.arange(means.shape[1]) != implied
+        solutions[:, solved] = _conjugate_gradients(times_covariance, means[:, solved], self._steps)
+        solutions[:, implied] = -np.einsum("pk,pkj->pj", shares / shares[:, [implied]], solutions)
         weights, centres = solutions * gains, np.array([anova.centre for anova in anovas])
         intercepts = -(solutions * means / 2 + weights * centres[:, None]).sum(axis=2)
         return list(map(LinearRule, weights, intercepts))
