@@ -45,14 +45,17 @@ static double largest(const double *x, ptrdiff_t n)
 
 static double affine(double *out, const double *x, ptrdiff_t n, double a, double b)
 {
-    Doubles sums = {0};
+    Doubles sums[4] = {{0}}; /* one would wait for its own last addition */
     double tail = 0;
     ptrdiff_t i = 0;
+    for (; i + 4 * DOUBLES <= n; i += 4 * DOUBLES)
+        for (ptrdiff_t k = 0, at = i; k < 4; k++, at += DOUBLES)
+            sums[k] += AT(Doubles, out + at) = a * AT(Doubles, x + at) + b;
     for (; i + DOUBLES <= n; i += DOUBLES)
-        sums += AT(Doubles, out + i) = a * AT(Doubles, x + i) + b;
+        sums[0] += AT(Doubles, out + i) = a * AT(Doubles, x + i) + b;
     for (; i < n; i++)
         tail += out[i] = a * x[i] + b;
-    return sum_of(sums) + tail;
+    return sum_of((sums[0] + sums[1]) + (sums[2] + sums[3])) + tail;
 }
 
 static void extent(const double *x, ptrdiff_t n, double *out)

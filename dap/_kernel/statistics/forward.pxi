@@ -59,6 +59,7 @@ cdef class Forward:
     cdef Py_ssize_t best(self) noexcept nogil:
         cdef Py_ssize_t a, b, j, best = 0, n_classes = self.means.shape[0]
         cdef float* gains = &self.scaled[n_classes, 0]
+        cdef float highest = -INFINITY
         cdef double unit, distance, nearest = INFINITY
         for j in range(self.m):
             unit = 1 / sqrt(max(self.variances[j], 1e-9))
@@ -77,7 +78,8 @@ cdef class Forward:
                         sqrt(self.shares[a] * self.shares[b]) * exp(nearest - distance),
                     )
         for j in range(self.m):
-            best = j if gains[j] > gains[best] else best
+            if gains[j] > highest:
+                best, highest = j, gains[j]
         return best
 
     cdef void take(self, Py_ssize_t k, Py_ssize_t j, const float* correlations) noexcept nogil:
