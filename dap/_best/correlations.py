@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dap._best import constants
-from dap._best.training import largest
+from dap._best.orders import largest
 from dap._kernel import Correlations, class_components, closest_pairs, correlation_p_values
 from dap._rules.anova import noise_edge, q_values
 from dap._support.types import Array

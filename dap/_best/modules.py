@@ -9,8 +9,7 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.correlations import bonferroni_z, correlation_at
-from dap._best.ranking import in_turn, joined
-from dap._best.training import largest
+from dap._best.orders import in_turn, joined, largest
 from dap._inputs.tables import is_sparse
 from dap._rules.products import over_rows
 from dap._support.types import Array

@@ -10,11 +10,12 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.latent import LatentFactors
-from dap._best.training import Part, Training, View, largest, once_for_each_part
+from dap._best.orders import in_turn, joined, largest
+from dap._best.training import Part, Training, View, once_for_each_part
 from dap._inputs import defaults
 from dap._inputs.design import Design
 from dap._inputs.tables import thinned
-from dap._kernel import first_places, forward_order
+from dap._kernel import forward_order
 from dap._path.solutions import Settings, Solutions, solve
 from dap._rules.binned import lower_edges, smooth_statistics
 from dap._rules.linear import LinearRule, Standardized, unit_rows
@@ -207,17 +208,3 @@ def nearest_pairs(view: View) -> list[tuple[int, int]]:
         pairs.append((min(first, second), max(first, second)))
         reached[second] = True
     return pairs
-
-
-def joined(*orders: Array) -> Array:
-    """One after another, without repeats."""
-    columns = np.concatenate(orders, dtype=np.intp)
-    return columns[first_places(columns)]
-
-
-def in_turn(*orders: Array) -> Array:
-    """The first of each, then the second of each, and so on, without repeats."""
-    if len(orders) == 1:
-        return orders[0]
-    turns = np.concatenate([np.arange(len(order)) for order in orders])
-    return joined(np.concatenate(orders)[turns.argsort(kind="stable")])

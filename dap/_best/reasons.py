@@ -9,7 +9,8 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.correlations import bonferroni_z, correlation_at
-from dap._best.training import Training, largest
+from dap._best.orders import largest
+from dap._best.training import Training
 from dap._inputs.tables import is_sparse
 from dap._models.ensemble import Ensemble, Reason
 from dap._rules.anova import Anova, class_blocks, from_medians, q_values

@@ -10,8 +10,8 @@ import numpy as np
 from dap._best import constants
 from dap._best.correlations import Found, by_components, by_pairs, fewest_rows
 from dap._best.modules import in_modules
-from dap._best.ranking import joined
-from dap._best.training import Part, Training, largest, once_for_each_part
+from dap._best.orders import joined, largest
+from dap._best.training import Part, Training, once_for_each_part
 from dap._inputs.tables import thinned
 from dap._kernel import Correlations, class_moments, first_places
 from dap._rules.anova import Anova, from_medians, q_values

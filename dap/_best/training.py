@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from dap._best import constants
+from dap._best.orders import largest
 from dap._inputs.design import Design
 from dap._inputs.tables import is_sparse, thinned
 from dap._kernel import standardize_columns, standardize_entries, value_ranges
@@ -141,15 +142,6 @@ class View:
     def ranked_by(self, statistics: Array, count: int) -> Array:
         """Of the features that vary, those with the largest statistics, largest first."""
         return largest(np.where(self.varies, statistics, -np.inf), count, -np.inf)
-
-
-def largest(scores: Array, count: int, above: float = 0) -> Array:
-    """The places of the `count` largest scores that are `above` a level, largest first."""
-    eligible = scores > above
-    if np.count_nonzero(eligible) > count:
-        eligible = scores >= np.partition(scores, -count)[-count]
-    places = eligible.nonzero()[0]
-    return places[np.argsort(-scores[places], kind="stable")[:count]]
 
 
 def _standardized(X: Any, scale: Scale) -> tuple[Scale, Any]:
