@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from dap._best import constants
@@ -19,6 +17,10 @@ class LatentFactors:
 
     def __init__(self, training: Training) -> None:
         self._training, self._view = training, training.squashed
+        Z = self._view.Z
+        directions = directions_of(leading_scores(Z, constants.LATENT_FACTORS), Z)
+        scores = over_features(directions.T, Z).T  # no label is used, so they serve every fold
+        self._scores = scores - scores.mean(axis=0)
 
     @once_for_each_part
     def adjusted(self, part: Part) -> Anova:
@@ -47,11 +49,3 @@ class LatentFactors:
         strong = variances > noise_edge(self._view.varies.sum(), len(codes))
         whitener = directions[:, strong] / np.sqrt(variances[strong])
         return (residuals @ whitener).T, (anova.means - anova.centre) @ whitener
-
-    @cached_property
-    def _scores(self) -> Array:
-        """(row, component). No label is used, so they serve every fold."""
-        Z = self._view.Z
-        directions = directions_of(leading_scores(Z, constants.LATENT_FACTORS), Z)
-        scores = over_features(directions.T, Z).T
-        return scores - scores.mean(axis=0)

@@ -237,12 +237,11 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.squashed, curved_size))
-    screen = Screen(training)
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
-    members.append(Quadratic(training, screen, sizes))
+    members.append(Quadratic(training, ranking.screen, sizes))
     sizes = rungs(constants.OUTLYING_SIZES, included, budget)
     members.append(Outlying(training, "outlying", ranking.by_spread, sizes))
     sizes = rungs(constants.GAUSSIAN_SIZES, included, budget)
     if len(sizes := sizes[constants.ROWS_PER_FEATURE * sizes <= training.whole.counts.min()]):
-        members.append(Gaussian(training, "quadratic", screen.filled_up, sizes))
+        members.append(Gaussian(training, "quadratic", ranking.screen.filled_up, sizes))
     return members

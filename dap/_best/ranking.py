@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from dap._best import constants
 from dap._best.latent import LatentFactors
 from dap._best.orders import in_turn, joined, largest
+from dap._best.screening import Screen
 from dap._best.training import Part, Training, View, once_for_each_part
 from dap._inputs import defaults
 from dap._inputs.design import Design
@@ -32,10 +34,9 @@ class Ranking:
     def __init__(self, training: Training, budget: int) -> None:
         self._training, self._budget = training, budget
         self.gaps = [0.0]  # the worst of each path so far
-        self.latent = LatentFactors(training)
-        Z, codes = training.squashed.Z, training.codes_in_parts
-        self.edges = lower_edges(Z)  # no label is used, so they serve every fold
-        self._smooth_statistics = smooth_statistics(Z, self.edges, codes, constants.ORDER_PENALTY)
+        passes_over_x: list[Callable[[Training], Any]] = [_smooth_test, Screen, LatentFactors]
+        found = run_all([partial(each, training) for each in passes_over_x], training.workers)
+        (self.edges, self._smooth_statistics), self.screen, self.latent = found
         self._collinear = are_collinear(_sample(training))
         self._pairs = nearest_pairs(training.squashed)
         self._n_leaders = min(constants.LEADING_SIZES[-1], budget)
@@ -175,6 +176,13 @@ class Ranking:
         weights = np.concatenate([path.entries["importance"] for path in paths])
         steps = np.concatenate([path.steps for path in paths])
         return joined(columns[np.lexsort((-weights, steps))])
+
+
+def _smooth_test(training: Training) -> tuple[Array, Array]:
+    """The bins' edges, which use no label and so serve every fold; and each part's statistics."""
+    Z, codes = training.squashed.Z, training.codes_in_parts
+    edges = lower_edges(Z)
+    return edges, smooth_statistics(Z, edges, codes, constants.ORDER_PENALTY)
 
 
 def _sample(training: Training) -> Array:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +22,11 @@ class Screen:
 
     def __init__(self, training: Training) -> None:
         self._training, self._view = training, training.squashed
-        self._n_tests = max(int(self._view.varies.sum()), 1)
+        self._correlation_pool = np.flatnonzero(self._view.varies)
+        self._n_tests = max(len(self._correlation_pool), 1)
+        if self._n_tests > constants.CORRELATION_POOL:  # no label is used: one pool for all folds
+            some_rows = thinned(self._view.Z, constants.POOL_ROWS)
+            self._correlation_pool = np.sort(in_modules(some_rows, self._n_tests))
 
     def features(self, part: Part) -> Array:
         return self._found(part).features
@@ -93,12 +96,3 @@ class Screen:
                 components = by_components(correlations, k, n, n_others, self._n_tests)
                 for found in by_pairs(correlations, k, n), *components:
                     yield Found(pool[found.features], found.q_values)
-
-    @cached_property
-    def _correlation_pool(self) -> Array:
-        """All features if they are few; else those that move with others."""
-        varying = np.flatnonzero(self._view.varies)
-        if len(varying) <= constants.CORRELATION_POOL:
-            return varying
-        # No label is used, so one pool serves every fold.
-        return np.sort(in_modules(thinned(self._view.Z, constants.POOL_ROWS), self._n_tests))

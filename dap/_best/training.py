@@ -18,6 +18,7 @@ from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
 from dap._rules.linear import Standardized
 from dap._rules.scale import Scale, value_range
+from dap._support.threads import run_all
 from dap._support.types import Array
 from dap._tuning.layout import Layout
 
@@ -83,21 +84,22 @@ class Training:
             self.codes_in_parts[part.number, part.rows] = self.codes[part.rows]
         low, high = value_range(X) if is_sparse(X) else value_ranges(np.ascontiguousarray(X.T))
         plain = Scale.plain(low, high)
-        self.plain = View(self, *self._on(plain))
-        self.squashed = View(self, *self._on(self._squashing(plain)))
+        views = [partial(self._view_on, scale) for scale in (plain, self._squashing(plain))]
+        self.plain, self.squashed = run_all(views, workers)
 
-    def _on(self, scale: Scale) -> tuple[Scale, Any]:
+    def _view_on(self, scale: Scale) -> View:
         if self.batches is None:
-            return _standardized(self.X, scale)
-        return _by_batch(self.X, scale, self.codes, self.n_classes, self.batches)
+            return View(self, *_standardized(self.X, scale))
+        return View(self, *_by_batch(self.X, scale, self.codes, self.n_classes, self.batches))
 
     def _squashing(self, plain: Scale) -> Scale:
         """With batches, skews are judged in the largest: a mixture has a shape of its own."""
-        if self.batches is None:
-            return plain.squashed(self.X)
-        rows = np.flatnonzero(self.batches == np.bincount(self.batches).argmax())
-        enough = len(rows) >= constants.LEAST_TO_SQUASH
-        return plain.squashed(self.X, plain.squashed(self.X[rows]).skews if enough else None)
+        skews = None
+        if self.batches is not None:
+            rows = np.flatnonzero(self.batches == np.bincount(self.batches).argmax())
+            if len(rows) >= constants.LEAST_TO_SQUASH:
+                skews = plain.squashed(self.X[rows]).skews
+        return plain.squashed(self.X, skews, self.workers)
 
     def view(self, name: str) -> View:
         return self.plain if name == "plain" else self.squashed

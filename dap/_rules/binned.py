@@ -20,13 +20,13 @@ from dap._inputs.tables import is_sparse
 from dap._kernel import SmoothTest, bin_edges, binned_sums
 from dap._rules.products import kinds_of_rows
 from dap._rules.rule import ClassRule
-from dap._rules.scale import sorted_blocks
+from dap._rules.scale import on_sorted_blocks
 from dap._support.types import Array
 
 
 def lower_edges(X: Any) -> Array:
     """(feature, bin), for X (row, feature). The first is minus infinity."""
-    return np.concatenate([bin_edges(ordered) for _, ordered in sorted_blocks(X)])
+    return np.concatenate(on_sorted_blocks(lambda _, ordered: bin_edges(ordered), X))
 
 
 def smooth_statistics(X: Any, edges: Array, codes: Array, penalty: float) -> Array:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from dap._inputs import fields as read
 from dap._inputs.tables import is_sparse, thinned
 from dap._kernel import plain_scales, squashings
+from dap._support.threads import run_all
 from dap._support.types import Array, Frozen
 
+T = TypeVar("T")
 _NUMBERS = ("low", "high", "origin", "unit", "gain", "shift")
 
 QUANTILE_ROWS = 1000  # enough to place a decile within a percentile
@@ -72,13 +75,16 @@ class Scale(Frozen):
         """From -1 to 1 over each feature's range, with fences half that range beyond it."""
         return cls(plain_scales(low, high))
 
-    def squashed(self, X: Any, skews: Array | None = None) -> Scale:
+    def squashed(self, X: Any, skews: Array | None = None, workers: int = 1) -> Scale:
         """For the X (row, feature) whose plain scale this is. Skews are judged unless given."""
         table = self.table.copy()
         if skews is not None:
             table[0] = skews
-        for columns, ordered in sorted_blocks(X):
+
+        def squash(columns: slice, ordered: Array) -> None:
             squashings(ordered, SQUASHING, skews is None, table[:, columns])
+
+        on_sorted_blocks(squash, X, workers)
         return Scale(table, True)
 
     def refitted(self, X: Any) -> Scale:
@@ -130,15 +136,19 @@ class Scale(Frozen):
         return scale
 
 
-def sorted_blocks(X: Any) -> Iterator[tuple[slice, Array]]:
-    """Some columns of X at a time, and their values (feature, rank) in enough rows."""
+def on_sorted_blocks(function: Callable[[slice, Array], T], X: Any, workers: int = 1) -> list[T]:
+    """Of some columns of X at a time, and their values (feature, rank) in enough rows."""
     X = thinned(X, QUANTILE_ROWS)
     X, width = X.tocsc() if is_sparse(X) else X, max(_BLOCK // X.shape[0], 1)
-    for columns in (slice(first, first + width) for first in range(0, X.shape[1], width)):
+
+    def of_block(first: int) -> T:
+        columns = slice(first, first + width)
         block = X[:, columns].T
         ordered = block.toarray("C") if is_sparse(X) else np.array(block, order="C")
         ordered.sort(axis=1)
-        yield columns, ordered
+        return function(columns, ordered)
+
+    return run_all([partial(of_block, first) for first in range(0, X.shape[1], width)], workers)
 
 
 def value_range(X: Any) -> tuple[Array, Array]:
