@@ -119,6 +119,16 @@ def test_units_order_form_and_threads_do_not_matter():
     np.testing.assert_array_equal(X, original)
 
 
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_threads_share_the_columns_of_a_wide_table_and_give_the_same_model(form):
+    y = np.arange(60) % 2
+    rates = 1 + np.outer(y, np.arange(4000) % 200 == 0)
+    X = form(np.random.default_rng(0).poisson(rates) * 1.0)
+    alone, shared = (dap.fit_best(X, y, n_jobs=n_jobs).model for n_jobs in (1, 3))
+    assert len(alone.support) > 0
+    np.testing.assert_array_equal(shared.predict_proba(X), alone.predict_proba(X))
+
+
 def test_probabilities_are_calibrated_for_a_rare_class_and_follow_the_priors():
     y = (np.arange(3200) % 10 == 0).astype(int)
     means, shifts = [], []

@@ -329,6 +329,7 @@ def test_the_pairs_that_rank_are_the_nearest():
 @pytest.mark.parametrize("batches", [None, np.arange(60) // 30])
 def test_conjugate_gradients_reach_the_exact_rule(form, batches, monkeypatch):
     X, y = several_classes(3, 20, 30)
+    y[np.flatnonzero(y == 0)[:8]] = 1  # unequal shares
     training, columns = training_of(form(np.maximum(X, 0)), y, batches), np.arange(30)
     monkeypatch.setattr(constants, "CONVERGED", 1e-4)
     exact = Linear(training, "wide", lambda _: columns, np.array([30]))
