@@ -136,7 +136,7 @@ class View:
         anova, counts = self.anovas[part.number], part.counts[:, None]
         trust = counts / (counts + constants.WIDEST_PRIOR_ROWS)
         excess = (trust * (anova.variances[:, columns] - anova.within[columns])).max(axis=0)
-        return (1 + excess * anova.gains[columns] ** 2) ** -0.5
+        return 1 / np.sqrt(1 + excess * anova.gains[columns] ** 2)
 
     def ranked_by_f(self, part: Part, count: int) -> Array:
         return self.ranked_by(self.anovas[part.number].f_statistics, count)
