@@ -185,6 +185,17 @@ def against_pinned(scale: float) -> Rows:
             )
 
 
+def second_thread(scale: float) -> Rows:
+    for name in workloads.present(["model 8, p = 500", "gravier", "chowdary"]):
+        fits = [partial(dap.fit_best, *workloads.load(name), n_jobs=n_jobs) for n_jobs in (1, 2)]
+        one, two = seconds(*fits, budget=10 * scale)
+        yield (
+            f"`fit_best`, {name}, `n_jobs=2`",
+            duration(two),
+            f"{one / two:.2f}× one thread's speed",
+        )
+
+
 def against_the_release(scale: float) -> Rows:
     """Only with --only. The last release is built from git history, and is pinned to one thread."""
     sides = [("", {}), (release.prelude(), ONE_THREAD)]
@@ -267,6 +278,7 @@ if __name__ == "__main__":
         against_glmnet,
         against_the_authors,
         against_pinned,
+        second_thread,
         single_cells,
         scaling,
         wild_data,
