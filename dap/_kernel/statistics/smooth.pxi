@@ -173,14 +173,14 @@ cdef class SmoothTest:
 
     cdef void set_cosines(self) noexcept nogil:
         cdef Py_ssize_t b, c, first, last = 0
-        cdef double per_value
+        cdef double per_row
         for b in range(BINS):
             first = last
             last = self.n_rows - <Py_ssize_t>self.scored[b + 1] if b < BINS - 1 else self.n_rows
             last = min(max(last, first), self.n_rows)  # beyond 2**24 rows, counts are rounded
-            per_value = 1.0 / max(last - first, 1)
+            per_row = 1.0 / max(last - first, 1)
             for c in range(BINS):
-                self.cosines[b][c] = (self.integrals[last, c] - self.integrals[first, c]) * per_value
+                self.cosines[b][c] = (self.integrals[last, c] - self.integrals[first, c]) * per_row
         for b in range(1, BINS):  # every value is above the first edge, which no contrast sees
             for c in range(BINS):
                 self.steps[b][c] = self.cosines[b][c] - self.cosines[b - 1][c]
