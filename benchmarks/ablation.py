@@ -34,11 +34,6 @@ def without_member(role: str) -> AbstractContextManager:
     )
 
 
-def one_screen(kept: int) -> AbstractContextManager:
-    both = screening.Screen.counts
-    return mock.patch.object(screening.Screen, "counts", lambda *given: (both(*given)[kept],) * 2)
-
-
 def equal_weights() -> AbstractContextManager:
     return mock.patch.object(blending.Contest, "behind", lambda contest: 0 * contest.brier)
 
@@ -73,8 +68,9 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "Its principal components": partial(
         mock.patch.object, screening, "by_components", lambda *_: []
     ),
-    "Its lenient screen": partial(one_screen, 0),
-    "Its strict screen": partial(one_screen, 1),
+    "Its screen's leniency (a rate of 0.01)": partial(
+        mock.patch.object, screening, "count_passing", lambda rates: np.sum(rates <= 0.01)
+    ),
     "The lower bar for a small class": partial(mock.patch.object, constants, "FEW_ROWS", 0),
     "Offsets in the calibration": partial(mock.patch.object, constants, "OFFSET_DEVIATION", 1e-3),
     "Weights by paired z (equal ones)": equal_weights,

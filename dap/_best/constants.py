@@ -61,8 +61,8 @@ WAVES = 1024  # that stand for the kernel in a model; with 512, real errors rise
 # The quadratic rule, on features whose mean, spread or correlations differ between the classes.
 QUADRATIC_SIZES = (10, 30, 140)
 MOST_FOR_MEANS = 30  # of those features; the linear rules are better with many means
-STRICT_RATE = 0.01  # that screen's false-discovery rate, for a few clear differences
-LOCAL_RATE = 0.5  # its local one, for many faint ones: each is at least as likely real as not
+LOCAL_RATE = 0.5  # that screen's local false-discovery rate: each is as likely real as not
+PAIR_RATE = 0.01  # at which a correlation is real, before the classes are compared on it
 SPREAD_POOL = 200  # features whose spread is tested, which is more than the largest rule takes
 COMPONENT_RATE = 0.1  # the chance that a principal component gets any false member
 FEWEST_ROWS = 9  # in effect, that a correlation must rest on; rare counts can share a few by chance

@@ -43,11 +43,11 @@ def fewest_rows(n: int) -> float:
 
 def by_pairs(correlations: Correlations, k: int, n: int) -> Found:
     """A feature's closest correlation in class k must be beyond chance, and unlike the others'."""
-    size, strict = correlations.m, constants.STRICT_RATE
-    least, shared = correlation_at(bonferroni_z(size - 1, strict), n), bonferroni_z(1, strict)
+    size, rate = correlations.m, constants.PAIR_RATE
+    least, shared = correlation_at(bonferroni_z(size - 1, rate), n), bonferroni_z(1, rate)
     linked, by_chance, as_elsewhere = closest_pairs(correlations, k, least, shared, fewest_rows(n))
     rates = q_values(by_chance, size)
-    real = (rates <= strict).nonzero()[0]
+    real = (rates <= rate).nonzero()[0]
     return Found(linked[real], np.maximum(rates[real], q_values(as_elsewhere[real], len(real))))
 
 

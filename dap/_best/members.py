@@ -10,7 +10,6 @@ import numpy as np
 from dap._best import constants
 from dap._best.latent import LatentFactors
 from dap._best.ranking import Ranking
-from dap._best.screening import Screen
 from dap._best.training import Part, Training
 from dap._models.ensemble import view_of
 from dap._rules.binned import BinnedRule
@@ -134,24 +133,14 @@ class Binned(Member):
 class Quadratic(Member):
     """QDA with a factor model of each class's covariance, on the features that pass the screen."""
 
-    def __init__(self, training: Training, screen: Screen, sizes: Array) -> None:
-        """Every size has a rule at the strict rate, and the largest one at the local rate too."""
-        self._screen = screen
-        sizes = np.append(sizes, sizes[-1])
-        super().__init__(training, "quadratic", self._screen.features, sizes)
-
-    def _passing(self, part: Part) -> Array:
-        strict, lenient = self._screen.counts(part)
-        return np.minimum(self.sizes, [strict] * (len(self.sizes) - 1) + [lenient])
-
     def final_sizes(self) -> Array:
         """At least the first, or a rule with hardly a feature could displace all the others."""
-        return np.maximum(self._passing(self.whole), self.sizes[0])
+        return np.minimum(self.sizes, max(len(self.order(self.whole)), self.sizes[0]))
 
     def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, FactorRule]]:
         """Which of the `wanted` sizes each rule stands for, as few features may pass; its size."""
-        sizes = self._passing(part)
-        columns = self.order(part)[: sizes.max()]
+        columns = self.order(part)[: self.sizes[-1]]
+        sizes = np.minimum(self.sizes, len(columns))
         if distinct := sorted(set(sizes[wanted].tolist()) - {0}):
             values = self.view.values(part, columns, part.rows)
             rules = FactorRule.ladder(values, part.counts, distinct)
@@ -238,7 +227,7 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.squashed, curved_size))
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
-    members.append(Quadratic(training, ranking.screen, sizes))
+    members.append(Quadratic(training, "quadratic", ranking.screen.features, sizes))
     sizes = rungs(constants.OUTLYING_SIZES, included, budget)
     members.append(Outlying(training, "outlying", ranking.by_spread, sizes))
     sizes = rungs(constants.GAUSSIAN_SIZES, included, budget)

@@ -28,32 +28,21 @@ class Screen:
             some_rows = thinned(self._view.Z, constants.POOL_ROWS)
             self._correlation_pool = np.sort(in_modules(some_rows, self._n_tests))
 
+    @once_for_each_part
     def features(self, part: Part) -> Array:
-        return self._found(part).features
-
-    def counts(self, part: Part) -> tuple[int, int]:
-        """How many of the `features` pass at the strict rate, and at the local one.
-
-        The first k hold k q false ones, and the local rate is the slope of that (Strimmer, 2008).
-        """
-        rates = self._found(part).q_values
-        surplus = np.arange(1, len(rates) + 1) * (constants.LOCAL_RATE - rates)
-        return int(np.sum(rates <= constants.STRICT_RATE)), int(np.append(0, surplus).argmax())
-
-    @once_for_each_part
-    def filled_up(self, part: Part) -> Array:
-        """The features that pass, and then the others by F statistic."""
-        passed = self.features(part)[: max(self.counts(part))]
-        return joined(passed, self._view.ranked_by_f(part, constants.GAUSSIAN_SIZES[-1]))
-
-    @once_for_each_part
-    def _found(self, part: Part) -> Found:
+        """Those that pass, best first."""
         included = Found(self._training.included, np.zeros(len(self._training.included)))
         tests = included, self._by_mean(part), self._by_spread(part), *self._by_correlation(part)
         features, rates = map(np.concatenate, zip(*tests, strict=True))
         order = rates.argsort(kind="stable")[: np.count_nonzero(rates <= constants.LOCAL_RATE)]
         order = order[first_places(features[order])]
-        return Found(features[order], rates[order])
+        return features[order[: count_passing(rates[order])]]
+
+    @once_for_each_part
+    def filled_up(self, part: Part) -> Array:
+        """The features that pass, and then the others by F statistic."""
+        by_f = self._view.ranked_by_f(part, constants.GAUSSIAN_SIZES[-1])
+        return joined(self.features(part), by_f)
 
     def _by_mean(self, part: Part) -> Found:
         pool = self._view.ranked_by_f(part, constants.MOST_FOR_MEANS)
@@ -96,3 +85,13 @@ class Screen:
                 components = by_components(correlations, k, n, n_others, self._n_tests)
                 for found in by_pairs(correlations, k, n), *components:
                     yield Found(pool[found.features], found.q_values)
+
+
+def count_passing(rates: Array) -> int:
+    """How many of these ascending q-values pass at the local false-discovery rate.
+
+    The first k hold k q false ones, and the local rate is the slope of that (Strimmer, 2008).
+    """
+    surplus = np.arange(len(rates) + 1.0)
+    surplus[1:] *= constants.LOCAL_RATE - rates
+    return int(surplus.argmax())

@@ -1,15 +1,13 @@
 """The quadratic rule's screen, against SciPy's tests."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from scipy import sparse, stats
 from trainings import training_of
 
-from dap._best.correlations import Found, by_components, by_pairs
+from dap._best.correlations import by_components, by_pairs
 from dap._best.modules import principal_loadings
-from dap._best.screening import Screen
+from dap._best.screening import Screen, count_passing
 from dap._kernel import Correlations
 
 
@@ -73,9 +71,8 @@ def test_principal_loadings_are_those_of_the_centred_matrix(form):
     assert np.linalg.norm(found, axis=1) == pytest.approx(values[: len(found)], rel=1e-3)
 
 
-@pytest.mark.parametrize(("density", "lenient"), [(1.8, 30), (2.2, 330)])
-def test_the_lenient_screen_goes_on_while_p_values_are_twice_as_dense_as_chance(density, lenient):
+@pytest.mark.parametrize(("density", "passing"), [(1.8, 30), (2.2, 330)])
+def test_the_screen_goes_on_while_p_values_are_twice_as_dense_as_chance(density, passing):
     faint = np.arange(1, 301) / (1000 * density)
     p_values = np.concatenate([np.zeros(30), faint, np.linspace(0.2, 1, 670)])
-    found = Found(np.arange(1000), stats.false_discovery_control(p_values))
-    assert Screen.counts(SimpleNamespace(_found=lambda _: found), None) == (30, lenient)
+    assert count_passing(np.sort(stats.false_discovery_control(p_values))) == passing
