@@ -220,7 +220,7 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     ]
     if len(large):
         members.append(Linear(training, "wide", ranking.squashed, large))
-        members.append(Linear(training, "unsquashed", ranking.plain, large))
+        members.append(Linear(training, "unsquashed", ranking.plain, large[-1:]))
     members.append(Binned(training, ranking.edges, ranking.by_smooth_test, np.append(small, large)))
     sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
     members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
