@@ -10,11 +10,8 @@ import numpy as np
 from dap._best import constants
 from dap._best.correlations import bonferroni_z, correlation_at
 from dap._best.orders import in_turn, joined, largest
-from dap._inputs.tables import is_sparse
-from dap._rules.products import over_rows
+from dap._rules.products import gram_of_rows, over_rows
 from dap._support.types import Array
-
-_BLOCK = 2**11  # features that are dense at once
 
 
 def in_modules(Z: Any, n_tests: int) -> Array:
@@ -36,12 +33,7 @@ def principal_loadings(Z: Any) -> Array:
     """
     from scipy.linalg import eigh
 
-    n = Z.shape[0]
-    gram = np.zeros((n, n), np.float32)
-    for first in range(0, Z.shape[1], _BLOCK):
-        block = Z[:, first : first + _BLOCK]
-        block = block.toarray() if is_sparse(block) else np.asfortranarray(block)
-        gram += block @ block.T
+    n, gram = Z.shape[0], gram_of_rows(Z)
     gram -= gram.mean(axis=0)  # as if the features had been centred
     gram -= gram.mean(axis=1, keepdims=True)
     _, scores = eigh(gram, subset_by_index=(max(n - constants.POOL_COMPONENTS, 1), n - 1))

@@ -1,4 +1,4 @@
-"""A few vectors times a matrix X (row, feature), dense or sparse, in single precision."""
+"""Products with a matrix X (row, feature), dense or sparse, in single precision."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from dap._inputs.design import matrix_of
 from dap._inputs.tables import is_sparse
 from dap._kernel import entry_sums, times_entries, weighted_sums
 from dap._support.types import Array
+
+_BLOCK = 2**11  # features that are dense at once
 
 
 def over_rows(weights: Array, X: Any) -> Array:
@@ -24,6 +26,16 @@ def over_features(weights: Array, X: Any) -> Array:
     """weights @ X.T"""
     weights = weights.astype(np.float32, copy=False)
     return times_entries(weights, matrix_of(X), True) if is_sparse(X) else weights @ X.T
+
+
+def gram_of_rows(X: Any) -> Array:
+    """X @ X.T"""
+    gram = np.zeros((X.shape[0], X.shape[0]), np.float32)
+    for first in range(0, X.shape[1], _BLOCK):
+        block = X[:, first : first + _BLOCK]
+        block = block.toarray() if is_sparse(block) else np.asfortranarray(block)
+        gram += block @ block.T
+    return gram
 
 
 def sums_and_squares(indicator: Array, X: Any) -> Array:
