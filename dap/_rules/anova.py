@@ -21,15 +21,22 @@ class Anova:
     Attributes:
         means, variances: (class, feature); the latter are divided by the counts.
         shifts: (batch, feature).
+        information: (class, class), on the contrasts of the means, once the shifts are fitted.
         centre: The mean of all rows.
         within, between: The two parts of their variance.
         gains: One over the deviation within the classes, with the floor; 0 if it is constant.
     """
 
     def __init__(
-        self, counts: Array, means: Array, variances: Array, shifts: Array | None = None
+        self,
+        counts: Array,
+        means: Array,
+        variances: Array,
+        shifts: Array | None = None,
+        information: Array | None = None,
     ) -> None:
-        self.counts, self.means, self.variances, self.shifts = counts, means, variances, shifts
+        self.counts, self.means, self.variances = counts, means, variances
+        self.shifts, self.information = shifts, information
         analysis = analyse_variance(counts, means, variances, VARIANCE_FLOOR)
         self.shares, self.centre, self.within, self.between, self.gains, self._ratios = analysis
 
@@ -56,15 +63,15 @@ class Anova:
         totals = totals.reshape(2, *indicator.shape[:2], X.shape[1])
         anovas = []
         for counts, sums, squares in zip(indicator.sum(axis=2), *totals, strict=True):
-            shifts, shape = None, (n_batches, n_classes, -1)
+            shifts, information, shape = None, None, (n_batches, n_classes, -1)
             if batches is not None:
-                counts, sums, squares, shifts = _without_shifts(
+                counts, sums, squares, shifts, information = _without_shifts(
                     counts.reshape(shape), sums.reshape(shape), squares.reshape(shape)
                 )
             divisors = np.maximum(counts, 1)[:, None]
             means = sums / divisors
             variances = np.maximum(squares / divisors - means * means, 0)
-            anovas.append(cls(counts, means, variances, shifts))
+            anovas.append(cls(counts, means, variances, shifts, information))
         return anovas
 
     def of_pair(self, pair: tuple[int, int], floor: float) -> Anova:
@@ -74,9 +81,8 @@ class Anova:
 
     def take(self, columns: Array) -> Anova:
         shifts = None if self.shifts is None else self.shifts.take(columns, 1)
-        return Anova(
-            self.counts, self.means.take(columns, 1), self.variances.take(columns, 1), shifts
-        )
+        means, variances = self.means.take(columns, 1), self.variances.take(columns, 1)
+        return Anova(self.counts, means, variances, shifts, self.information)
 
     @property
     def effects(self) -> Array:
@@ -90,8 +96,14 @@ class Anova:
 
     @property
     def f_statistics(self) -> Array:
+        """With batches, it rests on the sum of squares that the classes add to theirs."""
         between, within = self.freedom
-        return self._ratios * (within / between)
+        statistics = self._ratios * (within / between)
+        if self.information is None:
+            return statistics
+        differences = self.means - self.centre
+        added = np.sum(differences * (self.information @ differences), axis=0)
+        return statistics * np.maximum(added, 0) / (self.counts.sum() * self.between + 1e-30)
 
     @property
     def bartlett_statistics(self) -> Array:
@@ -142,8 +154,8 @@ def class_blocks(values: Array, counts: Array) -> list[Array]:
 def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, ...]:
     """Least squares for x = class mean + batch shift, from sums of shape (batch, class, feature).
 
-    Returns each class's count, sum and sum of squares once the shifts are out, and the shifts.
-    A difference that could belong to either goes to the batches.
+    Returns each class's count, sum and sum of squares once the shifts are out, the shifts, and the
+    information. A difference that could belong to either goes to the batches.
     """
     table = counts[:, :, 0]
     batch_sizes = np.maximum(table.sum(axis=1, keepdims=True), 1)
@@ -154,7 +166,7 @@ def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, 
     shifts = (batch_means - shares @ effects)[:, None]
     squares = squares - 2 * shifts * sums + counts * shifts**2
     sums = sums - counts * shifts
-    return table.sum(axis=0), sums.sum(axis=0), squares.sum(axis=0), shifts[:, 0]
+    return table.sum(axis=0), sums.sum(axis=0), squares.sum(axis=0), shifts[:, 0], information
 
 
 def noise_edge(n_features: int, n_rows: int) -> float:

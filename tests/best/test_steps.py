@@ -110,6 +110,19 @@ def test_batch_shifts_are_those_of_least_squares():
     close(60 * anova.within, squares)
 
 
+def test_with_batches_f_is_that_of_two_nested_regressions():
+    rng, batches = np.random.default_rng(0), np.arange(90) // 30
+    y = np.where(rng.random(90) < 0.6, batches, rng.integers(3, size=90))
+    X = rng.standard_normal((90, 6)) + 0.5 * y[:, None] + 5 * batches[:, None]
+    designs = np.eye(3)[batches], np.column_stack([np.eye(3)[batches], np.eye(3)[y, 1:]])
+    without, left = (np.linalg.lstsq(design, X, rcond=None)[1] for design in designs)
+    expected = (without - left) / 2 / (left / 85)
+    anova = Anova.of(X, y, 3, batches)
+    np.testing.assert_allclose(anova.f_statistics, expected, rtol=1e-3)
+    found = anova.take(np.array([4, 1])).p_values()
+    np.testing.assert_allclose(found, stats.f.sf(expected[[4, 1]], 2, 85), rtol=1e-2)
+
+
 @pytest.mark.parametrize("priors", [None, np.array([0.2, 0.3, 0.5])])
 def test_calibration_maximizes_its_likelihood(priors):
     rng, codes = np.random.default_rng(0), np.repeat([0, 1, 2], [50, 20, 8])
