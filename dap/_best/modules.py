@@ -10,7 +10,7 @@ import numpy as np
 from dap._best import constants
 from dap._best.correlations import bonferroni_z, correlation_at
 from dap._best.orders import in_turn, joined, largest
-from dap._rules.products import gram_of_rows, over_rows
+from dap._rules.products import dense_blocks, over_rows
 from dap._support.types import Array
 
 
@@ -33,7 +33,10 @@ def principal_loadings(Z: Any) -> Array:
     """
     from scipy.linalg import eigh
 
-    n, gram = Z.shape[0], gram_of_rows(Z)
+    n = Z.shape[0]
+    gram = np.zeros((n, n), np.float32)
+    for block in dense_blocks(Z):
+        gram += block @ block.T
     gram -= gram.mean(axis=0)  # as if the features had been centred
     gram -= gram.mean(axis=1, keepdims=True)
     _, scores = eigh(gram, subset_by_index=(max(n - constants.POOL_COMPONENTS, 1), n - 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -28,14 +29,11 @@ def over_features(weights: Array, X: Any) -> Array:
     return times_entries(weights, matrix_of(X), True) if is_sparse(X) else weights @ X.T
 
 
-def gram_of_rows(X: Any) -> Array:
-    """X @ X.T"""
-    gram = np.zeros((X.shape[0], X.shape[0]), np.float32)
+def dense_blocks(X: Any) -> Iterator[Array]:
+    """The columns of X, some thousands at a time, for products of its rows."""
     for first in range(0, X.shape[1], _BLOCK):
         block = X[:, first : first + _BLOCK]
-        block = block.toarray() if is_sparse(block) else np.asfortranarray(block)
-        gram += block @ block.T
-    return gram
+        yield block.toarray() if is_sparse(block) else np.asfortranarray(block)
 
 
 def sums_and_squares(indicator: Array, X: Any) -> Array:
