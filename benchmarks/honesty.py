@@ -88,24 +88,36 @@ def few_independent_rows(scale: float) -> Rows:
 
 
 def claims(scale: float) -> Rows:
-    """Ten of 1,000 independent features differ in mean, and none in spread."""
+    """Ten of 1,000 independent features differ in mean. Only as counts do they in spread too."""
 
     def normal(rng: np.random.Generator) -> tuple:
         y = np.repeat([0, 1], 50)
-        return rng.standard_normal((100, 1000)) + np.outer(y, np.arange(1000) < 10), y
+        return rng.standard_normal((100, 1000)) + np.outer(y, np.arange(1000) < 10), y, None
 
     def mutations(rng: np.random.Generator) -> tuple:
         y, X = np.repeat([0, 1], [100, 10]), 1.0 * (rng.random((110, 1000)) < 0.03)
         X[:, :10] = rng.standard_normal((110, 10)) + 1.5 * y[:, None]
-        return X, y
+        return X, y, None
 
-    for name, draw in {"normal values": normal, "rare mutations, ten cases": mutations}.items():
+    def counts_in_batches(rng: np.random.Generator) -> tuple:
+        y, batches = np.repeat([0, 1, 0, 1], [80, 20, 20, 80]), np.repeat([0, 1], 100)
+        logs = rng.standard_normal((200, 1000)) + rng.standard_normal((2, 1000))[batches]
+        return rng.poisson(np.exp(logs + 1.5 * np.outer(y, np.arange(1000) < 10) - 1)), y, batches
+
+    designs = {
+        "normal values": normal,
+        "rare mutations, ten cases": mutations,
+        "counts, in batches of 20% and 80% cases": counts_in_batches,
+    }
+    for name, draw in designs.items():
+        true = {"its mean differs"} | ({"its spread differs"} if "counts" in name else set())
         wrong = []
         for seed in seeds(40, scale):
-            model = dap.fit_best(*draw(np.random.default_rng(seed))).model
+            X, y, batches = draw(np.random.default_rng(seed))
+            model = dap.fit_best(X, y, batches=batches).model
             for column, reason in zip(model.support, model.reasons, strict=True):
                 said = [part for part in reason.split("; ") if "prediction" not in part]
-                wrong += [column >= 10 or part != "its mean differs" for part in said]
+                wrong += [column >= 10 or part not in true for part in said]
         yield f"Statements in `reasons` that are false: {name}", share(wrong), "5% or less"
 
 

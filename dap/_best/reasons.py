@@ -38,6 +38,7 @@ class Tests:
     def __init__(self, training: Training, groups: Array | None) -> None:
         self._training, self._view = training, training.squashed
         self._n_tests = max(int(self._view.varies.sum()), 1)
+        self._n_batches = 1 if training.batches is None else int(training.batches.max()) + 1
         self._cells, self._counts, self._firsts = None, training.whole.counts, training.whole.rows
         if groups is not None:
             keys = training.codes * (groups.max() + 1) + groups
@@ -86,6 +87,14 @@ class Tests:
         averages = self._averaged(self._view.values(whole, columns, whole.rows).T)
         return np.ascontiguousarray(averages.T), self._counts
 
+    def _strata(self, counts: Array) -> Array:
+        """Each observation's class and batch, as one number. A shift leaves a batch its shape."""
+        training, codes = self._training, np.repeat(np.arange(len(counts)), counts)
+        if training.batches is None:
+            return codes
+        rows = training.whole.thinned(MOST_ROWS).rows if self._cells is None else self._firsts
+        return codes * self._n_batches + training.batches[rows]
+
     def reasons(self, model: Ensemble, mean_q_values: Array) -> tuple[Reason, ...]:
         support = model.support
         in_mean = mean_q_values <= constants.CLAIM_RATE
@@ -95,7 +104,7 @@ class Tests:
             in_shape[places] = self._in_distribution(support[places])
         in_shape &= ~in_mean & ~in_spread
         tested = largest(model.importances, MOST_TESTED, -1)
-        found = _partners(class_blocks(*self._observed(support[tested])), self._n_tests)
+        found = self._partners_among(support[tested])
         places = tested.tolist()
         partners = {places[k]: tuple(places[j] for j in others) for k, others in found.items()}
         claims = zip(in_mean.tolist(), in_spread.tolist(), in_shape.tolist(), strict=True)
@@ -104,6 +113,17 @@ class Tests:
             for k, (mean, spread, shape) in enumerate(claims)
         )
 
+    def _partners_among(self, columns: Array) -> dict[int, list[int]]:
+        values, counts = self._observed(columns)
+        effective = counts.copy()
+        if self._n_batches > 1:  # or what a class all but lacks would move together by batch
+            strata = self._strata(counts)
+            present = np.unique(strata)
+            for stratum in present:
+                values[:, strata == stratum] -= values[:, strata == stratum].mean(axis=1)[:, None]
+            effective -= np.bincount(present // self._n_batches) - 1
+        return _partners(class_blocks(values, counts), effective.tolist(), self._n_tests)
+
     def _in_distribution(self, columns: Array) -> Array:
         if self._training.batches is not None:  # each has ties of its own, which no shift removes
             return np.zeros(len(columns), bool)
@@ -111,13 +131,21 @@ class Tests:
         return q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE
 
     def _in_spread(self) -> Array:
+        """Brown and Forsythe's test, on the strata that are large enough for it to be trusted."""
         pool = largest(self._view.anovas[0].bartlett_statistics * self._view.varies, MOST_TESTED)
         values, counts = self._observed(pool)
-        if counts.min() < constants.CORRELATION_ROWS[0]:
-            return pool[:0]  # the test is not to be trusted then
-        distances = from_medians(values, counts)
-        anova = Anova.of_values(distances, counts)
-        p_values = anova.p_values(anova.skew_factors(distances, counts))
+        strata = self._strata(counts)
+        sizes = np.bincount(strata)
+        trusted = np.flatnonzero(sizes[strata] >= constants.CORRELATION_ROWS[0])
+        trusted = trusted[strata[trusted].argsort(kind="stable")]
+        codes, batches = np.divmod(strata[trusted], self._n_batches)
+        if len(np.unique(codes)) < len(counts):
+            return pool[:0]
+        distances = from_medians(values.take(trusted, 1), sizes[np.unique(strata[trusted])])
+        anova = Anova.of(distances.T, codes, len(counts), batches if batches.any() else None)
+        if anova.shifts is not None:
+            distances -= anova.shifts.T[:, batches]
+        p_values = anova.p_values(anova.skew_factors(distances, anova.counts))
         return pool[q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE]
 
     def statistics(self, support: Array, raw: Array) -> FeatureStatistics:
@@ -140,13 +168,19 @@ def _known_means(X: Array) -> Array:
     return np.where(counts > 0, np.nansum(X / np.maximum(counts, 1), axis=0), np.nan)
 
 
-def _partners(blocks: list[Array], n_tests: int) -> dict[int, list[int]]:
-    """The features that each is correlated with in some class, beyond chance among all pairs."""
+def _partners(blocks: list[Array], counts: list[int], n_tests: int) -> dict[int, list[int]]:
+    """The features that each is correlated with in some class, beyond chance among all pairs.
+
+    `counts` are each class's observations, less one for each further batch that it was centred in.
+    """
     size = len(blocks[0])
     strength = np.zeros((size, size), np.float32)
     level = bonferroni_z(len(blocks) * n_tests * (n_tests - 1) / 2, constants.OTHER_CLAIM_RATE)
-    for block in (unit_rows(b) for b in blocks if b.shape[1] >= constants.CLAIM_ROWS):
-        n, products = block.shape[1], np.abs(block @ block.T)
+    for values, n in zip(blocks, counts, strict=True):
+        if n < constants.CLAIM_ROWS:
+            continue
+        block = unit_rows(values)
+        products = np.abs(block @ block.T)
         passed = products > correlation_at(level, n)
         np.fill_diagonal(passed, False)
         if passed.any():

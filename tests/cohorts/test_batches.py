@@ -38,10 +38,37 @@ def test_a_batch_that_predicts_the_class_is_no_evidence():
         with pytest.warns(dap.NoEvidenceWarning):
             dap.fit_best(X, y, batches=batches)
     assert dap.fit_best(X, y).cv_error < 0.2
-    assert (
-        dap.permutation_test(X[::2, :20], y[::2], 4, method="best", batches=batches[::2]).p_value
-        > 0.2
-    )
+
+
+def test_labels_are_shuffled_within_batches():
+    def p_value(seed):
+        X, y, batches = sites([0.15, 0.85], seed, effect=0, each=30, p=20)
+        return dap.permutation_test(X, y, 4, method="best", batches=batches).p_value
+
+    # Each is uniform on 0.2, 0.4, ... 1; shuffled across batches, all would be 0.2.
+    assert np.mean([p_value(seed) for seed in range(10)]) > 0.45
+
+
+@pytest.mark.parametrize("level", [None, -1, -2.5], ids=["normal", "counts", "rare counts"])
+def test_what_sets_batches_apart_is_not_said_of_the_classes(level):
+    true, false = 0, 0
+    for seed in range(4):
+        X, y, batches = sites([0.15, 0.85], seed, effect=2, each=120, p=300, shift=1)
+        X = X if level is None else np.random.default_rng(seed).poisson(np.exp(X + level))
+        model = dap.fit_best(X, y, batches=batches).model
+        stated = model.support[["prediction" not in reason for reason in model.reasons]]
+        true, false = true + np.sum(stated < 8), false + np.sum(stated >= 8)
+    assert true >= 24
+    assert false <= 4
+
+
+def test_a_spread_that_differs_within_the_batches_is_stated():
+    X, y, batches = sites([0.25, 0.75], effect=0, each=120)
+    noise = np.random.default_rng(1).standard_normal((240, 4))
+    X[:, :4] += 3 * y[:, None] * noise
+    model = dap.fit_best(X, y, batches=batches).model
+    stated = model.support[["spread" in reason for reason in model.reasons]]
+    assert sorted(stated) == [0, 1, 2, 3]
 
 
 def test_batches_that_are_the_classes():
