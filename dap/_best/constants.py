@@ -97,10 +97,15 @@ RACE_ROWS = 30  # held-out rows in each heat, so that z can be trusted
 OPTIMISM = 0.4  # what choosing among the rules gains on noise, of which about 5% then passes
 WORTH_KEEPING = 1.3  # which one noise fit in ten reaches; with less, the model is empty,
 WORTH_KEEPING_WITH_A_DISCOVERY = 0.0  # unless some feature stands out by itself too
-# Both tests have little power on a class of few rows, so a higher q-value then counts as standing
-# out. About one noise fit in five then keeps a model, and the warning is not affected.
+# Both tests have little power on a class of few rows, so a higher q-value then stands out.
 FEW_ROWS = 20
 RATE_IF_FEW = 0.2
+
+# The global test also keeps a model. About one noise fit in six is then kept, with its warning.
+GLOBAL_LEVEL = 0.05  # 0.1 gains up to 0.7 points on small studies, and keeps one in five
+GLOBAL_RIDGE = 0.1  # of the mean eigenvalue, as in the wide member
+GLOBAL_ROWS = 600  # in all classes together; on more, the folds have the power
+SHUFFLES = 399  # the p-value's standard error is then 0.01 at that level
 
 # Batches.
 LEAST_TO_SQUASH = 20  # rows in every batch, before each gets quantiles of its own

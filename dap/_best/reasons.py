@@ -9,9 +9,10 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.correlations import bonferroni_z, correlation_at
+from dap._best.global_test import mantel_p_value
 from dap._best.orders import largest
 from dap._best.training import Training
-from dap._inputs.tables import is_sparse
+from dap._inputs.tables import is_sparse, thinned
 from dap._models.ensemble import Ensemble, Reason
 from dap._rules.anova import Anova, class_blocks, from_medians, q_values
 from dap._rules.binned import smooth_p_values
@@ -57,6 +58,15 @@ class Tests:
     @cached_property
     def _p_values(self) -> Array:
         return self._anova.p_values()
+
+    def global_p_value(self) -> float:
+        """On one row of each group and class: averages of unequal groups cannot be shuffled."""
+        training, firsts = self._training, self._firsts
+        most = max(constants.GLOBAL_ROWS // training.n_classes, 2)
+        by_class = np.split(firsts, self._counts.cumsum()[:-1])
+        rows = np.concatenate([thinned(each, most) for each in by_class])
+        batches = np.zeros_like(rows) if training.batches is None else training.batches[rows]
+        return mantel_p_value(self._view.Z[rows], training.codes[rows], batches)
 
     def least_q_value(self) -> float:
         leaders = self._view.ranked_by(self._anova.f_statistics, MOST_TESTED)

@@ -182,7 +182,9 @@ def _worth_keeping(evidence: float, tests: Tests, counts: Array) -> bool:
         return True
     few = counts.min() < constants.FEW_ROWS
     rate = constants.RATE_IF_FEW if few else constants.CLAIM_RATE
-    return evidence >= constants.WORTH_KEEPING_WITH_A_DISCOVERY and tests.least_q_value() <= rate
+    if evidence >= constants.WORTH_KEEPING_WITH_A_DISCOVERY and tests.least_q_value() <= rate:
+        return True
+    return tests.global_p_value() <= constants.GLOBAL_LEVEL
 
 
 def _budget_hint(training: Training, contest: Contest, blend: Blend, budget: int) -> Advice | None:
