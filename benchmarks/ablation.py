@@ -72,6 +72,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
         mock.patch.object, screening, "count_passing", lambda rates: np.sum(rates <= 0.01)
     ),
     "The lower bar for a small class": partial(mock.patch.object, constants, "FEW_ROWS", 0),
+    "The global test": partial(mock.patch.object, constants, "GLOBAL_LEVEL", 0),
     "Offsets in the calibration": partial(mock.patch.object, constants, "OFFSET_DEVIATION", 1e-3),
     "Weights by paired z (equal ones)": equal_weights,
     "Blending (the best rule alone)": partial(mock.patch.object, constants, "MOST_BEHIND", 1e-9),
@@ -82,6 +83,7 @@ def report(results: Results) -> dict[str, str]:
     names, steps = results.levels(0), results.levels(1)
     real, shapes = [n for n in names if n in panel.USUAL], [n for n in names if n in SHAPES]
     panels = [name for name in names if name.endswith(", panel")]
+    small = [name for name in names if name.endswith(", small study")]
 
     def change(step: str, sets: list[str], field: str) -> np.ndarray:
         means = [[results.values(f"{n}/{s}", field).mean() for n in sets] for s in (step, WHOLE)]
@@ -91,14 +93,17 @@ def report(results: Results) -> dict[str, str]:
         [
             step,
             *(percent(change(step, real, field), "+") for field in ("error", "brier")),
-            percent(change(step, panels, "error"), "+") if panels else "",
+            *(
+                percent(change(step, sets, "error"), "+") if sets else ""
+                for sets in (small, panels)
+            ),
             *(f"{100 * more:+.1f}" for more in change(step, shapes, "error")),
         ]
         for step in steps
         if step != WHOLE
     ]
     header = ["Taken out", f"Error, {len(real)} real sets", "Brier score × 100"]
-    header += [f"Error, panels of {PANEL}", *shapes]
+    header += ["Error, small studies", f"Error, panels of {PANEL}", *shapes]
     return {"Changes": table(header, rows), "Machine": results.machines()}
 
 
@@ -110,6 +115,7 @@ def runs_on(name: str) -> dict[str, Callable[[int], dict[str, float]]]:
     if name in SHAPES:
         return {name: partial(simulated_run, method, name)}
     runs = {name: partial(real_run, method, name, True)}
+    runs[f"{name}, small study"] = partial(runs[name], small=True)
     if name in panel.CLASSIC:
         small = partial(PANELS["fit_best: panel"], PANEL)
         runs[f"{name}, panel"] = partial(real_run, small, name, True)

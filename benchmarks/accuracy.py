@@ -60,6 +60,9 @@ PANELS = {  # each goes with the method before the colon
     "shrinkage LDA: largest F": shrinkage_lda.on_largest_f,
     "lasso logistic: refitted": lasso_logistic.of_size,
 }
+ON_SMALL_STUDIES = ["fit_best", "fit_best, no limit", "shrinkage LDA", "linear SVM"]
+ON_SMALL_STUDIES += ["ridge logistic", "random forest"]
+SMALL_STUDY_RUNS = 15
 SIMULATED = [*(f"model {k}" for k in range(1, 9)), *shapes.SHAPES]
 RARE_CLASS = "ten cases in 500"  # tested on equal classes, so every method is told so
 
@@ -83,10 +86,14 @@ def simulated_run(method: Method, name: str, seed: int) -> dict[str, float]:
     return trial(method, draw(seed), probabilities=True)
 
 
-def real_run(method: Method, name: str, as_published: bool, run: int) -> dict[str, float]:
+def real_run(
+    method: Method, name: str, as_published: bool, run: int, small: bool = False
+) -> dict[str, float]:
     problem = panel.load(name)
     X = problem.X if as_published else panel.prepared(problem.X, panel.USUAL[name])
     train, test = panel.split(problem, run)
+    if small:
+        train = panel.small_study(problem.y, train, run)
     if problem.groups is not None:
         method = partial(method, groups=problem.groups[train])
     return trial(method, (X[train], problem.y[train], X[test], problem.y[test]), True)
@@ -102,6 +109,12 @@ def _whole_methods(results: Results) -> Results:
         f"{name}/{method}" for name in results.levels(0) for method in (*OURS, *RIVALS, *QUADRATIC)
     ]
     cells = {key: results.cells[key] for key in keys if results.cells.get(key)}
+    return Results(results.file, {**results.content, "cells": cells})
+
+
+def _small_studies(results: Results) -> Results:
+    keys = [key for key in results.cells if key.endswith(": small study")]
+    cells = {key.removesuffix(": small study"): results.cells[key] for key in keys}
     return Results(results.file, {**results.content, "cells": cells})
 
 
@@ -200,6 +213,8 @@ def report(results: Results) -> dict[str, str]:
         sections["Real"] = _real_summary(whole, real)
     if public := [name for name in real if name in panel.CLASSIC or name in origins.READERS]:
         sections["Real, those that download"] = _real_summary(whole, public)
+    if (small := _small_studies(results)).cells:
+        sections["Small studies"] = _real_summary(small, small.levels(0))
     if classic := [name for name in real if name in panel.CLASSIC]:
         sections["Panels"] = _panels(results, classic)
     if simulated_names := [name for name in SIMULATED if name in whole.levels(0)]:
@@ -262,6 +277,9 @@ def fill(results: Results, name: str, label: str, runs: int) -> None:
         if name in panel.CLASSIC and title.partition(":")[0] == label:
             methods |= {f"{title} of {size}": partial(fit, size) for size in BUDGETS}
     as_published = label.startswith("fit_best")
+    if label in ON_SMALL_STUDIES:
+        run = partial(real_run, method, name, as_published, small=True)
+        results.fill(f"{name}/{label}: small study", run, min(runs, SMALL_STUDY_RUNS))
     runs = min(runs, panel.n_splits(panel.load(name)))
     for title, each in methods.items():
         results.fill(f"{name}/{title}", partial(real_run, each, name, as_published), runs)

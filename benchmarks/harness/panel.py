@@ -13,6 +13,7 @@ from harness import data, origins, sources
 
 FOLDS = 5
 MOST_ROWS = 600  # of a study, so that the slowest rival ends in minutes
+SMALL_STUDY = 10  # training rows of a class, on average
 
 # The transform that an analyst of each field would apply. Rivals get it; we do not.
 CLASSIC = {name: "none" for name in data.SETS if name != "chin"} | {
@@ -122,6 +123,14 @@ def n_splits(problem: Problem) -> int:
     """Cross-validation is repeated on the small sets, whose errors are the noisiest."""
     n = len(problem.y)
     return FOLDS * (3 if n <= 100 else 2 if n <= 250 else 1)
+
+
+def small_study(y: np.ndarray, rows: np.ndarray, run: int) -> np.ndarray:
+    """Some of these rows, in their mix of classes, with enough of each for the folds."""
+    rng, counts = np.random.default_rng(run), np.bincount(y[rows])
+    wanted = np.maximum(SMALL_STUDY * counts // counts.mean(), FOLDS).astype(int)
+    chosen = [rng.permutation(rows[y[rows] == k])[:count] for k, count in enumerate(wanted)]
+    return np.sort(np.concatenate(chosen))
 
 
 def split(problem: Problem, run: int) -> tuple[np.ndarray, np.ndarray]:
