@@ -117,6 +117,17 @@ class Anova:
 
         return fdtrc(*self.freedom, factors * self.f_statistics)
 
+    def spread_factors(self) -> Array:
+        """What to multiply F by where the smaller classes are the wider, which pooling hides.
+
+        It becomes the lesser of itself and Brown and Forsythe's (1974) F* for means.
+        """
+        between, within = self.freedom
+        weights = (1 - self.shares) * self.counts / np.maximum(self.counts - 1, 1)
+        separate = weights @ self.variances / between
+        pooled = self.within * self.counts.sum() / within
+        return np.minimum((pooled + 1e-30) / (separate + 1e-30), 1)
+
     def skew_factors(self, values: Array, counts: Array) -> Array:
         """What to multiply F by, as a few large values in a small class are no rare chance.
 

@@ -110,6 +110,16 @@ def test_batch_shifts_are_those_of_least_squares():
     close(60 * anova.within, squares)
 
 
+def test_where_the_small_class_is_the_wider_f_is_the_square_of_welchs_t():
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], [50, 12])
+    X = rng.standard_normal((62, 2)) * np.array([[1, 3], [3, 1]])[y] + y[:, None]
+    anova = Anova.of(X, y, 2)
+    welch = stats.ttest_ind(X[:50, 0], X[50:, 0], equal_var=False).statistic
+    pooled = stats.ttest_ind(X[:50, 1], X[50:, 1]).statistic
+    found = anova.f_statistics * anova.spread_factors()
+    np.testing.assert_allclose(found, [welch**2, pooled**2], rtol=1e-3)
+
+
 def test_with_batches_f_is_that_of_two_nested_regressions():
     rng, batches = np.random.default_rng(0), np.arange(90) // 30
     y = np.where(rng.random(90) < 0.6, batches, rng.integers(3, size=90))
