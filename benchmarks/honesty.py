@@ -88,7 +88,7 @@ def few_independent_rows(scale: float) -> Rows:
 
 
 def claims(scale: float) -> Rows:
-    """Ten of 1,000 independent features differ in mean. Only as counts do they in spread too."""
+    """Ten of 1,000 independent features differ in mean."""
 
     def normal(rng: np.random.Generator) -> tuple:
         y = np.repeat([0, 1], 50)
@@ -99,25 +99,31 @@ def claims(scale: float) -> Rows:
         X[:, :10] = rng.standard_normal((110, 10)) + 1.5 * y[:, None]
         return X, y, None
 
+    def wider_cases(rng: np.random.Generator) -> tuple:
+        y, X = np.repeat([0, 1], [100, 20]), rng.standard_normal((120, 1000))
+        X[100:, -200:] *= 3
+        return X + 1.5 * np.outer(y, np.arange(1000) < 10), y, None
+
     def counts_in_batches(rng: np.random.Generator) -> tuple:
         y, batches = np.repeat([0, 1, 0, 1], [80, 20, 20, 80]), np.repeat([0, 1], 100)
         logs = rng.standard_normal((200, 1000)) + rng.standard_normal((2, 1000))[batches]
         return rng.poisson(np.exp(logs + 1.5 * np.outer(y, np.arange(1000) < 10) - 1)), y, batches
 
-    designs = {
-        "normal values": normal,
-        "rare mutations, ten cases": mutations,
-        "counts, in batches of 20% and 80% cases": counts_in_batches,
+    designs = {  # with the features whose spread differs
+        "normal values": (normal, ()),
+        "rare mutations, ten cases": (mutations, ()),
+        "twenty cases, three times as wide in 200 features": (wider_cases, range(800, 1000)),
+        "counts, in batches of 20% and 80% cases": (counts_in_batches, range(10)),
     }
-    for name, draw in designs.items():
-        true = {"its mean differs"} | ({"its spread differs"} if "counts" in name else set())
+    for name, (draw, in_spread) in designs.items():
+        true = {"its mean differs": range(10), "its spread differs": in_spread}
         wrong = []
         for seed in seeds(40, scale):
             X, y, batches = draw(np.random.default_rng(seed))
             model = dap.fit_best(X, y, batches=batches).model
             for column, reason in zip(model.support, model.reasons, strict=True):
                 said = [part for part in reason.split("; ") if "prediction" not in part]
-                wrong += [column >= 10 or part not in true for part in said]
+                wrong += [column not in true.get(part, ()) for part in said]
         yield f"Statements in `reasons` that are false: {name}", share(wrong), "5% or less"
 
 

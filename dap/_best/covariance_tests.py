@@ -1,0 +1,71 @@
+"""Tests of spreads and correlations, on values (feature, row) sorted by class.
+
+They are taken within strata, each one class of one batch: a shift leaves a batch its own shape.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dap._best import constants
+from dap._best.correlations import bonferroni_z, correlation_at
+from dap._rules.anova import Anova, class_blocks, from_medians
+from dap._rules.linear import unit_rows
+from dap._support.types import Array
+
+MOST_PARTNERS = 3
+
+
+def spread_p_values(values: Array, codes: Array, batches: Array) -> Array:
+    """Brown and Forsythe's test, on the strata that are large enough for it to be trusted."""
+    n_classes, strata = codes[-1] + 1, codes * (batches.max() + 1) + batches
+    sizes = np.bincount(strata)
+    rows = np.flatnonzero(sizes[strata] >= constants.CORRELATION_ROWS[0])
+    rows = rows[strata[rows].argsort(kind="stable")]
+    if len(np.unique(codes[rows])) < n_classes:
+        return np.ones(len(values))
+    distances = from_medians(values.take(rows, 1), sizes[np.unique(strata[rows])])
+    anova = Anova.of(distances.T, codes[rows], n_classes, batches[rows] if batches.any() else None)
+    if anova.shifts is not None:
+        distances -= anova.shifts.T[:, batches[rows]]
+    return anova.p_values(anova.skew_factors(distances, anova.counts))
+
+
+def partners(values: Array, codes: Array, batches: Array, n_tests: int) -> dict[int, list[int]]:
+    """The features that each is correlated with in some class, beyond chance among all pairs."""
+    blocks = class_blocks(values, np.bincount(codes))
+    strength = np.zeros((len(values), len(values)), np.float32)
+    level = bonferroni_z(len(blocks) * n_tests * (n_tests - 1) / 2, constants.OTHER_CLAIM_RATE)
+    for code, block in enumerate(blocks):
+        centred, n = _within_batches(block, batches[codes == code])
+        if n < constants.CLAIM_ROWS:
+            continue
+        unit = unit_rows(centred)
+        products = np.abs(unit @ unit.T)
+        passed = products > correlation_at(level, n)
+        np.fill_diagonal(passed, False)
+        if passed.any():
+            squares = unit * unit  # Cai and Liu's (2011) variance, which heavy tails cannot fool
+            passed &= products * products > constants.FEWEST_ROWS * (squares @ squares.T)
+            np.maximum(strength, passed * products, out=strength)
+    return _strongest(strength)
+
+
+def _within_batches(block: Array, batches: Array) -> tuple[Array, int]:
+    """The block less each batch's means, and the rows that it is then worth."""
+    if not batches.any():
+        return block, len(batches)
+    members = batches == np.unique(batches)[:, None]
+    means = block @ members.T / members.sum(axis=1)
+    return block - means @ members, len(batches) - len(members) + 1
+
+
+def _strongest(strength: Array) -> dict[int, list[int]]:
+    linked = np.flatnonzero(strength.any(axis=1))
+    strength, best = strength[linked], np.empty((MOST_PARTNERS, len(linked)), np.intp)
+    for others in best if len(linked) else ():
+        at = np.arange(len(linked)), strength.argmax(axis=1)
+        others[:] = np.where(strength[at] > 0, at[1], -1)
+        strength[at] = 0
+    rows = zip(linked.tolist(), best.T.tolist(), strict=True)
+    return {k: [other for other in row if other >= 0] for k, row in rows}
