@@ -104,7 +104,7 @@ RATE_IF_FEW = 0.2
 # The global test also keeps a model. About one noise fit in six is then kept, with its warning.
 GLOBAL_LEVEL = 0.05  # 0.1 gains up to 0.7 points on small studies, and keeps one in five
 GLOBAL_RIDGE = 0.1  # of the mean eigenvalue, as in the wide member
-GLOBAL_ROWS = 600  # in all classes together; on more, the folds have the power
+GLOBAL_ROWS = 100  # independent ones, at most; on more it gains nothing, as the folds have power
 SHUFFLES = 399  # the p-value's standard error is then 0.01 at that level
 
 # Batches.

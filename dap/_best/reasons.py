@@ -58,8 +58,9 @@ class Tests:
         return Anova.of(self._averaged(self._view.Z), codes, training.n_classes, batches)
 
     def global_p_value(self) -> float:
-        most = max(constants.GLOBAL_ROWS // self._training.n_classes, 2)
-        rows = self._firsts.thinned(most).rows
+        rows = self._firsts.rows
+        if len(rows) > constants.GLOBAL_ROWS:
+            return 1.0
         return mantel_p_value(self._view.Z[rows], *self._classes_and_batches(rows))
 
     def least_q_value(self) -> float:
