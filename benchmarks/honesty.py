@@ -116,15 +116,19 @@ def claims(scale: float) -> Rows:
         "counts, in batches of 20% and 80% cases": (counts_in_batches, range(10)),
     }
     for name, (draw, in_spread) in designs.items():
-        true = {"its mean differs": range(10), "its spread differs": in_spread}
-        wrong = []
+        true = dict.fromkeys(["its mean differs", "its distribution differs"], range(10))
+        true["its spread differs"] = in_spread
+        of_means, others = [], []
         for seed in seeds(40, scale):
             X, y, batches = draw(np.random.default_rng(seed))
             model = dap.fit_best(X, y, batches=batches).model
             for column, reason in zip(model.support, model.reasons, strict=True):
-                said = [part for part in reason.split("; ") if "prediction" not in part]
-                wrong += [column not in true.get(part, ()) for part in said]
-        yield f"Statements in `reasons` that are false: {name}", share(wrong), "5% or less"
+                for said in (part for part in reason.split("; ") if "prediction" not in part):
+                    (of_means if "mean" in said else others).append(
+                        column not in true.get(said, ())
+                    )
+        found = f"{share(of_means)} on means; {sum(others)} of {len(others):,} others"
+        yield f"Statements in `reasons` that are false: {name}", found, "5% or less"
 
 
 def real_sets(scale: float) -> Rows:
