@@ -18,17 +18,22 @@ MOST_PARTNERS = 3
 
 def spread_p_values(values: Array, codes: Array, batches: Array) -> Array:
     """Brown and Forsythe's test, on the strata that are large enough for it to be trusted."""
-    n_classes, strata = codes[-1] + 1, codes * (batches.max() + 1) + batches
+    strata = codes * (batches.max() + 1) + batches
     sizes = np.bincount(strata)
-    rows = np.flatnonzero(sizes[strata] >= constants.CORRELATION_ROWS[0])
+    trusted = sizes >= constants.CORRELATION_ROWS[0]
+    rows = np.flatnonzero(trusted[strata])
     rows = rows[strata[rows].argsort(kind="stable")]
-    if len(np.unique(codes[rows])) < n_classes:
+    counts = np.bincount(codes[rows], minlength=codes[-1] + 1)
+    if not counts.all():
         return np.ones(len(values))
-    distances = from_medians(values.take(rows, 1), sizes[np.unique(strata[rows])])
-    anova = Anova.of(distances.T, codes[rows], n_classes, batches[rows] if batches.any() else None)
+    distances = from_medians(values.take(rows, 1), sizes[trusted])
+    if batches.any():
+        anova = Anova.of(distances.T, codes[rows], len(counts), batches[rows])
+    else:
+        anova = Anova.of_values(distances, counts)
     if anova.shifts is not None:
         distances -= anova.shifts.T[:, batches[rows]]
-    return anova.p_values(anova.skew_factors(distances, anova.counts))
+    return anova.p_values(anova.skew_factors(distances, counts))
 
 
 def partners(values: Array, codes: Array, batches: Array, n_tests: int) -> dict[int, list[int]]:
