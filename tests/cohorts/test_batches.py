@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn.base import clone
 
 import dap
+from dap._resampling import permutation
 from dap.sklearn import DAPBestClassifier
 
 pytestmark = pytest.mark.filterwarnings("error::dap.DataWarning")
@@ -40,13 +41,27 @@ def test_a_batch_that_predicts_the_class_is_no_evidence():
     assert dap.fit_best(X, y).cv_error < 0.2
 
 
-def test_labels_are_shuffled_within_batches():
+def test_a_batch_that_predicts_the_class_passes_no_permutation_test():
     def p_value(seed):
         X, y, batches = sites([0.15, 0.85], seed, effect=0, each=30, p=20)
         return dap.permutation_test(X, y, 4, method="best", batches=batches).p_value
 
-    # Each is uniform on 0.2, 0.4, ... 1; shuffled across batches, all would be 0.2.
+    # Chance gives the least p-value, 0.2, up to one time in five; ignoring the batches, always.
     assert np.mean([p_value(seed) for seed in range(10)]) > 0.45
+
+
+def test_labels_are_shuffled_within_batches(monkeypatch):
+    X, y, batches = sites([0.2, 0.8], each=30, p=20)
+    shuffle, drawn = permutation._shuffled_labels, []
+
+    def recorded(*given):
+        drawn.append(shuffle(*given))
+        return drawn[-1]
+
+    monkeypatch.setattr(permutation, "_shuffled_labels", recorded)
+    dap.permutation_test(X, y, 4, method="best", batches=batches)
+    assert [np.bincount(batches, labels.codes).tolist() for labels in drawn] == [[6, 24]] * 4
+    assert all((labels.codes != y).any() for labels in drawn)
 
 
 @pytest.mark.parametrize("level", [None, -1, -2.5], ids=["normal", "counts", "rare counts"])
