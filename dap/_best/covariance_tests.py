@@ -29,10 +29,10 @@ def spread_p_values(values: Array, codes: Array, batches: Array) -> Array:
     distances = from_medians(values.take(rows, 1), sizes[trusted])
     if batches.any():
         anova = Anova.of(distances.T, codes[rows], len(counts), batches[rows])
+        assert anova.shifts is not None
+        distances -= anova.shifts.T[:, batches[rows]]
     else:
         anova = Anova.of_values(distances, counts)
-    if anova.shifts is not None:
-        distances -= anova.shifts.T[:, batches[rows]]
     return anova.p_values(anova.skew_factors(distances, counts))
 
 

@@ -87,17 +87,18 @@ class Tests:
 
     def _averages(self, columns: Array) -> tuple[Array, Array]:
         """(feature, observation), sorted by class; and the classes' counts."""
-        whole = self._training.whole
         if self._cells is None:
-            some = whole.thinned(MOST_ROWS)
-            return self._view.values(whole, columns, some.rows), some.counts
+            values, codes, _ = self._first_rows(columns)
+            return values, np.bincount(codes)
+        whole = self._training.whole
         averages = self._averaged(self._view.values(whole, columns, whole.rows).T)
         return np.ascontiguousarray(averages.T), self._firsts.counts
 
     def _first_rows(self, columns: Array) -> tuple[Array, Array, Array]:
         """(feature, observation), sorted by class; and each observation's class and batch."""
         rows = self._firsts.thinned(MOST_ROWS).rows
-        return self._view.values(self._firsts, columns, rows), *self._classes_and_batches(rows)
+        values = self._view.values(self._training.whole, columns, rows)
+        return values, *self._classes_and_batches(rows)
 
     def _classes_and_batches(self, rows: Array) -> tuple[Array, Array]:
         batches = self._training.batches
