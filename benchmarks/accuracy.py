@@ -104,17 +104,12 @@ def _mean(results: Results, name: str, method: str, field: str = "error") -> flo
     return 100 * values.mean() if len(values) else np.nan
 
 
-def _whole_methods(results: Results) -> Results:
+def _whole_methods(results: Results, suffix: str = "") -> Results:
+    """Their cells that end in the suffix, without it."""
     keys = [
         f"{name}/{method}" for name in results.levels(0) for method in (*OURS, *RIVALS, *QUADRATIC)
     ]
-    cells = {key: results.cells[key] for key in keys if results.cells.get(key)}
-    return Results(results.file, {**results.content, "cells": cells})
-
-
-def _small_studies(results: Results) -> Results:
-    keys = [key for key in results.cells if key.endswith(": small study")]
-    cells = {key.removesuffix(": small study"): results.cells[key] for key in keys}
+    cells = {key: results.cells[key + suffix] for key in keys if results.cells.get(key + suffix)}
     return Results(results.file, {**results.content, "cells": cells})
 
 
@@ -213,7 +208,7 @@ def report(results: Results) -> dict[str, str]:
         sections["Real"] = _real_summary(whole, real)
     if public := [name for name in real if name in panel.CLASSIC or name in origins.READERS]:
         sections["Real, those that download"] = _real_summary(whole, public)
-    if (small := _small_studies(results)).cells:
+    if (small := _whole_methods(results, ": small study")).cells:
         sections["Small studies"] = _real_summary(small, small.levels(0))
     if classic := [name for name in real if name in panel.CLASSIC]:
         sections["Panels"] = _panels(results, classic)
