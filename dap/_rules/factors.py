@@ -70,7 +70,7 @@ class FactorRule(ClassRule):
         return by_mean + np.ptp(np.log(unexplained), axis=0)
 
     def take(self, features: Array) -> FactorRule:
-        others = {key: value[:, features] for key, value in vars(self).items()}
+        others = {key: value.take(features, 1) for key, value in vars(self).items()}
         return FactorRule(**{**others, "parents": features.argsort()[others["parents"]]})
 
     def describe(self) -> str:

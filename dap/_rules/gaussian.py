@@ -57,8 +57,8 @@ class GaussianRule(ClassRule):
         return np.sqrt(np.ptp(slopes, axis=0) ** 2 + bends)
 
     def take(self, features: Array) -> GaussianRule:
-        whiteners = self.whiteners[:, :, features]
-        return GaussianRule(self.means[:, features], whiteners, self.log_determinants)
+        whiteners = self.whiteners.take(features, 2)
+        return GaussianRule(self.means.take(features, 1), whiteners, self.log_determinants)
 
     def describe(self) -> str:
         return "regularized QDA"

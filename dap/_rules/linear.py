@@ -100,7 +100,7 @@ class LinearRule(ClassRule):
         return LinearRule(np.tensordot(multipliers, self.weights, 1), multipliers @ self.intercepts)
 
     def take(self, features: Array) -> LinearRule:
-        return LinearRule(self.weights[..., features], self.intercepts)
+        return LinearRule(self.weights.take(features, -1), self.intercepts)
 
     def importances(self, values: Array) -> Array:
         return np.ptp(self.weights, axis=0)

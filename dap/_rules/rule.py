@@ -75,7 +75,10 @@ class ClassRule(Rule):
 
     @abstractmethod
     def take(self, features: Array) -> ClassRule:
-        """The same rule with its features in another order."""
+        """The same rule with its features in another order.
+
+        Its arrays must be row-major, as those from a file are: BLAS rounds by layout.
+        """
 
     @abstractmethod
     def importances(self, values: Array) -> Array:

@@ -164,6 +164,16 @@ def test_files_pickles_and_printing(tmp_path):
     assert len(dap.plot.size_curve(best).lines) == len(best.curves) + 2
 
 
+@pytest.mark.parametrize("shape", ["counts", "chain", "all correlations", "twenty classes"])
+def test_a_saved_model_gives_the_same_bits_for_any_number_of_rows(shape, tmp_path):
+    X, y, X_test, _ = shapes.SHAPES[shape](0)
+    model = dap.fit_best(X, y).model
+    model.save(tmp_path / "model.json")
+    loaded = dap.load(tmp_path / "model.json")
+    for rows in (X_test[:1], X_test[1:2], X_test[:7], X_test):
+        np.testing.assert_array_equal(loaded.predict_proba(rows), model.predict_proba(rows))
+
+
 def test_resampling_takes_it():
     X, y = sample(60, 30, shift=1.5)
     assert dap.evaluate(X, y, 3, method="best", max_features=4).n_selected.max() <= 4
