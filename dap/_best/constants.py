@@ -97,6 +97,7 @@ RACE_ROWS = 30  # held-out rows in each heat, so that z can be trusted
 OPTIMISM = 0.4  # what choosing among the rules gains on noise, of which about 5% then passes
 WORTH_KEEPING = 1.3  # which one noise fit in ten reaches; with less, the model is empty,
 WORTH_KEEPING_WITH_A_DISCOVERY = 0.0  # unless some feature stands out by itself too
+LEAST_EVIDENCE = 1.0  # that probabilities are moderated by, or a kept model could say nothing
 # Both tests have little power on a class of few rows, so a higher q-value then stands out.
 FEW_ROWS = 20
 RATE_IF_FEW = 0.2

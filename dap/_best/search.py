@@ -125,6 +125,7 @@ class BestPlan:
             blend = contest.of_included(len(included))
 
         ensemble, profile = assemble(training, blend, held_out, data.names, subjects)
+        ensemble = replace(ensemble, evidence=max(constants.LEAST_EVIDENCE, evidence))
         support, steps, statistics = ensemble.support, prepared.steps, None
         if not self.only_to_test:
             statistics = tests.statistics(support, prepared.raw)

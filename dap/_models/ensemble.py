@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._inputs.parameters import non_negative, one_of
+from dap._inputs.parameters import non_negative, one_of, positive
 from dap._models import legacy
 from dap._rules import CLASS_RULES
-from dap._rules.calibration import log_softmax
+from dap._rules.calibration import log_softmax, moderated
 from dap._rules.rule import ClassRule
 from dap._rules.scale import Scale
 from dap._support.types import Array, Frozen, Name
@@ -49,7 +49,7 @@ class Reason(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ensemble(Frozen):
-    """The log-odds are `offsets` plus each member's, times its weight."""
+    """The log-odds are `offsets` plus each member's, times its weight, and then `moderated`."""
 
     support: Array
     names: tuple[Name, ...] | None
@@ -59,6 +59,7 @@ class Ensemble(Frozen):
     members: tuple[Member, ...]
     offsets: Array  # for each class
     priors: Array
+    evidence: float | None = None  # the z against guessing; earlier releases' models have none
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state if "scales" in state else legacy.ensemble_state(state))
@@ -73,7 +74,10 @@ class Ensemble(Frozen):
         return total
 
     def _log_probabilities(self, values: Array) -> Array:
-        return log_softmax(self.log_odds(values) + self.offsets[:, None]).T
+        log_odds = self.log_odds(values) + self.offsets[:, None]
+        if self.evidence is not None:
+            log_odds = moderated(log_odds, self.priors, self.evidence)
+        return log_softmax(log_odds).T
 
     def probabilities(self, values: Array, calibrated: bool = True) -> Array:
         return np.exp(self._log_probabilities(values))
@@ -95,6 +99,7 @@ class Ensemble(Frozen):
         return {
             **{key: getattr(self, key).tolist() for key in arrays},
             "names": self.names,
+            "evidence": self.evidence,
             "scales": {view: scale.encode() for view, scale in sorted(self.scales.items())},
             "reasons": [reason._asdict() for reason in self.reasons],
             "members": members,
@@ -107,6 +112,7 @@ class Ensemble(Frozen):
         if len(fields["reasons"]) != size:
             raise ValueError("each feature needs a reason")
         views = {"squashed", *fields["scales"], *(view_of(m["role"]) for m in fields["members"])}
+        evidence = fields.get("evidence")
         return cls(
             support,
             read.names(fields, "names", size),
@@ -116,6 +122,7 @@ class Ensemble(Frozen):
             tuple(_decode_member(member, size, n_classes) for member in fields["members"]),
             read.numbers(fields, "offsets", n_classes),
             read.positive_numbers(fields, "priors", n_classes),
+            None if evidence is None else positive("evidence", evidence),
         )
 
 

@@ -41,6 +41,26 @@ def log_softmax(scores: Array) -> Array:
     return shifted - np.log(np.exp(shifted).sum(axis=0))
 
 
+def moderated(log_odds: Array, priors: Array, z: float) -> Array:
+    """Log-odds (class, row) that allow for a calibration whose slope is only z errors above 0.
+
+    The likeliest class leads the rest by x more than even odds, or than its prior odds if those
+    are better. That becomes x / sqrt(1 + pi x^2 / (8 z^2)), about the mean over the slope's
+    posterior (MacKay, 1992). So x stays below 1.6 z, and the likeliest class stays the same.
+    """
+    is_called = np.arange(len(priors))[:, None] == log_odds.argmax(axis=0)
+    expected = np.maximum(_lead(np.log(priors)[:, None], is_called), 0)
+    excess = np.maximum(_lead(log_odds, is_called) - expected, 0)
+    kept = excess / np.sqrt(1 + np.pi / 8 * (excess / z) ** 2)
+    return log_odds - is_called * (excess - kept)
+
+
+def _lead(log_odds: Array, is_called: Array) -> Array:
+    """Of the class that is called in each row, against all the others together."""
+    own = np.where(is_called, log_odds, 0).sum(axis=0)
+    return own - np.logaddexp.reduce(np.where(is_called, -np.inf, log_odds))
+
+
 class Calibration(NamedTuple):
     slope: float
     below: float = 0.0
