@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import product
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from harness import panel
@@ -16,6 +17,7 @@ from sklearn.model_selection import RepeatedStratifiedKFold
 
 import dap
 from dap._inputs.preprocessing import transformed
+from dap._models import ensemble
 from dap.datasets import simulate
 
 FITS = (dap.fit_cv, dap.fit_auto, dap.fit_best)
@@ -160,6 +162,32 @@ def real_sets(scale: float) -> Rows:
         yield f"No evidence: {label}", share(doubted), "seldom"
 
 
+def sure_calls(scale: float) -> Rows:
+    """Every test set has the same weight. A small study has about 10 training rows a class."""
+    for small in (False, True) if (names := panel.present(list(panel.USUAL))) else ():
+        calls = []  # for each test row: its weight, whether it is wrong, and the two claims
+        for name, run in product(names, seeds(25 if small else 9, scale)):
+            X, y, groups, _ = problem = panel.load(name)
+            train, test = panel.split(problem, run)
+            train = panel.small_study(y, train, run) if small else train
+            fit = dap.fit_best(X[train], y[train], groups=None if groups is None else groups[train])
+            with mock.patch.object(ensemble, "moderated", lambda log_odds, *_: log_odds):
+                unmoderated = fit.model.predict_proba(X[test]).max(axis=1)
+            claimed = fit.model.predict_proba(X[test]).max(axis=1)
+            wrong = fit.model.predict(X[test]) != y[test]
+            calls.append([np.full(len(test), 1 / len(test)), wrong, claimed, unmoderated])
+        weights, wrong, claimed, unmoderated = np.concatenate(calls, axis=1)
+        for level in (level for level in (0.95, 0.99) if claimed.max() > level):
+            sure, sure_if_unmoderated = (weights * (p > level) for p in (claimed, unmoderated))
+            yield (
+                f"Calls of over {level:.0%} that are wrong: `fit_best`, "
+                + ("small studies" if small else "real sets"),
+                f"{np.average(wrong, weights=sure):.1%}; "
+                f"unmoderated, {np.average(wrong, weights=sure_if_unmoderated):.1%}",
+                f"{1 - np.average(claimed, weights=sure):.1%}",
+            )
+
+
 def _coverage(label: str, method: str, splits: int, units: int, each: int, count: int) -> Rows:
     """Five markers among 80 features, from useless to nearly perfect. A unit has `each` rows."""
     covered: dict[str, list[bool]] = {"error": [], "AUC": [], "sensitivity": [], "specificity": []}
@@ -200,5 +228,6 @@ def intervals_of_fit_best(scale: float) -> Rows:
 
 
 if __name__ == "__main__":
-    measures = [noise, few_independent_rows, claims, real_sets, intervals, intervals_of_fit_best]
+    measures = [noise, few_independent_rows, claims, real_sets, sure_calls]
+    measures += [intervals, intervals_of_fit_best]
     run_measures(__doc__, "honesty", measures, ("Rate", "Ideal"))
