@@ -106,6 +106,10 @@ def claims(scale: float) -> Rows:
         X[100:, -200:] *= 3
         return X + 1.5 * np.outer(y, np.arange(1000) < 10), y, None
 
+    def noisy_rows(rng: np.random.Generator) -> tuple:
+        y, X = np.repeat([0, 1], 200), rng.standard_normal((400, 1000))
+        return X * rng.lognormal(0, 0.8, (400, 1)) + np.outer(y, np.arange(1000) < 10), y, None
+
     def counts_in_batches(rng: np.random.Generator) -> tuple:
         y, batches = np.repeat([0, 1, 0, 1], [80, 20, 20, 80]), np.repeat([0, 1], 100)
         logs = rng.standard_normal((200, 1000)) + rng.standard_normal((2, 1000))[batches]
@@ -115,6 +119,7 @@ def claims(scale: float) -> Rows:
         "normal values": (normal, ()),
         "rare mutations, ten cases": (mutations, ()),
         "twenty cases, three times as wide in 200 features": (wider_cases, range(800, 1000)),
+        "some rows noisier in every feature": (noisy_rows, ()),
         "counts, in batches of 20% and 80% cases": (counts_in_batches, range(10)),
     }
     for name, (draw, in_spread) in designs.items():

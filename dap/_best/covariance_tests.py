@@ -5,6 +5,8 @@ They are taken within strata, each one class of one batch: a shift leaves a batc
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from dap._best import constants
@@ -46,14 +48,26 @@ def partners(values: Array, codes: Array, batches: Array, n_tests: int) -> dict[
         if n < constants.CLAIM_ROWS:
             continue
         unit = unit_rows(centred)
-        products = np.abs(unit @ unit.T)
-        passed = products > correlation_at(level, n)
-        np.fill_diagonal(passed, False)
-        if passed.any():
-            squares = unit * unit  # Cai and Liu's (2011) variance, which heavy tails cannot fool
+        products, squares = np.abs(unit @ unit.T), unit * unit
+        np.fill_diagonal(products, 0)
+        error = math.sqrt(_shared_kurtosis(squares, products))
+        passed = products > correlation_at(level * error, n)
+        if passed.any():  # Cai and Liu's (2011) variance, which heavy tails cannot fool
             passed &= products * products > constants.FEWEST_ROWS * (squares @ squares.T)
             np.maximum(strength, passed * products, out=strength)
     return _strongest(strength)
+
+
+def _shared_kurtosis(squares: Array, correlations: Array) -> float:
+    """The factor on the variance of Fisher's z if some rows are noisier in every feature.
+
+    Over all pairs, it is E(x^2 y^2) over the normal law's 1 + 2 r^2 (Muirhead and Waternaux, 1980).
+    """
+    by_row = squares.sum(axis=0)
+    found = len(by_row) * (by_row @ by_row - np.vdot(squares, squares))
+    n_varying = by_row.sum()
+    if_normal = n_varying * (n_varying - 1) + 2 * np.vdot(correlations, correlations)
+    return max(found / max(if_normal, 1), 1)
 
 
 def _within_batches(block: Array, batches: Array) -> tuple[Array, int]:

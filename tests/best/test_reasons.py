@@ -29,3 +29,12 @@ def test_groups_of_unequal_size_do_not_seem_to_differ_in_spread():
     X[y == 1, -3:] *= 6
     model = dap.fit_best(X, y, groups=groups).model
     assert stated(model, "spread").tolist() == [197, 198, 199]
+
+
+def test_rows_that_are_noisier_in_every_feature_make_no_features_move_together():
+    rng, y = np.random.default_rng(0), np.arange(600) % 2
+    X = rng.standard_normal((600, 300))
+    X[:, 1] = 0.8 * X[:, 0] + 0.6 * X[:, 1]
+    X = X * rng.lognormal(0, 1, (600, 1)) + 0.5 * np.outer(y, np.arange(300) < 100)
+    model = dap.fit_best(X, y, include=[0, 1]).model
+    assert model.support[["moves with" in why for why in model.reasons]].tolist() == [0, 1]
