@@ -25,7 +25,8 @@ class Reference(Frozen):
 
     @classmethod
     def of(cls, scale: Scale, anova: Anova, columns: Any = slice(None)) -> Reference:
-        return cls(scale, anova.means[:, columns], np.sqrt(anova.within[columns]))
+        means = np.ascontiguousarray(anova.means[:, columns])  # as from a file, to round alike
+        return cls(scale, means, np.sqrt(anova.within[columns]))
 
     def total(self, mix: Array) -> Array:
         """The deviation over a cohort with this mix of classes. No square is formed, for range."""

@@ -172,6 +172,8 @@ def test_a_saved_model_gives_the_same_bits_for_any_number_of_rows(shape, tmp_pat
     loaded = dap.load(tmp_path / "model.json")
     for rows in (X_test[:1], X_test[1:2], X_test[:7], X_test):
         np.testing.assert_array_equal(loaded.predict_proba(rows), model.predict_proba(rows))
+    adapted = (each.adapt(X_test).predict_proba(X_test) for each in (loaded, model))
+    np.testing.assert_array_equal(*adapted)
 
 
 def test_resampling_takes_it():
