@@ -44,6 +44,12 @@ def thinned(rows: Any, most: int) -> Any:
     return rows[:: -(-rows.shape[0] // most) or 1]
 
 
+def one_in(k: int, rows: Array) -> Array:
+    """Marks one of these row numbers in k, evenly but with no period: classes may alternate."""
+    golden_ratio = (1 + 5**0.5) / 2
+    return rows * golden_ratio % 1 < 1 / k
+
+
 def column_names(X: Any) -> Any:
     """Those of a pandas, Polars or Arrow table, an AnnData or a DataArray; otherwise None."""
     if isinstance(X, np.ndarray):

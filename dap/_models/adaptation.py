@@ -11,6 +11,7 @@ import numpy as np
 from dap._inputs.gaps import fill_values, filled
 from dap._inputs.labels import MISSING, as_vector, check_length, check_row_order, encode
 from dap._inputs.parameters import class_priors
+from dap._inputs.tables import one_in
 from dap._models.ensemble import Ensemble
 from dap._models.mixture import estimated_mix
 from dap._models.predictor import Predictor
@@ -23,7 +24,7 @@ from dap._support.types import Array
 
 LEAST_ROWS = 10  # with fewer, the cohort's mean is off by a third of a deviation by chance alone
 PRIOR_ROWS = 10  # what the other features' evidence on a feature's variance is worth, as in ComBat
-MOST_VALUES = 10**7  # of the cohort that are read: every k-th row stands for the rest
+MOST_VALUES = 10**7  # of the cohort that are read: one row in k stands for the rest
 _ONE_CLASS = 0.9  # a share of the cohort
 _CROWDED = 2.5  # cohorts like the training data reach 2; one mode in place of two gives about 3
 _SAY_THE_MIX = Spelling(
@@ -73,7 +74,7 @@ def adapted(
 
 
 def thinning(n_rows: int, n_features: int) -> int:
-    """Every k-th row is read."""
+    """One row in so many is read."""
     return math.ceil(n_rows / max(MOST_VALUES // max(n_features, 1), 50 * LEAST_ROWS))
 
 
@@ -85,7 +86,7 @@ def _cohort(model: Predictor[Any], X: Any, y: Any) -> tuple[Array, Array]:
     blocks, kept, n_rows = [], [], 0
     for block in model.blocks(X, fill=False):
         rows = np.arange(n_rows, n_rows + len(block))
-        wanted = rows % step == 0
+        wanted = one_in(step, rows)
         if codes is not None and len(codes) > rows.max(initial=0) and np.mean(codes >= 0) < 0.1:
             wanted |= codes[rows] != MISSING
         blocks.append(block[wanted])

@@ -64,6 +64,14 @@ def test_a_skewed_cohort_needs_its_mix_or_some_labels(fit):
     assert error(model.adapt(moved[y == 1], priors=[0, 1]), moved, y) < 0.1
 
 
+def test_a_large_cohort_whose_classes_alternate_is_read_in_its_mix(monkeypatch):
+    monkeypatch.setattr("dap._models.adaptation.MOST_VALUES", 1)  # so that half of it is read
+    model, (X, y) = FITS["best"](*draw([60, 60], 0)), draw([500, 500], 1)
+    in_pairs = np.arange(1000).reshape(2, 500).T.ravel()
+    moved = elsewhere(X)[in_pairs]
+    assert error(model.adapt(moved), moved, y[in_pairs]) < error(model, X, y) + 0.02
+
+
 def test_bad_arguments():
     model, (X, _) = FITS["paper"](*draw([40, 40], 0)), draw([20, 20], 1)
     for arguments, message in [
