@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from dap._best import constants
 from dap._best.blending import Blend
 from dap._best.training import Training
 from dap._inputs.tables import dense_columns, names_at, thinned
 from dap._models.adaptation import aligned_classes, thinning
-from dap._models.ensemble import Ensemble, Member, view_of
+from dap._models.ensemble import Ensemble, Member, score_variance, view_of
 from dap._models.profile import Profile, ranges
 from dap._models.reference import Classes, Reference
 from dap._support.types import Array
@@ -22,6 +23,7 @@ def assemble(
     training: Training,
     blend: Blend,
     rows: HeldOutRows,
+    evidence: float,
     names: object,
     groups: Array | None,
 ) -> tuple[Ensemble, Profile]:
@@ -57,6 +59,8 @@ def assemble(
         tuple(members),
         blend.offsets,
         rows.priors,
+        max(constants.LEAST_EVIDENCE, evidence),
+        score_variance(blend.scores),
     )
     return ensemble, Profile(*ranges(X[:, support]), classes)
 

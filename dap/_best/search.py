@@ -124,8 +124,7 @@ class BestPlan:
         if not _worth_keeping(evidence, tests, training.whole.counts):
             blend = contest.of_included(len(included))
 
-        ensemble, profile = assemble(training, blend, held_out, data.names, subjects)
-        ensemble = replace(ensemble, evidence=max(constants.LEAST_EVIDENCE, evidence))
+        ensemble, profile = assemble(training, blend, held_out, evidence, data.names, subjects)
         support, steps, statistics = ensemble.support, prepared.steps, None
         if not self.only_to_test:
             statistics = tests.statistics(support, prepared.raw)

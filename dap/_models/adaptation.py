@@ -12,25 +12,19 @@ from dap._inputs.gaps import fill_values, filled
 from dap._inputs.labels import MISSING, as_vector, check_length, check_row_order, encode
 from dap._inputs.parameters import class_priors
 from dap._inputs.tables import one_in
+from dap._models.cohort_checks import check_cohort
 from dap._models.ensemble import Ensemble
 from dap._models.mixture import estimated_mix
 from dap._models.predictor import Predictor
 from dap._models.profile import Profile, ranges
 from dap._models.reference import Classes, Reference
-from dap._rules.binned import BinnedRule
 from dap._rules.scale import Scale
-from dap._support.errors import Advice, DataWarning, Spelling, option, refusal, warn
+from dap._support.errors import refusal
 from dap._support.types import Array
 
 LEAST_ROWS = 10  # with fewer, the cohort's mean is off by a third of a deviation by chance alone
 PRIOR_ROWS = 10  # what the other features' evidence on a feature's variance is worth, as in ComBat
 MOST_VALUES = 10**7  # of the cohort that are read: one row in k stands for the rest
-_ONE_CLASS = 0.9  # a share of the cohort
-_CROWDED = 2.5  # cohorts like the training data reach 2; one mode in place of two gives about 3
-_SAY_THE_MIX = Spelling(
-    "give its mix as priors=, or some known labels as y=",
-    "give its mix with --cohort-mix, or some known labels with --labels and --label",
-)
 
 
 def adapted(
@@ -56,20 +50,25 @@ def adapted(
                 "fit it again, by fit, fit_cv, fit_auto or fit_best",
             )
         return _without_classes(model, values)
-    if mix is None and (codes != MISSING).any():
+    assumed = mix is None and (codes == MISSING).all()
+    if assumed:
+        mix = classes.mix
+    elif mix is None:
         z = _aligned(classes.squashed, values, classes.mix).scale.apply(values)
         mix = estimated_mix(classes.squashed, classes.mix, z, codes)
-    elif mix is None:
-        mix = classes.mix
-        if check:
-            _check_mix(profile, classes, values)
-    classes = aligned_classes(classes, values, mix)
+    result = _on_the_cohorts_scales(model, aligned_classes(classes, values, mix), values)
+    if check:
+        check_cohort(model, result, values, assumed)
+    return result
+
+
+def _on_the_cohorts_scales(
+    model: Predictor[Any], classes: Classes, values: Array
+) -> Predictor[Any]:
     model = replace(model, stored_profile=Profile(*ranges(values), classes))
     if not isinstance(model.decision, Ensemble):
         return replace(model, alignment=classes.plain.scale)
     scales = {"plain": classes.plain.scale, "squashed": classes.squashed.scale}
-    if check:
-        _check_bins(model.decision, classes.squashed.scale, values)
     return replace(model, decision=replace(model.decision, scales=scales))
 
 
@@ -132,43 +131,6 @@ def _aligned(view: Reference, values: Array, mix: Array) -> Reference:
     usual = np.where(deviation > 0, view.scale.gain / np.where(deviation > 0, deviation, 1), 0)
     gain = view.scale.gain * evening_gains(z.var(axis=0) * usual**2, 1.0 * (usual > 0), len(z) - 1)
     return replace(view, scale=scale.then(gain, mix @ view.means - gain * z.mean(axis=0)))
-
-
-def _check_mix(profile: Profile, classes: Classes, values: Array) -> None:
-    """Warn of a cohort that is one class as it stands, or that varies no more than one does."""
-    view, mix = classes.squashed, classes.mix
-    apparent = view.nearest_mix(view.scale.apply(values).mean(axis=0), mix)
-    plainly = apparent.max() > _ONE_CLASS > mix[apparent.argmax()] + 0.1
-    if (plainly and profile.shift(values) <= 1) or _varies_as_one_class(classes, values):
-        problem = "the cohort looks like one class, and assuming the training mix ruins the model"
-        warn(DataWarning(Advice(problem, _SAY_THE_MIX)))
-
-
-def _check_bins(model: Ensemble, scale: Scale, values: Array) -> None:
-    """Warn if the model rests on shapes of distributions that the aligned cohort does not have."""
-    for _, places, weight, rule in model.members:
-        if not isinstance(rule, BinnedRule):
-            continue
-        scaled = scale.apply(values[:, places], places)
-        dominates = 2 * weight * rule.importances(scaled).sum() > model.importances.sum()
-        if dominates and rule.crowding(scaled) > _CROWDED:
-            problem = "the cohort's values have another shape than the training data's"
-            remedy = "distrust the predictions; if those pooled several cohorts, fit again with "
-            warn(DataWarning(Advice(problem, remedy, option("batches"))))
-
-
-def _varies_as_one_class(classes: Classes, values: Array) -> bool:
-    """Two classes make the features that tell them apart move together. One class does not."""
-    view, mix = classes.squashed, classes.mix
-    features, weights = view.contrast(mix)
-    scores = _aligned(view, values, mix).scale.apply(values[:, features], features) @ weights
-    class_scores = view.means[:, features] @ weights
-    if_mixed = classes.contrast_variance + mix @ (class_scores - mix @ class_scores) ** 2
-    sizes = np.abs(weights)
-    stretch = sizes @ view.total(mix)[features] / (sizes @ view.floored(mix)[features] + 1e-300)
-    if_one_class = classes.contrast_variance * stretch**2
-    by_chance = if_mixed * math.exp(-2 * math.sqrt(2 / len(values)))
-    return bool(scores.var() < min(math.sqrt(if_mixed * if_one_class), by_chance))
 
 
 def _without_classes(model: Predictor[Any], values: Array) -> Predictor[Any]:

@@ -42,6 +42,12 @@ class Coupled:
         return largest
 
     @property
+    def priors(self) -> Array:
+        with_first = self.pairs[: self.n_classes - 1]
+        odds = np.array([1, *(pair.priors[1] / pair.priors[0] for pair in with_first)])
+        return odds / odds.sum()
+
+    @property
     def rule(self) -> PairRule:
         """Rule (4), unless any pair has another."""
         return next(

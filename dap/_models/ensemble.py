@@ -33,6 +33,11 @@ def view_of(role: str) -> str:
     return "plain" if role in ("unsquashed", "outlying") else "squashed"
 
 
+def score_variance(log_odds: Array) -> float:
+    """Over the rows of (class, row), summed over the contrasts of the classes."""
+    return float((log_odds - log_odds.mean(axis=0)).var(axis=1).sum())
+
+
 class Member(NamedTuple):
     role: str
     places: Array  # of its features in the support
@@ -59,7 +64,9 @@ class Ensemble(Frozen):
     members: tuple[Member, ...]
     offsets: Array  # for each class
     priors: Array
-    evidence: float | None = None  # the z against guessing; earlier releases' models have none
+    # Earlier releases' models have neither of these.
+    evidence: float | None = None  # the z against guessing
+    held_out_variance: float | None = None  # the `score_variance` of the training rows
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state if "scales" in state else legacy.ensemble_state(state))
@@ -100,6 +107,7 @@ class Ensemble(Frozen):
             **{key: getattr(self, key).tolist() for key in arrays},
             "names": self.names,
             "evidence": self.evidence,
+            "held_out_variance": self.held_out_variance,
             "scales": {view: scale.encode() for view, scale in sorted(self.scales.items())},
             "reasons": [reason._asdict() for reason in self.reasons],
             "members": members,
@@ -112,7 +120,7 @@ class Ensemble(Frozen):
         if len(fields["reasons"]) != size:
             raise ValueError("each feature needs a reason")
         views = {"squashed", *fields["scales"], *(view_of(m["role"]) for m in fields["members"])}
-        evidence = fields.get("evidence")
+        evidence, variance = fields.get("evidence"), fields.get("held_out_variance")
         return cls(
             support,
             read.names(fields, "names", size),
@@ -123,6 +131,7 @@ class Ensemble(Frozen):
             read.numbers(fields, "offsets", n_classes),
             read.positive_numbers(fields, "priors", n_classes),
             None if evidence is None else positive("evidence", evidence),
+            None if variance is None else non_negative("held_out_variance", variance),
         )
 
 

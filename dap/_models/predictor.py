@@ -85,7 +85,7 @@ class Predictor(Frozen, Generic[D]):
         stride = n_rows // _ROWS_COMPARED + 1
         results, sampled = [], []
         for values in self.blocks(X):
-            aligned = values if self.alignment is None else self.alignment.unclipped(values)
+            aligned = self.aligned(values)
             results.append(function(aligned))
             compared = values if self.stored_profile else aligned
             sampled.append(compared[::stride].copy() if stride > 1 else compared)
@@ -93,6 +93,9 @@ class Predictor(Frozen, Generic[D]):
         if advice is not None:
             warn(DataWarning(advice))
         return _joined(results)
+
+    def aligned(self, values: Array) -> Array:
+        return values if self.alignment is None else self.alignment.unclipped(values)
 
     def blocks(self, X: Any, fill: bool = True) -> Iterator[Array]:
         """The selected features' values, transformed and filled, some rows at a time."""

@@ -1,6 +1,7 @@
 """`model.adapt`, and the warning that calls for it."""
 
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,38 @@ def test_a_skewed_cohort_needs_its_mix_or_some_labels(fit):
     with pytest.warns(dap.DataWarning, match="looks like one class.*priors="):
         assert error(model.adapt(moved[y == 1]), moved, y) > 0.25
     assert error(model.adapt(moved[y == 1], priors=[0, 1]), moved, y) < 0.1
+
+
+@pytest.mark.parametrize("fit", ["best", "paper"])
+@pytest.mark.parametrize("shape", ["counts", "faint correlation", "diffuse spread", "chain"])
+@pytest.mark.filterwarnings("ignore::dap.DegenerateFeatureWarning")
+def test_a_mixed_cohort_is_not_taken_for_one_class_where_means_differ_by_chance(shape, fit):
+    for seed in range(2):
+        X, y, cohort, _ = SHAPES[shape](seed)
+        model = FITS[fit](X, y)
+        for values in (cohort, 2 * cohort + 3):
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                model.adapt(values)
+            assert not caught
+
+
+@pytest.mark.parametrize("shifted", [False, True])
+def test_one_class_is_noticed_where_only_covariances_differ(shifted, tmp_path):
+    X, y, cohort, truth = SHAPES["correlation"](0)
+    dap.fit_best(X, y).model.save(tmp_path / "model.json")
+    cohort = (elsewhere(cohort) if shifted else cohort)[truth == 0]
+    with pytest.warns(dap.DataWarning, match="looks like one class"):
+        dap.load(tmp_path / "model.json").adapt(cohort)
+
+
+@pytest.mark.parametrize("counts", [[60, 60], [50, 40, 40]])
+@pytest.mark.parametrize("fit", [dap.fit_best, dap.fit_cv])
+def test_priors_do_not_make_a_cohort_look_like_one_class(fit, counts):
+    priors = np.append([0.02] * (len(counts) - 1), 1 - 0.02 * (len(counts) - 1))
+    model = fit(*draw(counts, 0, 0.6), priors=priors).model
+    cohort, _ = draw(counts, 1, 0.6)
+    assert model.adapt(cohort) is not model  # a warning would be an error
 
 
 def test_a_large_cohort_whose_classes_alternate_is_read_in_its_mix(monkeypatch):
