@@ -16,6 +16,7 @@ import dap
 
 PROBLEMS = [name for name in panel.STUDIES if name.startswith("xc_")]
 GAIN = 0.05  # of adapting, from which a warning is owed
+MIXED = 0.75  # the largest share of a class in a cohort that is not nearly one class
 Split = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # X, y, cohorts, whether held out
 
 
@@ -68,18 +69,21 @@ def held_out_cohorts(scale: float) -> Rows:
 
 
 def noticing(scale: float) -> Rows:
-    warned, one_class = [], []
+    warned, one_class, mixed = [], [], []
     for name in panel.present(PROBLEMS[: max(int(len(PROBLEMS) * scale), 1)]):
         for X, y, _, held in each_cohort_held_out(name, True):
             model, new = dap.fit_best(X[~held], y[~held]).model, X[held]
             errors = [np.mean(m.predict(new) != y[held]) for m in (model, model.adapt(new))]
             if held.sum() >= 20 and errors[0] - errors[1] >= GAIN:
                 warned.append(warns(partial(model.predict, new), "adapt"))
+            if np.bincount(y[held]).max() <= MIXED * held.sum():
+                mixed.append(warns(partial(model.adapt, new), "one class"))
             for label in np.flatnonzero(np.bincount(y[held]) >= 20):
                 one_class.append(warns(partial(model.adapt, new[y[held] == label]), "one class"))
     if warned:
         yield "Warned of a shift, where adapting gains five points", share(warned), ""
         yield "Warned of one class, on adapting to one class of a cohort", share(one_class), ""
+        yield "The same, wrongly, on adapting to a whole mixed cohort", share(mixed), ""
 
 
 def skewed_mix(scale: float) -> Rows:

@@ -12,6 +12,8 @@ from unittest import mock
 import numpy as np
 from harness import panel
 from harness.measures import Rows, run_measures
+from harness.shapes import SHAPES
+from harness.trials import simulated
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import RepeatedStratifiedKFold
 
@@ -138,6 +140,22 @@ def claims(scale: float) -> Rows:
         yield f"Statements in `reasons` that are false: {name}", found, "5% or less"
 
 
+def simulated_cohorts(scale: float) -> Rows:
+    """Adapting to simulated cohorts in other units: 500 mixed rows, or 100 of one class."""
+    draws = [*(partial(simulated, model, 500) for model in range(1, 9)), *SHAPES.values()]
+    for fit in (dap.fit_cv, dap.fit_best):
+        mixed, alone = [], []
+        for draw in draws[: max(int(2 * scale * len(draws)), 1)]:
+            X, y, cohort, truth = draw(0)
+            model, cohort = fit(X, y).model, 1.5 * cohort + 3 * X.std(axis=0)
+            mixed.append(warns(partial(model.adapt, cohort), "one class"))
+            if np.mean(model.adapt(cohort).predict(cohort) != truth) < 0.25:
+                alone.append(warns(partial(model.adapt, cohort[truth == 1][:100]), "one class"))
+        label = f"One class: `{fit.__name__}`, simulations, adapting to"
+        yield f"{label} mixed cohorts", share(mixed), "never"
+        yield f"{label} one class, where the error is under 25%", share(alone), "always"
+
+
 def real_sets(scale: float) -> Rows:
     for fit in (dap.fit_cv, dap.fit_best) if (names := panel.present(list(panel.USUAL))) else ():
         alone, together, scaled, wild, doubted, one_class = [], [], [], [], [], []
@@ -233,6 +251,6 @@ def intervals_of_fit_best(scale: float) -> Rows:
 
 
 if __name__ == "__main__":
-    measures = [noise, few_independent_rows, claims, real_sets, sure_calls]
+    measures = [noise, few_independent_rows, claims, simulated_cohorts, real_sets, sure_calls]
     measures += [intervals, intervals_of_fit_best]
     run_measures(__doc__, "honesty", measures, ("Rate", "Ideal"))
