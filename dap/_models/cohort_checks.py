@@ -66,7 +66,8 @@ def _varies_too_little(model: Predictor[Any], values: Array) -> bool:
     stands in, if it can tell the two cases apart.
     """
     classes, decision = _classes_of(model), model.decision
-    error = math.sqrt(2 / len(values) + 2 / classes.counts.sum())  # of the log of a variance ratio
+    n_new, n_training = map(classes.clustering.effective, (len(values), classes.counts.sum()))
+    error = math.sqrt(2 / n_new + 2 / n_training)  # of the log of a ratio of variances
     by_chance = math.exp(-2 * error)
     if isinstance(decision, Ensemble) and decision.held_out_variance is not None:
         limit = min(by_chance, _WITHIN_SHARE) * decision.held_out_variance
