@@ -6,6 +6,7 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.blending import Blend
+from dap._best.calibration import unseen_shares
 from dap._best.training import Training
 from dap._inputs.tables import dense_columns, names_at, thinned
 from dap._models.adaptation import aligned_classes, thinning
@@ -61,6 +62,7 @@ def assemble(
         rows.priors,
         max(constants.LEAST_EVIDENCE, evidence),
         score_variance(blend.scores),
+        unseen_shares(training.codes, groups, rows.priors),
     )
     return ensemble, Profile(*ranges(X[:, support]), classes)
 

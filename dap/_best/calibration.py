@@ -13,7 +13,7 @@ import numpy as np
 from dap._best import constants
 from dap._kernel import scale_temperatures
 from dap._support.types import Array
-from dap._tuning.evidence import HeldOutRows
+from dap._tuning.evidence import HeldOutRows, class_by_batch
 
 
 class Calibrated(NamedTuple):
@@ -34,3 +34,16 @@ def calibrate(scores: Array, rows: HeldOutRows) -> Calibrated:
     scores, stiffness = np.ascontiguousarray(scores, np.float32), constants.OFFSET_DEVIATION**-2
     fields = scale_temperatures(scores, rows.codes, rows.weights, np.log(rows.priors), stiffness)
     return Calibrated(*fields)
+
+
+def unseen_shares(codes: Array, groups: Array | None, priors: Array) -> Array | None:
+    """Of each class, the share that may be unlike its n rows or groups: 1 / (n + 2), after Laplace.
+
+    Calibrating allows for that at the class's own share of the rows. This is for the rest of its
+    prior, so there is none unless `priors` raise a class.
+    """
+    counts = np.bincount(codes)
+    raised = np.maximum(1 - counts / counts.sum() / priors, 0)
+    if groups is not None:
+        counts = np.count_nonzero(class_by_batch(codes, groups, len(priors)), axis=0)
+    return raised / (counts + 2) if raised.any() else None

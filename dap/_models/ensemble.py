@@ -16,6 +16,8 @@ from dap._rules.rule import ClassRule
 from dap._rules.scale import Scale
 from dap._support.types import Array, Frozen, Name
 
+_TINY = 1e-300  # keeps the logarithm of a probability finite
+
 ROLES = {
     "wide": "features whose separate evidence adds up",
     "sparse": "a few features, each judged against the others",
@@ -54,7 +56,7 @@ class Reason(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ensemble(Frozen):
-    """The log-odds are `offsets` plus each member's, times its weight, and then `moderated`."""
+    """`offsets` plus the members' weighted log-odds; `moderated`, and mixed with the `unseen`."""
 
     support: Array
     names: tuple[Name, ...] | None
@@ -64,9 +66,10 @@ class Ensemble(Frozen):
     members: tuple[Member, ...]
     offsets: Array  # for each class
     priors: Array
-    # Earlier releases' models have neither of these.
+    # Earlier releases' models have none of these.
     evidence: float | None = None  # the z against guessing
     held_out_variance: float | None = None  # the `score_variance` of the training rows
+    unseen: Array | None = None  # the share of each class that may look like any row
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state if "scales" in state else legacy.ensemble_state(state))
@@ -84,6 +87,9 @@ class Ensemble(Frozen):
         log_odds = self.log_odds(values) + self.offsets[:, None]
         if self.evidence is not None:
             log_odds = moderated(log_odds, self.priors, self.evidence)
+        if self.unseen is not None:
+            seen = (1 - self.unseen[:, None]) * np.exp(log_softmax(log_odds))
+            log_odds = np.log(seen + (self.unseen * self.priors)[:, None] + _TINY)
         return log_softmax(log_odds).T
 
     def probabilities(self, values: Array, calibrated: bool = True) -> Array:
@@ -108,6 +114,7 @@ class Ensemble(Frozen):
             "names": self.names,
             "evidence": self.evidence,
             "held_out_variance": self.held_out_variance,
+            "unseen": None if self.unseen is None else self.unseen.tolist(),
             "scales": {view: scale.encode() for view, scale in sorted(self.scales.items())},
             "reasons": [reason._asdict() for reason in self.reasons],
             "members": members,
@@ -132,7 +139,15 @@ class Ensemble(Frozen):
             read.positive_numbers(fields, "priors", n_classes),
             None if evidence is None else positive("evidence", evidence),
             None if variance is None else non_negative("held_out_variance", variance),
+            None if fields.get("unseen") is None else _decode_unseen(fields, n_classes),
         )
+
+
+def _decode_unseen(fields: Any, n_classes: int) -> Array:
+    shares = read.numbers(fields, "unseen", n_classes)
+    if shares.min() < 0 or shares.max() >= 1:
+        raise ValueError("'unseen' must be at least 0 and below 1")
+    return shares
 
 
 def _decode_reason(fields: Any, size: int) -> Reason:

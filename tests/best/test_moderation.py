@@ -7,6 +7,7 @@ from scipy.special import expit, softmax
 from scipy.stats import norm
 
 import dap
+from dap._best.calibration import unseen_shares
 from dap._models.ensemble import Ensemble
 from dap._rules.calibration import moderated
 
@@ -71,3 +72,44 @@ def test_files_pickles_and_adapting_keep_it(tmp_path):
         assert limit / 2 < np.abs(each.decision_function(X)).max() < limit
     with pytest.raises(ValueError, match="evidence"):
         Ensemble.decode({**fields, "evidence": 0}, 100, 2)
+
+
+def five_cases(seed, shift, **options):
+    """And 200 controls; then 200 of each to test on."""
+    y = np.repeat([0, 1, 0, 1], [200, 5, 200, 200])
+    X = np.random.default_rng(seed).standard_normal((605, 300))
+    X[:, :10] += shift * y[:, None]
+    return dap.fit_best(X[:205], y[:205], **options).model, X[205:], y[205:]
+
+
+def test_five_cases_cannot_rule_a_case_out():
+    """A few cases can agree by luck, and then the folds make no mistake."""
+    sure_and_wrong = 0
+    for seed in range(20):
+        model, X, y = five_cases(seed, 1, priors="balanced")
+        sure = model.predict_proba(X).max(axis=1) > 0.95
+        sure_and_wrong += np.sum(sure & (model.predict(X) != y))
+    assert sure_and_wrong <= 20
+
+
+def test_the_unseen_share_is_mixed_in_as_documented(tmp_path):
+    model, X, _ = five_cases(0, 2, priors="balanced")
+    model.save(file := tmp_path / "model.json")
+    np.testing.assert_array_equal(dap.load(file).predict_proba(X), model.predict_proba(X))
+    saved = json.loads(file.read_text())
+    fields, share = saved["model"]["ensemble"], (1 - 5 / 205 / 0.5) / 7
+    np.testing.assert_allclose(fields["unseen"], [0, share])
+
+    values = X[:, model.support]
+    unmixed = Ensemble.decode({**fields, "unseen": None}, 300, 2).probabilities(values)
+    odds = ((1 - share) * unmixed[:, 1] + share / 2) / unmixed[:, 0]
+    np.testing.assert_allclose(model.decision_function(X), np.log(odds))
+    np.testing.assert_array_equal(model.predict(X), unmixed.argmax(axis=1))
+    with pytest.raises(ValueError, match="unseen"):
+        Ensemble.decode({**fields, "unseen": [0, 1]}, 300, 2)
+
+
+def test_unseen_shares_count_subjects_and_need_raised_priors():
+    codes, groups = np.repeat([0, 1], [90, 10]), np.arange(100) // 5
+    np.testing.assert_allclose(unseen_shares(codes, groups, EVEN), [0, 0.8 / 4])
+    assert unseen_shares(codes, groups, np.array([0.9, 0.1])) is None
