@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from harness import panel
@@ -19,7 +19,9 @@ from sklearn.model_selection import RepeatedStratifiedKFold
 
 import dap
 from dap._inputs.preprocessing import transformed
-from dap._models import ensemble
+from dap._models.classifier import predictor_of
+from dap._models.loading import as_model
+from dap._tuning.scoring import class_weights
 from dap.datasets import simulate
 
 FITS = (dap.fit_cv, dap.fit_auto, dap.fit_best)
@@ -185,30 +187,45 @@ def real_sets(scale: float) -> Rows:
         yield f"No evidence: {label}", share(doubted), "seldom"
 
 
+def _five_cases(y: np.ndarray, rows: np.ndarray, run: int) -> np.ndarray:
+    """These rows, with only five of the second largest class."""
+    is_case = y[rows] == np.argsort(-np.bincount(y), kind="stable")[1]
+    cases = np.random.default_rng(run).permutation(rows[is_case])[:5]
+    return np.union1d(rows[~is_case], cases)
+
+
 def sure_calls(scale: float) -> Rows:
-    """Every test set has the same weight. A small study has about 10 training rows a class."""
-    for small in (False, True) if (names := panel.present(list(panel.USUAL))) else ():
-        calls = []  # for each test row: its weight, whether it is wrong, and the two claims
-        for name, run in product(names, seeds(25 if small else 9, scale)):
-            X, y, groups, _ = problem = panel.load(name)
-            train, test = panel.split(problem, run)
-            train = panel.small_study(y, train, run) if small else train
-            fit = dap.fit_best(X[train], y[train], groups=None if groups is None else groups[train])
-            with mock.patch.object(ensemble, "moderated", lambda log_odds, *_: log_odds):
-                unmoderated = fit.model.predict_proba(X[test]).max(axis=1)
-            claimed = fit.model.predict_proba(X[test]).max(axis=1)
-            wrong = fit.model.predict(X[test]) != y[test]
-            calls.append([np.full(len(test), 1 / len(test)), wrong, claimed, unmoderated])
-        weights, wrong, claimed, unmoderated = np.concatenate(calls, axis=1)
-        for level in (level for level in (0.95, 0.99) if claimed.max() > level):
-            sure, sure_if_unmoderated = (weights * (p > level) for p in (claimed, unmoderated))
-            yield (
-                f"Calls of over {level:.0%} that are wrong: `fit_best`, "
-                + ("small studies" if small else "real sets"),
-                f"{np.average(wrong, weights=sure):.1%}; "
-                f"unmoderated, {np.average(wrong, weights=sure_if_unmoderated):.1%}",
-                f"{1 - np.average(claimed, weights=sure):.1%}",
-            )
+    """A small study has about 10 training rows a class."""
+    if panel.present(list(panel.USUAL)):
+        yield from _sure_calls("real sets", lambda y, rows, run: rows, seeds(9, scale))
+        yield from _sure_calls("small studies", panel.small_study, seeds(25, scale))
+        yield from _sure_calls("five cases, balanced", _five_cases, seeds(25, scale), "balanced")
+
+
+def _sure_calls(label: str, cut: Any, runs: Iterable[int], priors: str | None = None) -> Rows:
+    """Every test set has the same weight; under balanced priors, so has each of its classes."""
+    calls = []  # for each test row: its weight, whether it is wrong, and the two claims
+    for name, run in product(panel.present(list(panel.USUAL)), runs):
+        X, y, groups, _ = problem = panel.load(name)
+        train, test = panel.split(problem, run)
+        train = cut(y, train, run)
+        subjects = None if groups is None else groups[train]
+        model = dap.fit_best(X[train], y[train], groups=subjects, priors=priors).model
+        predictor = predictor_of(model)
+        bare = replace(predictor.decision, evidence=None, unseen=None)
+        unmoderated = as_model(replace(predictor, decision=bare))
+        weights = class_weights(y[test]) if priors else np.ones(len(test))
+        claims = (each.predict_proba(X[test]).max(axis=1) for each in (model, unmoderated))
+        calls.append([weights / len(test), model.predict(X[test]) != y[test], *claims])
+    weights, wrong, claimed, unmoderated = np.concatenate(calls, axis=1)
+    for level in (level for level in (0.95, 0.99) if claimed.max() > level):
+        sure, sure_if_unmoderated = (weights * (p > level) for p in (claimed, unmoderated))
+        yield (
+            f"Calls of over {level:.0%} that are wrong: `fit_best`, {label}",
+            f"{np.average(wrong, weights=sure):.1%}; "
+            f"unmoderated, {np.average(wrong, weights=sure_if_unmoderated):.1%}",
+            f"{1 - np.average(claimed, weights=sure):.1%}",
+        )
 
 
 def _coverage(label: str, method: str, splits: int, units: int, each: int, count: int) -> Rows:
