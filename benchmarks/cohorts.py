@@ -68,6 +68,23 @@ def held_out_cohorts(scale: float) -> Rows:
         yield label, f"{np.mean(errors):.1%}", each
 
 
+def confidence(scale: float) -> Rows:
+    """With `batches=`, adapted. A problem's sure calls are pooled over its cohorts."""
+    rates = {}
+    for name in panel.present(PROBLEMS[: max(int(len(PROBLEMS) * scale), 1)]):
+        wrong = []
+        for X, y, cohorts, held in each_cohort_held_out(name, True):
+            model = dap.fit_best(X[~held], y[~held], batches=cohorts[~held]).model.adapt(X[held])
+            sure = model.predict_proba(X[held]).max(axis=1) > 0.95
+            wrong += list((model.predict(X[held]) != y[held])[sure])
+        if wrong:
+            rates[name[3:]] = wrong
+    if rates:
+        mean = np.mean([np.mean(wrong) for wrong in rates.values()])
+        each = ", ".join(f"{name} {share(wrong)}" for name, wrong in rates.items())
+        yield "Calls of over 95% that are wrong, after adapting", f"{mean:.1%}", each
+
+
 def noticing(scale: float) -> Rows:
     warned, one_class, mixed = [], [], []
     for name in panel.present(PROBLEMS[: max(int(len(PROBLEMS) * scale), 1)]):
@@ -133,6 +150,5 @@ def gaps(scale: float) -> Rows:
 
 
 if __name__ == "__main__":
-    run_measures(
-        __doc__, "cohorts", [held_out_cohorts, noticing, skewed_mix, gaps], ("Result", "Beside")
-    )
+    measures = [held_out_cohorts, confidence, noticing, skewed_mix, gaps]
+    run_measures(__doc__, "cohorts", measures, ("Result", "Beside"))
