@@ -72,22 +72,23 @@ def _varies_too_little(model: Predictor[Any], values: Array) -> bool:
     if isinstance(decision, Ensemble) and decision.held_out_variance is not None:
         limit = min(by_chance, _WITHIN_SHARE) * decision.held_out_variance
         return score_variance(decision.log_odds(values)) < limit
-    if_one_class, if_mixed = _contrast_variances(classes, model.n_features)
+    features, weights = classes.squashed.contrast(classes.mix)
+    if_one_class, if_mixed = _contrast_variances(classes, features, weights, model.n_features)
     if if_mixed < if_one_class * math.exp(error):
         return False
-    features, weights = classes.squashed.contrast(classes.mix)
     variance = np.var(classes.squashed.scale.apply(values[:, features], features) @ weights)
     return bool(variance < min(by_chance * if_mixed, math.sqrt(if_one_class * if_mixed)))
 
 
-def _contrast_variances(classes: Classes, n_searched: int) -> tuple[float, float]:
+def _contrast_variances(
+    classes: Classes, features: Array | slice, weights: Array, n_searched: int
+) -> tuple[float, float]:
     """Of the contrast of the class means in an aligned cohort: if it is one class, and if mixed.
 
     The largest m of p chance differences have a mean square of about 2 ln(p / m) + 1 errors. That
     share of the variance between the classes is taken off, as selection put it there.
     """
     view, mix = classes.squashed, classes.mix
-    features, weights = view.contrast(mix)
     unit, class_scores = view.floored(mix)[features], view.means[:, features] @ weights
     class_scores -= mix @ class_scores
     error_variance = 1 / classes.counts[class_scores.argmax()] - 1 / classes.counts.sum()
