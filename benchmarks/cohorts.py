@@ -20,6 +20,10 @@ MIXED = 0.75  # the largest share of a class in a cohort that is not nearly one 
 Split = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # X, y, cohorts, whether held out
 
 
+def problems(scale: float) -> list[str]:
+    return panel.present(PROBLEMS[: max(int(len(PROBLEMS) * scale), 1)])
+
+
 def each_cohort_held_out(name: str, prepared: bool) -> Iterator[Split]:
     X, y, _, cohorts = panel.load(name)
     X = panel.prepared(X, panel.USUAL[name]) if prepared else X
@@ -61,7 +65,7 @@ def held_out_cohorts(scale: float) -> Rows:
             True,
         ),
     }
-    names = panel.present(PROBLEMS[: max(int(len(PROBLEMS) * scale), 1)])
+    names = problems(scale)
     for label, (method, prepared) in methods.items() if names else ():
         errors = [np.mean(list(map(method, each_cohort_held_out(n, prepared)))) for n in names]
         each = ", ".join(f"{n[3:]} {100 * e:.1f}" for n, e in zip(names, errors, strict=True))
@@ -71,7 +75,7 @@ def held_out_cohorts(scale: float) -> Rows:
 def confidence(scale: float) -> Rows:
     """With `batches=`, adapted. A problem's sure calls are pooled over its cohorts."""
     rates = {}
-    for name in panel.present(PROBLEMS[: max(int(len(PROBLEMS) * scale), 1)]):
+    for name in problems(scale):
         wrong = []
         for X, y, cohorts, held in each_cohort_held_out(name, True):
             model = dap.fit_best(X[~held], y[~held], batches=cohorts[~held]).model.adapt(X[held])
@@ -87,7 +91,7 @@ def confidence(scale: float) -> Rows:
 
 def noticing(scale: float) -> Rows:
     warned, one_class, mixed = [], [], []
-    for name in panel.present(PROBLEMS[: max(int(len(PROBLEMS) * scale), 1)]):
+    for name in problems(scale):
         for X, y, _, held in each_cohort_held_out(name, True):
             model, new = dap.fit_best(X[~held], y[~held]).model, X[held]
             errors = [np.mean(m.predict(new) != y[held]) for m in (model, model.adapt(new))]
