@@ -65,6 +65,7 @@ def _in_the_running(scores: dict[Member, Array], rows: HeldOutRows) -> list[Memb
     ratio, lower_limit = constants.OUTCLASSED
     outclassed = contest.brier > ratio * contest.brier.min()
     limits = np.where(outclassed, lower_limit, constants.RACED_OUT)
+    limits[contest.roles == "outlying"] -= constants.OUTLYING_LEAD  # it must end that far ahead
     close = set(contest.owners[contest.behind() < limits].tolist())
     return [member for k, member in enumerate(scores) if k in close]
 

@@ -25,12 +25,13 @@ class Scripted:
         return self.scores[None, :, part.test]
 
 
-def folds_run(y, strengths, wrong=()):
-    """The last member takes the `wrong` rows for the other class."""
+def folds_run(y, strengths, wrong=(), role="wide"):
+    """The last member has this role, and takes the `wrong` rows for the other class."""
     training = training_of(np.random.default_rng(0).standard_normal((len(y), 2)), y)
     tested = np.concatenate([part.test for part in training.folds])
     members = [Scripted(training.codes, strength) for strength in strengths]
     members[-1].scores[:, list(wrong)] *= -1
+    members[-1].role = role
     with Progress(5, "fold", False) as progress:
         scores = race(
             training, members, HeldOutRows.of(training.codes, tested, None, None), progress
@@ -65,3 +66,11 @@ def test_two_mistakes_stop_a_member_beside_a_nearly_perfect_one(monkeypatch):
     assert folds_run(y, [9, 9, 9], wrong) == [5, 5, 1]
     monkeypatch.setattr("dap._best.constants.OUTCLASSED", (np.inf, 1))
     assert folds_run(y, [9, 9, 9], wrong) == [5, 5, 5]
+
+
+@pytest.mark.parametrize(("role", "folds"), [("wide", 5), ("outlying", 1)])
+def test_the_outlying_member_stops_sooner_as_it_must_end_in_the_lead(role, folds):
+    y = np.arange(200) % 2
+    training = training_of(np.random.default_rng(0).standard_normal((200, 2)), y)
+    wrong = training.folds[0].test[[0, -1]]
+    assert folds_run(y, [2, 2, 2], wrong, role) == [5, 5, folds]
