@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -117,8 +117,9 @@ class Tests:
         places = tested.tolist()
         linked = {places[k]: tuple(places[j] for j in others) for k, others in found.items()}
         claims = zip(in_mean.tolist(), in_spread.tolist(), in_shape.tolist(), strict=True)
+        shared = cache(Reason)  # most are alike, and thousands of models would hold millions
         return tuple(
-            Reason(mean, spread, linked.get(k, ()), shape)
+            shared(mean, spread, linked.get(k, ()), shape)
             for k, (mean, spread, shape) in enumerate(claims)
         )
 
