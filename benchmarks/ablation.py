@@ -22,7 +22,8 @@ from dap._rules.scale import SQUASHING, Scale
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
 SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "hidden factors"]
-SHAPES += ["wrong labels", "detection limit", "coded categories", "ten cases in 500", "atlas"]
+SHAPES += ["wrong labels", "detection limit", "coded categories", "ten cases in 500"]
+SHAPES += ["sub-groups", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 

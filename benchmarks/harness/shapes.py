@@ -205,6 +205,16 @@ def hidden_factors(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return factors + rng.standard_normal((len(y), 3000)) + np.outer(y, np.arange(3000) < 30)
 
 
+def sub_groups(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Six clusters round a ring alternate between the classes, so means and covariances are equal.
+
+    The ring's plane is spread over 300 features, too thinly for any one of them to show it.
+    """
+    angles = (2 * rng.integers(3, size=len(y)) + y) * np.pi / 3
+    ring = np.column_stack([np.cos(angles), np.sin(angles)]) @ rng.normal(0, 0.5, (2, 300))
+    return ring + rng.standard_normal(ring.shape)
+
+
 def wrong_labels(seed: int) -> Data:
     """Twenty of 1,000 features differ by 1, and 15% of the training labels are wrong."""
     rng, y = np.random.default_rng(seed), np.arange(620) % 2
@@ -264,4 +274,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "twenty classes": many_classes,
     "hidden factors": partial(two_classes, hidden_factors, (30, 30)),
     "wrong labels": wrong_labels,
+    "sub-groups": partial(two_classes, sub_groups, (150, 150)),
 }

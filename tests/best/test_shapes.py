@@ -43,6 +43,7 @@ from dap._best.members import ranked_members
         ("thresholds", {}, 0.16),
         ("twenty classes", {}, 0.12),
         ("hidden factors", {}, 0.13),
+        ("sub-groups", {}, 0.05),
     ],
 )
 def test_no_blind_spot(shape, options, most):
@@ -227,17 +228,6 @@ def test_stability_finds_features_that_differ_in_spread():
     X[y == 1, :10] *= 2.5
     stable = dap.stability(X, y, 8, method="best")
     assert 5 <= len(stable.support) == np.sum(stable.support < 10)
-
-
-def test_classes_of_sub_groups_need_the_curved_member():
-    """Clusters alternate between the classes round a ring, so means and covariances are equal."""
-    rng = np.random.default_rng(0)
-    cluster = np.arange(800) % 6
-    angles = cluster * np.pi / 3
-    X = 5 * np.c_[np.cos(angles), np.sin(angles)] @ rng.normal(size=(2, 30)) / 2
-    X += rng.normal(size=X.shape)
-    model = dap.fit_best(X[:300], cluster[:300] % 2).model
-    assert np.mean(model.predict(X[300:]) != cluster[300:] % 2) < 0.1
 
 
 def test_a_small_panel_does_not_spend_itself_on_copies():
