@@ -28,9 +28,12 @@ def leading_scores(X: Any, count: int) -> Array:
 
 
 def directions_of(scores: Array, X: Any) -> Array:
-    """(feature, direction): an orthonormal basis for the covariances of X with these scores."""
+    """(feature, direction): an orthonormal basis for the covariances of X with these scores.
+
+    It is the one nearest to them (Loewdin, 1950), as rounding would decide an eigenvector's sign.
+    """
     covariances = over_rows(scores - scores.mean(axis=1, keepdims=True), X).T.astype(float)
     covariances /= np.linalg.norm(covariances, axis=0) + 1e-300
     squares, vectors = np.linalg.eigh(covariances.T @ covariances)
     real = squares > 1e-12 * squares.max(initial=0)  # the others are rounding, if the rank is low
-    return covariances @ (vectors * np.where(real, squares, np.inf) ** -0.5)
+    return covariances @ (vectors * np.where(real, squares, np.inf) ** -0.5 @ vectors.T)

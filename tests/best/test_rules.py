@@ -5,11 +5,13 @@ from itertools import product
 import numpy as np
 import pytest
 from oracle import several_classes
+from scipy import linalg
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import multivariate_normal
 
 from dap._kernel import forward_order
 from dap._rules.calibration import compress
+from dap._rules.components import directions_of
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
 from dap._rules.landmarks import Kernel, LandmarkRule
@@ -79,6 +81,14 @@ def test_the_landmark_rule_is_lda_in_the_kernels_feature_space(n_landmarks):
         weights = np.linalg.solve(within + ridge / n_landmarks * np.eye(len(within)), means.T).T
         expected = weights @ terms.T - np.sum(weights * means, axis=1)[:, None] / 2
         np.testing.assert_allclose(found, expected, atol=1e-3 * np.abs(expected).max())
+
+
+def test_directions_are_the_orthonormal_basis_nearest_to_the_covariances():
+    rng = np.random.default_rng(0)
+    X, scores = rng.standard_normal((60, 40)), rng.standard_normal((5, 60))
+    covariances = np.cov(X.T, scores)[:40, 40:]
+    expected, _ = linalg.polar(covariances / np.linalg.norm(covariances, axis=0))
+    np.testing.assert_allclose(directions_of(scores, X), expected, atol=1e-5)
 
 
 def test_the_landmark_rule_sees_class_means_that_no_principal_component_shows():
