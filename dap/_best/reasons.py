@@ -135,14 +135,13 @@ class Tests:
         p_values = spread_p_values(*self._first_rows(pool))
         return pool[q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE]
 
-    def statistics(self, support: Array, raw: Array) -> FeatureStatistics:
-        """`raw` is the training rows before any transform or filling."""
+    def statistics(self, support: Array, raw: Array, numbers: Array) -> FeatureStatistics:
+        """For the classes of these `numbers`. `raw` is the rows before any transform or filling."""
         anova, raw = self._view.anovas[0], raw[:, support]
-        means = anova.means[:, support]
+        means = anova.means[:, support][numbers]
         effect_sizes = np.ptp(means, axis=0) / np.sqrt(anova.within[support] + 1e-12)
-        class_means = [
-            _known_means(raw[rows[0] : rows[-1] + 1]) for rows in self._training.whole.by_class
-        ]
+        by_class = [self._training.whole.by_class[number] for number in numbers]
+        class_means = [_known_means(raw[rows[0] : rows[-1] + 1]) for rows in by_class]
         rates = self._mean_q_values(support, self._anova.spread_factors())
         return FeatureStatistics(np.array(class_means), means.argmax(axis=0), effect_sizes, rates)
 

@@ -12,6 +12,7 @@ from dap._best import all_features, constants
 from dap._best.assembly import assemble
 from dap._best.blending import Blend, Contest, final_contest, folds_holding, race
 from dap._best.calibration import calibrate
+from dap._best.class_order import by_appearance, sorted_ensemble, sorted_profile
 from dap._best.members import ranked_members
 from dap._best.preparation import confounded_classes, prepare, transform_hint
 from dap._best.ranking import Ranking
@@ -22,7 +23,7 @@ from dap._inputs import defaults
 from dap._inputs.design import Features
 from dap._inputs.labels import Labels
 from dap._inputs.matching import columns_named
-from dap._inputs.parameters import one_of, whole_number
+from dap._inputs.parameters import class_priors, one_of, whole_number
 from dap._inputs.preprocessing import TRANSFORMS
 from dap._inputs.tables import is_sparse
 from dap._models.best_model import BestModel
@@ -95,7 +96,10 @@ class BestPlan:
         batches: Array | None = None,
     ) -> tuple[BestFit, Diagnostics]:
         """On the labelled rows of `data`. No other row is read."""
-        layout = Layout(labels, make_folds(self.folds, labels, rng, groups, data.X), self.priors)
+        classes, splits = labels.classes, make_folds(self.folds, labels, rng, groups, data.X)
+        priors = class_priors(self.priors, classes)
+        labels, numbers = by_appearance(labels)
+        layout = Layout(labels, splits, None if priors is None else priors[numbers.argsort()])
         rows, included = np.concatenate(layout.whole), self.included(data)
         if batches is not None and len(np.unique(batches[rows])) == 1:
             batches = None
@@ -125,14 +129,15 @@ class BestPlan:
             blend = contest.of_included(len(included))
 
         ensemble, profile = assemble(training, blend, held_out, evidence, data.names, subjects)
+        ensemble, profile = sorted_ensemble(ensemble, numbers), sorted_profile(profile, numbers)
         support, steps, statistics = ensemble.support, prepared.steps, None
         if not self.only_to_test:
-            statistics = tests.statistics(support, prepared.raw)
+            statistics = tests.statistics(support, prepared.raw, numbers)
             ensemble = replace(ensemble, reasons=tests.reasons(ensemble, statistics.q_values))
         if steps is not None and steps.fill is not None:
             steps = replace(steps, fill=steps.fill[support])
         repeated = repeated_among(ensemble.names, data.repeated_names)
-        predictor = Predictor(labels.classes, data.shape[1], ensemble, steps, profile, repeated)
+        predictor = Predictor(classes, data.shape[1], ensemble, steps, profile, repeated)
 
         plain, columns = training.plain.anovas[0], np.arange(data.shape[1])
         leaks = copies_of_label(plain.means, np.sqrt(plain.within), len(rows), columns, data.names)

@@ -14,7 +14,7 @@ MISSING = -1
 
 
 class Labels(NamedTuple):
-    classes: Array  # sorted
+    classes: Array  # sorted, except within `fit_best`
     codes: Array  # an index into classes for each row of X; MISSING for rows left out
 
     def rows_of(self, code: int) -> Array:

@@ -110,6 +110,9 @@ class BinnedRule(ClassRule):
     def take(self, features: Array) -> BinnedRule:
         return BinnedRule(self.edges[features], self.scores[features])
 
+    def take_classes(self, numbers: Array) -> BinnedRule:
+        return BinnedRule(self.edges, self.scores.take(numbers, 2))
+
     def importances(self, values: Array) -> Array:
         """A cosine's deviation is its height over sqrt(2)."""
         return np.ptp(self.scores, axis=2).max(axis=1) / np.sqrt(2)

@@ -51,6 +51,9 @@ class CurvedRule(ClassRule):
         linear = self.linear.take(np.concatenate([features, of_waves]))
         return CurvedRule(self.components[features], self.frequencies, linear)
 
+    def take_classes(self, numbers: Array) -> CurvedRule:
+        return CurvedRule(self.components, self.frequencies, self.linear.take_classes(numbers))
+
     def importances(self, values: Array) -> Array:
         """By the root mean square of the log-odds' slope at these rows."""
         size, n_waves = len(self.components), self.frequencies.shape[1]

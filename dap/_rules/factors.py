@@ -73,6 +73,9 @@ class FactorRule(ClassRule):
         others = {key: value.take(features, 1) for key, value in vars(self).items()}
         return FactorRule(**{**others, "parents": features.argsort()[others["parents"]]})
 
+    def take_classes(self, numbers: Array) -> FactorRule:
+        return FactorRule(*(field[numbers] for field in vars(self).values()))
+
     def describe(self) -> str:
         return "QDA with factor covariances"
 

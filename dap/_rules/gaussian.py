@@ -60,6 +60,9 @@ class GaussianRule(ClassRule):
         whiteners = self.whiteners.take(features, 2)
         return GaussianRule(self.means.take(features, 1), whiteners, self.log_determinants)
 
+    def take_classes(self, numbers: Array) -> GaussianRule:
+        return GaussianRule(*(field[numbers] for field in vars(self).values()))
+
     def describe(self) -> str:
         return "regularized QDA"
 

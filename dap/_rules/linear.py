@@ -102,6 +102,9 @@ class LinearRule(ClassRule):
     def take(self, features: Array) -> LinearRule:
         return LinearRule(self.weights.take(features, -1), self.intercepts)
 
+    def take_classes(self, numbers: Array) -> LinearRule:
+        return LinearRule(self.weights[numbers], self.intercepts[numbers])
+
     def importances(self, values: Array) -> Array:
         return np.ptp(self.weights, axis=0)
 

@@ -81,6 +81,10 @@ class ClassRule(Rule):
         """
 
     @abstractmethod
+    def take_classes(self, numbers: Array) -> ClassRule:
+        """The same rule with its classes in another order."""
+
+    @abstractmethod
     def importances(self, values: Array) -> Array:
         """How far a deviation of each feature sets the classes' log-odds apart.
 

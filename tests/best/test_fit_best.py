@@ -119,6 +119,30 @@ def test_units_order_form_and_threads_do_not_matter():
     np.testing.assert_array_equal(X, original)
 
 
+@pytest.mark.parametrize(
+    "shape", ["sub-groups", "heavy tails", "all correlations", "spread, three classes"]
+)
+def test_renaming_the_classes_changes_nothing(shape, tmp_path):
+    X, y, X_test, _ = shapes.SHAPES[shape](0)
+    X, y = X[20:], y[20:]  # of unequal sizes
+    names = np.array(["b", "c", "a"])[-y.max() - 1 :]
+    places, priors = names.argsort().argsort(), np.arange(len(names), 0, -1.0)
+    priors /= priors.sum()
+    first = dap.fit_best(X, y, priors=priors)
+    second = dap.fit_best(X, names[y], priors=priors[names.argsort()])
+    second.model.save(tmp_path / "model.json")
+    for model, renamed in [
+        (first.model, dap.load(tmp_path / "model.json")),
+        (first.model.adapt(X), second.model.adapt(X)),
+    ]:
+        found = renamed.predict_proba(X_test)[:, places]
+        np.testing.assert_allclose(found, model.predict_proba(X_test), atol=1e-5)
+    expected, found = first.feature_frame(), second.feature_frame()
+    assert found["column"].tolist() == expected["column"].tolist()
+    assert found["higher_in"].tolist() == names[expected["higher_in"]].tolist()
+    assert found[f"mean_in_{names[0]}"].tolist() == expected["mean_in_0"].tolist()
+
+
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
 def test_threads_share_the_columns_of_a_wide_table_and_give_the_same_model(form):
     y = np.arange(60) % 2
