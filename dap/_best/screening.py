@@ -58,7 +58,7 @@ class Screen:
         from scipy.special import chdtrc, chdtri
 
         anova, freedom = self._view.anovas[part.number], len(part.counts) - 1
-        statistics = anova.bartlett_statistics * self._view.varies
+        statistics = anova.bartlett_statistics
         pool = largest(statistics, constants.SPREAD_POOL, chdtri(freedom, constants.CLAIM_RATE))
         moments = class_moments(self._view.values(part, pool, part.rows), part.counts)
         tightest = anova.variances.take(pool, 1).argmin(axis=0)

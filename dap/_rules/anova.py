@@ -110,7 +110,7 @@ class Anova:
         """For equal variances; chi-square with one less than the classes, if values are normal."""
         variances = self.variances + (VARIANCE_FLOOR * self.within + 1e-12)
         ratios = (variances / (self.shares @ variances)).astype(np.float32)  # for a quick logarithm
-        return -self.freedom[1] * (self.shares @ np.log(ratios))
+        return -self.freedom[1] * (self.shares @ np.log(ratios)) * (self.gains > 0)
 
     def p_values(self, factors: Any = 1) -> Array:
         from scipy.special import fdtrc

@@ -27,6 +27,17 @@ from dap._support import memory
 from dap._tuning.evidence import HeldOutRows
 
 
+@pytest.mark.parametrize("form", [np.asfortranarray, sparse.csc_array])
+def test_a_feature_that_varies_only_in_the_test_rows_has_no_statistic(form):
+    y = np.arange(479) % 2
+    training = training_of(form(np.eye(479)), y)
+    for part in training.folds:
+        anova, tested = training.squashed.anovas[part.number], training.rows[part.test]
+        assert not anova.f_statistics[tested].any()
+        assert not anova.bartlett_statistics[tested].any()
+        assert np.count_nonzero(anova.f_statistics) == len(part.rows)
+
+
 def test_squashing_follows_its_formulas():
     rng = np.random.default_rng(0)
     normal, skewed = rng.normal(5, 2, 101), rng.lognormal(0, 1.5, 101)

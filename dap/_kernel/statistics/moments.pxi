@@ -43,7 +43,7 @@ def analyse_variance(
     within = shares @ variances
     between = shares @ (means - centre) ** 2
     gains = (within + floor * (within + between)) ** -0.5, or 0 for a constant feature
-    ratios = between / within, but finite for a perfect marker
+    ratios = between / within, but finite for a perfect marker, and 0 for a constant feature
     """
     cdef Py_ssize_t j, k, m = means.shape[1]
     if not counts.shape[0] == means.shape[0] == variances.shape[0] or variances.shape[1] != m:
@@ -52,6 +52,7 @@ def analyse_variance(
     cdef double[:, ::1] out = result
     cdef double[::1] shares = by_class
     cdef double share, within, between, variance, n = sum_of(counts)
+    cdef bint varies
     cdef void* state = leave_gil_for(10 * counts.shape[0] * m)
     # The loops over features are innermost, so that the compiler vectorizes them.
     for k in range(counts.shape[0]):
@@ -66,8 +67,9 @@ def analyse_variance(
     for j in range(m):
         within, between = out[WITHIN, j], out[BETWEEN, j]
         variance = within + floor * (within + between)
-        out[GAINS, j] = 1 / sqrt(variance) if variance > 1e-8 else 0  # else float32's rounding
-        out[RATIOS, j] = between / (within + 1e-6 * between + 1e-30)
+        varies = variance > 1e-8  # less is float32's rounding
+        out[GAINS, j] = 1 / sqrt(variance) if varies else 0
+        out[RATIOS, j] = between / (within + 1e-6 * between) if varies else 0
     regain_gil(state)
     return by_class, result[0], result[1], result[2], result[3], result[4]
 
