@@ -215,6 +215,14 @@ def sub_groups(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return ring + rng.standard_normal(ring.shape)
 
 
+def among_rare(shape: str, seed: int) -> Data:
+    """That shape, and 1,500 features that are zero in all but 1% of the rows, as in raw counts."""
+    X, y, X_test, y_test = SHAPES[shape](seed)
+    rng, size = np.random.default_rng([seed, 1]), (len(y) + len(y_test), 1500)
+    rare = rng.exponential(size=size) * (rng.random(size) < 0.01)
+    return np.hstack([X, rare[: len(y)]]), y, np.hstack([X_test, rare[len(y) :]]), y_test
+
+
 def wrong_labels(seed: int) -> Data:
     """Twenty of 1,000 features differ by 1, and 15% of the training labels are wrong."""
     rng, y = np.random.default_rng(seed), np.arange(620) % 2
@@ -275,4 +283,6 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "hidden factors": partial(two_classes, hidden_factors, (30, 30)),
     "wrong labels": wrong_labels,
     "sub-groups": partial(two_classes, sub_groups, (150, 150)),
+    "six carriers, among rare features": partial(among_rare, "six carriers"),
+    "chain, among rare features": partial(among_rare, "chain"),
 }

@@ -33,7 +33,7 @@ def _gram(Z: Any, batches: Array) -> Array:
     """Of the rows, standardized anew in each batch, as Z's gains there depend on the labels."""
     gram = np.zeros((len(batches), len(batches)))
     members = [np.flatnonzero(batches == batch) for batch in np.unique(batches)]
-    for block in dense_blocks(Z):
+    for block in dense_blocks(Z, np.arange(Z.shape[1])):
         standardized = np.empty_like(block)
         for rows in members:
             centred = block[rows] - block[rows].mean(axis=0)

@@ -75,7 +75,7 @@ class Ranking:
 
     def by_spread(self, part: Part) -> Array:
         """By Bartlett's statistic on the plain scale, which a few extreme values raise most."""
-        statistics = self._training.plain.anovas[part.number].bartlett_statistics
+        statistics = self._training.plain.spread_statistics(part)
         return joined(self._training.included, largest(statistics, self._budget, -1))
 
     def _forward(self, part: Part, pool: Array) -> Array:

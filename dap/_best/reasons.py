@@ -131,7 +131,7 @@ class Tests:
         return q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE
 
     def _in_spread(self) -> Array:
-        pool = largest(self._view.anovas[0].bartlett_statistics, MOST_TESTED)
+        pool = largest(self._view.spread_statistics(self._training.whole), MOST_TESTED)
         p_values = spread_p_values(*self._first_rows(pool))
         return pool[q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE]
 

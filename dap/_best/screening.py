@@ -22,11 +22,12 @@ class Screen:
 
     def __init__(self, training: Training) -> None:
         self._training, self._view = training, training.squashed
-        self._correlation_pool = np.flatnonzero(self._view.varies)
-        self._n_tests = max(len(self._correlation_pool), 1)
-        if self._n_tests > constants.CORRELATION_POOL:  # no label is used: one pool for all folds
-            some_rows = thinned(self._view.Z, constants.POOL_ROWS)
-            self._correlation_pool = np.sort(in_modules(some_rows, self._n_tests))
+        self._n_tests = max(int(self._view.varies.sum()), 1)
+        # No label is used, so one pool serves all folds. Rarer features would only add noise.
+        pool = np.flatnonzero(self._view.varies & (training.untied >= constants.FEWEST_ROWS))
+        if len(pool) > constants.CORRELATION_POOL:
+            pool = np.sort(in_modules(thinned(self._view.Z, constants.POOL_ROWS), pool))
+        self._correlation_pool = pool
 
     @once_for_each_part
     def features(self, part: Part) -> Array:
@@ -58,7 +59,7 @@ class Screen:
         from scipy.special import chdtrc, chdtri
 
         anova, freedom = self._view.anovas[part.number], len(part.counts) - 1
-        statistics = anova.bartlett_statistics
+        statistics = self._view.spread_statistics(part)
         pool = largest(statistics, constants.SPREAD_POOL, chdtri(freedom, constants.CLAIM_RATE))
         moments = class_moments(self._view.values(part, pool, part.rows), part.counts)
         tightest = anova.variances.take(pool, 1).argmin(axis=0)

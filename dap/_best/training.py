@@ -11,13 +11,13 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.orders import largest
-from dap._inputs.design import Design
+from dap._inputs.design import Design, matrix_of
 from dap._inputs.tables import is_sparse, thinned
-from dap._kernel import standardize_columns, standardize_entries, value_ranges
+from dap._kernel import ranges_and_ties, standardize_columns, standardize_entries
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
 from dap._rules.linear import Standardized
-from dap._rules.scale import Scale, value_range
+from dap._rules.scale import Scale
 from dap._support.threads import run_all
 from dap._support.types import Array
 from dap._tuning.layout import Layout
@@ -82,7 +82,8 @@ class Training:
         self.codes_in_parts = np.full((len(self.parts), len(self.rows)), -1)
         for part in self.parts:
             self.codes_in_parts[part.number, part.rows] = self.codes[part.rows]
-        low, high = value_range(X) if is_sparse(X) else value_ranges(np.ascontiguousarray(X.T))
+        low, high, ties = ranges_and_ties(matrix_of(X))
+        self.untied = len(self.rows) - ties  # the rows that can tell anything, for each feature
         plain = Scale.plain(low, high)
         views = [partial(self._view_on, scale) for scale in (plain, self._squashing(plain))]
         self.plain, self.squashed = run_all(views, workers)
@@ -113,7 +114,7 @@ class View:
         self.anovas = Anova.of_subsets(
             Z, training.codes_in_parts, training.n_classes, self._batches
         )
-        self.varies = self.anovas[0].gains > 0
+        self.varies, self._untied = self.anovas[0].gains > 0, training.untied
         self._design = Design(self.Z, check=False, sketch=False)
 
     def values(self, part: Part, columns: Array, rows: Array) -> Array:
@@ -137,6 +138,15 @@ class View:
         trust = counts / (counts + constants.WIDEST_PRIOR_ROWS)
         excess = (trust * (anova.variances[:, columns] - anova.within[columns])).max(axis=0)
         return 1 / np.sqrt(1 + excess * anova.gains[columns] ** 2)
+
+    def spread_statistics(self, part: Part) -> Array:
+        """Bartlett's, but at most the likelihood-ratio statistic that the untied rows can give.
+
+        That is with all of them in the smallest class. Without the bound, a single value among
+        zeros makes one class's variance vanish, and counts have thousands of such features.
+        """
+        anova = self.anovas[part.number]
+        return np.minimum(anova.bartlett_statistics, -2 * np.log(anova.shares.min()) * self._untied)
 
     def ranked_by_f(self, part: Part, count: int) -> Array:
         return self.ranked_by(self.anovas[part.number].f_statistics, count)

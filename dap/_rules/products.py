@@ -29,10 +29,10 @@ def over_features(weights: Array, X: Any) -> Array:
     return times_entries(weights, matrix_of(X), True) if is_sparse(X) else weights @ X.T
 
 
-def dense_blocks(X: Any) -> Iterator[Array]:
-    """The columns of X, some thousands at a time, for products of its rows."""
-    for first in range(0, X.shape[1], _BLOCK):
-        block = X[:, first : first + _BLOCK]
+def dense_blocks(X: Any, columns: Array) -> Iterator[Array]:
+    """These columns of X, some thousands at a time, for products of its rows."""
+    for first in range(0, len(columns), _BLOCK):
+        block = X[:, columns[first : first + _BLOCK]]
         yield block.toarray() if is_sparse(block) else np.asfortranarray(block)
 
 

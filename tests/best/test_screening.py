@@ -65,8 +65,9 @@ def test_spreads_get_bartletts_statistic_over_boxs_factor():
 def test_principal_loadings_are_those_of_the_centred_matrix(form):
     rng = np.random.default_rng(0)
     Z = rng.poisson(np.exp(rng.normal(size=(60, 5)) @ rng.normal(0, 0.3, (5, 2500))))
-    _, values, vectors = np.linalg.svd(Z - Z.mean(axis=0), full_matrices=False)
-    found = principal_loadings(form(Z.astype(np.float32)))
+    columns = np.flatnonzero(np.arange(2500) % 10)
+    _, values, vectors = np.linalg.svd((Z - Z.mean(axis=0))[:, columns], full_matrices=False)
+    found = principal_loadings(form(Z.astype(np.float32)), columns)
     assert np.abs(found[:5]) == pytest.approx(np.abs(values[:5, None] * vectors[:5]), abs=0.01)
     assert np.linalg.norm(found, axis=1) == pytest.approx(values[: len(found)], rel=1e-3)
 

@@ -44,6 +44,8 @@ from dap._best.members import ranked_members
         ("twenty classes", {}, 0.12),
         ("hidden factors", {}, 0.13),
         ("sub-groups", {}, 0.05),
+        ("six carriers, among rare features", {}, 0.12),
+        ("chain, among rare features", {}, 0.12),
     ],
 )
 def test_no_blind_spot(shape, options, most):

@@ -122,9 +122,14 @@ def test_james_stein_shrinks_only_the_unclear_differences():
 
 @pytest.mark.parametrize(("m", "n"), SIZES)
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
-def test_value_ranges(m, n, dtype):
-    values = normals(m, n).astype(dtype)
-    np.testing.assert_equal(kernel.value_ranges(values), (values.min(axis=1), values.max(axis=1)))
+@pytest.mark.parametrize("form", [np.ascontiguousarray, np.asfortranarray, sparse.csc_array])
+def test_ranges_and_ties(m, n, dtype, form):
+    rng, X = np.random.default_rng(0), normals(3 * m, n).T.astype(dtype)
+    for shared in (0, 0.5):
+        X[rng.random(X.shape) < rng.random(3 * m)] = shared
+    commonest = np.array([np.unique(column, return_counts=True)[1].max() for column in X.T])
+    expected = X.min(axis=0), X.max(axis=0), commonest * (2 * commonest > n)
+    np.testing.assert_equal(kernel.ranges_and_ties(Design(form(X)).matrix), expected)
 
 
 @pytest.mark.parametrize(("dtype", "unit"), [("f8", 1e-310), ("f8", 1), ("f8", 1e300), ("f4", 1)])

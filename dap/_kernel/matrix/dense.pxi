@@ -62,6 +62,10 @@ cdef class Matrix:
     ) noexcept nogil:
         """out = X[rows, column]. `zeros` is scratch for one column, and is left zero."""
 
+    cdef Py_ssize_t read_stored(self, int column, double* out) noexcept nogil:
+        """Copy out the values that are stored, and return how many. The others are zeros."""
+        return 0
+
 
 @cython.final
 cdef class DenseMatrix(Matrix):
@@ -131,6 +135,12 @@ cdef class DenseMatrix(Matrix):
         else:
             for i in range(count):
                 out[i] = (<const double*>data)[start + rows[i] * step]
+
+    cdef Py_ssize_t read_stored(self, int column, double* out) noexcept nogil:
+        cdef Py_ssize_t i, start = column * self.x.column_step
+        for i in range(self.n_rows):
+            out[i] = element(self.x.data, self.x.single, start + i * self.x.row_step)
+        return self.n_rows
 
 
 cdef inline double element(const void* data, bint single, Py_ssize_t at) noexcept nogil:

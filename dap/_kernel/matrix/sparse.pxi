@@ -84,3 +84,10 @@ cdef class SparseMatrix(Matrix):
             out[i] = zeros[rows[i]]
         for k in range(self.starts[column], self.starts[column + 1]):
             zeros[self.rows[k]] = 0
+
+    cdef Py_ssize_t read_stored(self, int column, double* out) noexcept nogil:
+        cdef Entries entries = self.column(column)
+        cdef Py_ssize_t i
+        for i in range(entries.count):
+            out[i] = element(entries.data, entries.single, i)
+        return entries.count

@@ -1,4 +1,37 @@
-# Summaries of columns: their ranges, and the cells that lie far outside them.
+# Summaries of columns: their ranges and ties, and the cells that lie far outside them.
+
+def ranges_and_ties(Matrix matrix):
+    """Each column's least and greatest value; and how many rows share one, if over half do."""
+    cdef Py_ssize_t j, stored, n = matrix.n_rows
+    result = np.empty((matrix.n_columns, 2)), np.empty(matrix.n_columns, np.intp)
+    cdef double[:, ::1] extents = result[0]
+    cdef Py_ssize_t[::1] ties = result[1]
+    cdef double* x = doubles(n + 1)
+    with nogil:
+        for j in range(matrix.n_columns):
+            stored = matrix.read_stored(j, x)
+            x[stored] = 0
+            simd.extent(x, min(stored + 1, n), &extents[j, 0])
+            ties[j] = majority(x, stored, n)
+    release(x)
+    return result[0][:, 0], result[0][:, 1], result[1]
+
+
+cdef Py_ssize_t majority(const double* x, Py_ssize_t stored, Py_ssize_t n) noexcept nogil:
+    """Of x[:stored] and zeros up to n: how many share a value if over half do, or else 0.
+
+    It is Boyer and Moore's (1991) vote, in which different values cancel each other.
+    """
+    cdef double leader = 0
+    cdef Py_ssize_t i, lead = n - stored, count
+    for i in range(stored):
+        leader = leader if lead else x[i]
+        lead += 1 if x[i] == leader else -1
+    count = (n - stored) * (leader == 0)
+    for i in range(stored if lead else 0):
+        count += x[i] == leader
+    return count if 2 * count > n else 0
+
 
 def column_profiles(Matrix matrix, const Py_ssize_t[::1] columns, const Py_ssize_t[::1] rows):
     """In `rows`, each column's mean, deviation, least and greatest value; and its farthest cell.

@@ -26,19 +26,6 @@ cdef inline const double* as_doubles(double* room, const real* x, Py_ssize_t n) 
         return room
 
 
-def value_ranges(const real[:, ::1] values):
-    """Of finite values[feature, row], with a row or more: each feature's least and greatest."""
-    cdef Py_ssize_t j, n = values.shape[1]
-    result = np.empty((values.shape[0], 2))
-    cdef double[:, ::1] out = result
-    cdef double* room = doubles(n)
-    with nogil:
-        for j in range(values.shape[0]):
-            simd.extent(as_doubles(room, &values[j, 0], n), n, &out[j, 0])
-    release(room)
-    return result[:, 0], result[:, 1]
-
-
 cdef void scale_column(
     double* out, const double* x, Py_ssize_t n, const double* fields, Py_ssize_t step, bint squash
 ) noexcept nogil:
