@@ -51,11 +51,10 @@ class FactorRule(ClassRule):
         james_stein(effects, counts, 1, clear)
         means, scales = anova.centre + unit * effects, np.exp((usual + log_ratios) / 2)
         structures = class_structures(Correlations(values, counts, floors), sizes)
+        floored = floors / (anova.variances + floors)  # the share that the correlations leave out
         return [
-            cls(
-                means[:, :size], scales[:, :size], parents, slopes, noise + VARIANCE_FLOOR, loadings
-            )
-            for size, (parents, slopes, noise, loadings) in zip(sizes, structures, strict=True)
+            cls(means[:, :m], scales[:, :m], parents, slopes, noise + floored[:, :m], loadings)
+            for m, (parents, slopes, noise, loadings) in zip(sizes, structures, strict=True)
         ]
 
     def log_odds(self, values: Array) -> Array:

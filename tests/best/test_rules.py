@@ -186,6 +186,14 @@ def test_the_factor_rule_is_gaussian_and_finds_factors_and_chains():
     np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), rule.log_odds(X), atol=1e-8)
 
 
+def test_the_factor_rule_floors_the_variance_of_a_class_that_is_constant():
+    X, y = np.zeros((150, 8)), np.repeat([0, 1], 75)
+    X[75:] = 4 * (np.arange(75)[:, None] % 8 == np.arange(8))
+    (rule,) = FactorRule.ladder(X.T.copy(), np.array([75, 75]), [8])
+    assert (covariance_of(rule, 0).diagonal() > 0.02 * X[75:].var(axis=0) / 2).all()
+    assert rule.log_odds(X).argmax(axis=0).tolist() == y.tolist()
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_with_two_classes_each_step_adds_most_to_the_distance(seed):
     rng = np.random.default_rng(seed)
