@@ -77,3 +77,12 @@ def test_the_screen_goes_on_while_p_values_are_twice_as_dense_as_chance(density,
     faint = np.arange(1, 301) / (1000 * density)
     p_values = np.concatenate([np.zeros(30), faint, np.linspace(0.2, 1, 670)])
     assert count_passing(np.sort(stats.false_discovery_control(p_values))) == passing
+
+
+def test_many_faint_spreads_pass_the_screen_though_none_is_sure():
+    y = np.arange(120) % 2
+    X = np.random.default_rng(0).standard_normal((120, 3000)) * (1 + 0.15 * y[:, None])
+    training = training_of(X, y)
+    screen = Screen(training)
+    assert np.sum(screen._by_spread(training.whole).q_values < 0.01) < 10
+    assert len(screen.features(training.whole)) > 100
