@@ -16,14 +16,14 @@ from harness.tables import percent, show, table
 from harness.trials import trial
 from whole_jobs import cells
 
-from dap._best import blending, constants, latent, ranking, screening, search
+from dap._best import blending, constants, latent, ranking, screening, search, training
 from dap._rules.scale import SQUASHING, Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
 SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "hidden factors"]
 SHAPES += ["wrong labels", "detection limit", "coded categories", "ten cases in 500"]
-SHAPES += ["sub-groups", "atlas"]
+SHAPES += ["sub-groups", "chain, among rare features", "six carriers, among rare features", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -37,6 +37,16 @@ def without_member(role: str) -> AbstractContextManager:
 
 def equal_weights() -> AbstractContextManager:
     return mock.patch.object(blending.Contest, "behind", lambda contest: 0 * contest.brier)
+
+
+def without_ties() -> AbstractContextManager:
+    counted = training.ranges_and_ties
+
+    def uncounted(matrix: object) -> tuple[np.ndarray, ...]:
+        low, high, ties = counted(matrix)
+        return low, high, 0 * ties
+
+    return mock.patch.object(training, "ranges_and_ties", uncounted)
 
 
 def no_paths(*_: object) -> np.ndarray:
@@ -72,6 +82,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "Its screen's leniency (a rate of 0.01)": partial(
         mock.patch.object, screening, "count_passing", lambda rates: np.sum(rates <= 0.01)
     ),
+    "Counting tied rows": without_ties,
     "The lower bar for a small class": partial(mock.patch.object, constants, "FEW_ROWS", 0),
     "The global test": partial(mock.patch.object, constants, "GLOBAL_LEVEL", 0),
     "Offsets in the calibration": partial(mock.patch.object, constants, "OFFSET_DEVIATION", 1e-3),
