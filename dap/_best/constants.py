@@ -9,10 +9,10 @@ from dap._rules.landmarks import Kernel
 INSPECTED_FEATURES = 100  # enough to show whether most have a near copy
 NEAR_COPY = 0.95  # a correlation that most features of spectra reach, and those of genes do not
 
-# Ranking. DAP's paths only order the features, so a coarse grid and a loose gap are enough.
+# Ranking. DAP's paths only order the features, so a coarse grid is enough.
 LAMBDAS = 10
 LAST_LAMBDA = 0.1  # of the first, as in the paper
-TOL = 1e-3
+TOL = 1e-5  # at 1e-3, the order of the columns often decides that of the leaders
 SHRINKAGE = 0.25  # so light that a feature's small variance in one class counts
 RANKING_ROWS = 300  # of each class, for paths and correlations; means are of all rows
 PAIR_VARIANCE_FLOOR = 0.1  # of the total; or a gene that a small class barely has seems a marker
@@ -102,7 +102,8 @@ LEAST_EVIDENCE = 1.0  # that probabilities are moderated by, or a kept model cou
 FEW_ROWS = 20
 RATE_IF_FEW = 0.2  # which gains up to 2 points in simulations with ten cases
 
-# The global test also keeps a model. About one noise fit in six is then kept, with its warning.
+# The global test also keeps a model. About one noise fit in six is then kept, with its warning;
+# on a few dozen rows, one in four.
 GLOBAL_LEVEL = 0.05  # 0.1 gains up to 0.7 points on small studies, and keeps one in five
 GLOBAL_RIDGE = 0.1  # of the mean eigenvalue, as in the wide member
 GLOBAL_ROWS = 100  # independent ones, at most; on more it gains nothing, as the folds have power

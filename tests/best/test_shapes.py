@@ -10,9 +10,11 @@ import pytest
 from harness import shapes
 from oracle import sample
 from scipy import sparse, stats
+from trainings import training_of
 
 import dap
 from dap._best.members import ranked_members
+from dap._best.ranking import Ranking
 
 
 @pytest.mark.parametrize(
@@ -230,6 +232,16 @@ def test_stability_finds_features_that_differ_in_spread():
     X[y == 1, :10] *= 2.5
     stable = dap.stability(X, y, 8, method="best")
     assert 5 <= len(stable.support) == np.sum(stable.support < 10)
+
+
+def test_the_leaders_do_not_depend_on_the_order_of_correlated_columns():
+    X, y, _, _ = shapes.SHAPES["hidden factors"](0)
+    leaders = []
+    for columns in np.arange(3000), np.arange(3000)[::-1]:
+        training = training_of(X[:, columns], y)
+        ranking = Ranking(training, 10)
+        leaders.append([columns[ranking.plain(part)].tolist() for part in training.parts])
+    assert leaders[0] == leaders[1]
 
 
 def test_a_small_panel_does_not_spend_itself_on_copies():
