@@ -2,7 +2,7 @@
 
 def standardize_entries(SparseMatrix matrix, const double[:, ::1] fields, bint squash):
     """Like `standardize_columns`, but of the entries; the shifts keep zero at zero."""
-    cdef Py_ssize_t i, j, n = matrix.n_rows, m = matrix.n_columns
+    cdef Py_ssize_t i, j, stored, n = matrix.n_rows, m = matrix.n_columns
     if fields.shape[0] != N_FIELDS or fields.shape[1] != m:
         raise ValueError("the scale does not fit the matrix")
     result = np.empty(matrix.starts[m], np.float32), np.empty(m), np.empty(m)
@@ -10,21 +10,18 @@ def standardize_entries(SparseMatrix matrix, const double[:, ::1] fields, bint s
     cdef double[::1] gains = result[1], shifts = result[2]
     cdef double* x = room_to_scale(np.diff(matrix.starts).max(initial=0) + PAD)
     cdef double zero, mean, square, gain
-    cdef Entries column
     with nogil:
         for j in range(m):
-            column = matrix.column(j)
-            for i in range(column.count):
-                x[i] = element(column.data, column.single, i)
-            x[column.count] = 0
-            scale_column(x, x, column.count + 1, &fields[0, j], m, squash)
-            zero = x[column.count]
-            memset(x + column.count, 0, PAD * sizeof(double))
-            mean = simd.affine(x, x, column.count, 1, -zero) / n
-            square = simd.dot(x, x, padded(column.count)) / n
+            stored = matrix.read_stored(j, x)
+            x[stored] = 0
+            scale_column(x, x, stored + 1, &fields[0, j], m, squash)
+            zero = x[stored]
+            memset(x + stored, 0, PAD * sizeof(double))
+            mean = simd.affine(x, x, stored, 1, -zero) / n
+            square = simd.dot(x, x, padded(stored)) / n
             gain = inverse_deviation(square - mean * mean, mean)
             gains[j], shifts[j] = gain, -gain * zero
-            for i in range(column.count):
+            for i in range(stored):
                 scaled[matrix.starts[j] + i] = <float>(gain * x[i])
     release(x)
     return result
