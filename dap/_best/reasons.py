@@ -40,7 +40,6 @@ class Tests:
 
     def __init__(self, training: Training, groups: Array | None) -> None:
         self._training, self._view = training, training.squashed
-        self._n_tests = max(int(self._view.varies.sum()), 1)
         self._cells, self._firsts = None, training.whole
         if groups is not None:
             keys = training.codes * (groups.max() + 1) + groups
@@ -75,7 +74,7 @@ class Tests:
         skew_factors = anova.skew_factors(*self._averages(support))
         p_values[support] = anova.p_values(factors[support] * skew_factors)
         rates = np.ones(len(varies))
-        rates[varies] = q_values(p_values[varies], self._n_tests)
+        rates[varies] = q_values(p_values[varies], self._view.n_tests)
         return rates[support]
 
     def _averaged(self, X: Array) -> Array:
@@ -113,7 +112,7 @@ class Tests:
             in_shape[places] = self._in_distribution(support[places])
         in_shape &= ~in_mean & ~in_spread
         tested = largest(model.importances, MOST_TESTED, -1)
-        found = partners(*self._first_rows(support[tested]), self._n_tests)
+        found = partners(*self._first_rows(support[tested]), self._view.n_tests)
         places = tested.tolist()
         linked = {places[k]: tuple(places[j] for j in others) for k, others in found.items()}
         claims = zip(in_mean.tolist(), in_spread.tolist(), in_shape.tolist(), strict=True)
@@ -128,12 +127,12 @@ class Tests:
             return np.zeros(len(columns), bool)
         values, codes, _ = self._first_rows(columns)
         p_values = smooth_p_values(values, np.bincount(codes), constants.ORDER_PENALTY)
-        return q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE
+        return q_values(p_values, self._view.n_tests) <= constants.OTHER_CLAIM_RATE
 
     def _in_spread(self) -> Array:
         pool = largest(self._view.spread_statistics(self._training.whole), MOST_TESTED)
         p_values = spread_p_values(*self._first_rows(pool))
-        return pool[q_values(p_values, self._n_tests) <= constants.OTHER_CLAIM_RATE]
+        return pool[q_values(p_values, self._view.n_tests) <= constants.OTHER_CLAIM_RATE]
 
     def statistics(self, support: Array, raw: Array, numbers: Array) -> FeatureStatistics:
         """For the classes of these `numbers`. `raw` is the rows before any transform or filling."""

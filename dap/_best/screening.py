@@ -22,7 +22,6 @@ class Screen:
 
     def __init__(self, training: Training) -> None:
         self._training, self._view = training, training.squashed
-        self._n_tests = max(int(self._view.varies.sum()), 1)
         # No label is used, so one pool serves all folds. Rarer features would only add noise.
         pool = np.flatnonzero(self._view.varies & (training.untied >= constants.FEWEST_ROWS))
         if len(pool) > constants.CORRELATION_POOL:
@@ -48,7 +47,7 @@ class Screen:
     def _by_mean(self, part: Part) -> Found:
         pool = self._view.ranked_by_f(part, constants.MOST_FOR_MEANS)
         p_values = self._view.anovas[part.number].take(pool).p_values()
-        return Found(pool, q_values(p_values, self._n_tests))
+        return Found(pool, q_values(p_values, self._view.n_tests))
 
     def _by_spread(self, part: Part) -> Found:
         """Bartlett's test, with Box's (1953) correction for the kurtosis of the tightest class.
@@ -73,7 +72,7 @@ class Screen:
             some = part.thinned(constants.CORRELATION_ROWS[1])
             distances = from_medians(self._view.values(part, pool[unknown], some.rows), some.counts)
             p_values[unknown] = Anova.of_values(distances, some.counts).p_values()
-        return Found(pool, q_values(p_values, self._n_tests))
+        return Found(pool, q_values(p_values, self._view.n_tests))
 
     def _by_correlation(self, part: Part) -> Iterator[Found]:
         pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
@@ -83,7 +82,7 @@ class Screen:
         correlations = Correlations(self._view.values(part, pool, some.rows), some.counts)
         for k, n in enumerate(some.counts.tolist()):
             if min(n, n_others := len(some.rows) - n) >= least:
-                components = by_components(correlations, k, n, n_others, self._n_tests)
+                components = by_components(correlations, k, n, n_others, self._view.n_tests)
                 for found in by_pairs(correlations, k, n), *components:
                     yield Found(pool[found.features], found.q_values)
 

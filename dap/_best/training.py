@@ -115,6 +115,7 @@ class View:
             Z, training.codes_in_parts, training.n_classes, self._batches
         )
         self.varies, self._untied = self.anovas[0].gains > 0, training.untied
+        self.n_tests = max(int(self.varies.sum()), 1)  # that q-values allow for
         self._design = Design(self.Z, check=False, sketch=False)
 
     def values(self, part: Part, columns: Array, rows: Array) -> Array:
