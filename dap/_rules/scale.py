@@ -23,13 +23,10 @@ SQUASHING = {
     # One half of the range from the first decile to the last, over the other half, from which a
     # feature is skewed. A normal one has 1, and a log-normal one with deviation 0.55 has 2.
     "skewed": 2.0,
-    # A skewed feature's origin: its minimum, unless that is one stray value.
-    "floor_quantile": 0.02,
-    # Its unit, as a share of the way from there to the median of the values above.
-    "log_knee": 0.25,
-    # Any other one's unit, as a share of the deciles' range: three deviations, if it is normal.
+    # Another feature's unit, as a share of the deciles' range: three deviations, if it is normal.
     "soft_knee": 3 / 2.563,
-    # Left out at each end, before the squashed range is doubled to make the fences.
+    # Left out at each end, as strays, to find the floor and the top. On the squashed scale, the
+    # range between them is doubled to make the fences.
     "trimmed": 0.025,
     # An end value that is tied, in up to half of the rows, is a code such as 0 for "undetected" if
     # its gap to the others is this many times their range. Evenly spaced values must stay below it.
@@ -49,9 +46,12 @@ def _field(name: str) -> Any:
 class Scale(Frozen):
     """z = gain * f((clip(x, low, high) - origin) / unit) + shift, for each feature.
 
-    f is asinh (Burbidge, Magee and Robb, 1988); on a plain scale, it is the identity. A skewed
-    feature's origin is its floor, so that asinh acts as a logarithm. Any other is centred on its
-    median, and only has its tails drawn in.
+    f is asinh (Burbidge, Magee and Robb, 1988); on a plain scale, it is the identity. A feature
+    that is not skewed is centred on its median, and only has its tails drawn in.
+
+    A skewed feature's origin is its floor. With the median m of the values above and the top t
+    measured from there, its unit is 2 m^2 / t. A log-normal law starts about m^2 / t below the
+    floor (Aitchison and Brown, 1957), so f is then nearly its logarithm; a short tail is bent less.
     """
 
     table: Array  # the skews, then `_NUMBERS`, by feature

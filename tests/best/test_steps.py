@@ -48,12 +48,21 @@ def test_squashing_follows_its_formulas():
         z[:, 0], np.arcsinh((normal - median) / (3 * (last - first) / 2.563))
     )
     floor = np.quantile(skewed, 0.02)
-    knee = (np.quantile(skewed[skewed > floor], 0.5, method="higher") - floor) / 4
+    middle = np.quantile(skewed[skewed > floor], 0.5, method="higher") - floor
+    knee = 2 * middle**2 / (np.quantile(skewed, 0.98) - floor)
     np.testing.assert_allclose(z[:, 1], np.arcsinh((skewed - floor) / knee))
     np.testing.assert_allclose(z[:, 2], -z[:, 1])
-    assert set(z[:, 3]) == {0, np.arcsinh(4)}  # a rare marker is kept, and so are its zeros
+    assert set(z[:, 3]) == {0, np.arcsinh(0.5)}  # a rare marker is kept, and so are its zeros
     assert np.ptp(z[:, 4]) == 0
     assert 0.9 < scale.apply(np.full((1, 5), 1e9))[0, 0] < 1.6  # a fence at 3 to 7 deviations
+
+
+@pytest.mark.parametrize("deviation", [0.7, 1.5, 3])
+def test_a_log_normal_feature_is_squashed_to_its_logarithm_wherever_it_starts(deviation):
+    logs = deviation * stats.norm.ppf(np.linspace(0.002, 0.998, 499))
+    X = np.exp(logs)[:, None] + 7
+    z = Scale.plain(*value_range(X)).squashed(X).apply(X)
+    assert np.corrcoef(z[:, 0], logs)[0, 1] > 0.995
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])

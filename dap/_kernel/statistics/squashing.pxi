@@ -1,7 +1,7 @@
 # Each feature's squashing, from its sorted values. dap/_rules/scale.py says what the numbers mean.
 
 cdef struct Squashing:
-    double skewed, floor_quantile, log_knee, soft_knee, trimmed, code_gap, code_moved
+    double skewed, soft_knee, trimmed, code_gap, code_moved
 
 
 def squashings(real[:, ::1] ordered, Squashing settings, bint judge, double[:, :] out):
@@ -32,7 +32,7 @@ def squashings(real[:, ::1] ordered, Squashing settings, bint judge, double[:, :
                 out[SKEW, j] -= <int>(median - first >= settings.skewed * (last - median))
             skew = out[SKEW, j]
             if skew:
-                origin, unit = from_floor(x if skew > 0 else x + n - 1, n, skew, settings)
+                origin, unit = from_floor(x if skew > 0 else x + n - 1, n, <int>skew, trimmed)
             # A unit that is dust beside the range would overflow single precision.
             unit = unit if unit > 1e-30 * out[UNIT, j] else out[UNIT, j]
             out[ORIGIN, j], out[UNIT, j] = origin, unit
@@ -64,12 +64,13 @@ cdef bint draw_in_code(real* x, Py_ssize_t n, Py_ssize_t step, Squashing setting
 
 
 cdef (double, double) from_floor(
-    const real* x, Py_ssize_t n, double skew, Squashing settings
+    const real* x, Py_ssize_t n, Py_ssize_t step, Py_ssize_t trimmed
 ) noexcept nogil:
     """The origin and unit of a skewed feature. `x` is the end away from its long tail."""
-    cdef Py_ssize_t step = <Py_ssize_t>skew
-    cdef Py_ssize_t rank = <Py_ssize_t>(settings.floor_quantile * (n - 1) + 0.5)
+    cdef Py_ssize_t rank = trimmed
     cdef double floor = x[step * rank]
     while rank < n - 1 and x[step * rank] == floor:
         rank += 1
-    return floor, settings.log_knee * fabs(x[step * ((rank + n) // 2)] - floor)
+    cdef double middle = fabs(x[step * ((rank + n) // 2)] - floor)
+    cdef double top = max(fabs(x[step * (n - 1 - trimmed)] - floor), middle)
+    return floor, 2 * middle * (middle / top) if top else 0
