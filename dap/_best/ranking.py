@@ -46,7 +46,7 @@ class Ranking:
         # The pairs' features overlap, so each is asked for more than its share.
         most = math.ceil(self._n_leaders * min(2 / len(self._pairs), 1))
         self._settings = Settings(_GRID, True, constants.TOL, defaults.MAX_ITER, most)
-        self._plain_paths = self._on_all_features() if training.batches is None else None
+        self._paths = self._on_all_features() if training.batches is None else None
 
     @once_for_each_part
     def squashed(self, part: Part) -> Array:
@@ -104,8 +104,8 @@ class Ranking:
     @once_for_each_part
     def _by_dap(self, part: Part) -> Array:
         """Among all features, since one may serve only to cancel the noise of another."""
-        if self._plain_paths is not None:
-            order = self._by_entry([paths[part.number] for paths in self._plain_paths])
+        if self._paths is not None:
+            order = self._by_entry([paths[part.number] for paths in self._paths])
         else:
             order = self._without_batch_shifts(part)
         if self._collinear:
@@ -127,9 +127,9 @@ class Ranking:
         return in_turn(*orders)
 
     def _on_all_features(self) -> list[list[Solutions]]:
-        """Each pair's path on the plain scale, in every part."""
+        """Each pair's path, in every part."""
         training = self._training
-        Z, in_parts = training.plain.Z, list(map(self._rows, training.parts))
+        Z, in_parts = training.squashed.Z, list(map(self._rows, training.parts))
         in_parts[0] = [joined(*rows) for rows in zip(*in_parts, strict=True)]
         read = np.sort(np.concatenate(in_parts[0]))
         if len(read) < Z.shape[0]:
@@ -146,7 +146,7 @@ class Ranking:
 
     def _without_batch_shifts(self, part: Part) -> Array:
         """In a dense pool: each part has shifts of its own, which X with its zeros cannot hold."""
-        view = self._training.plain
+        view = self._training.squashed
         pool = view.ranked_by_f(part, constants.POOL_WITH_BATCHES)
         if len(pool) == 0:
             return pool

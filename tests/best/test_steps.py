@@ -275,18 +275,19 @@ def test_the_cross_validated_error_is_near_that_on_new_rows():
 
 def test_the_first_features_are_the_first_on_daps_path():
     training = training_of(*sample(80, 300))
-    path = dap.fit_path(training.plain.Z, training.codes, 10, shrinkage=constants.SHRINKAGE)
+    path = dap.fit_path(training.squashed.Z, training.codes, 10, shrinkage=constants.SHRINKAGE)
     entered = {j for model in path[:5] for j in model.support.tolist()}
     assert 2 < len(entered) < 50
     assert set(Ranking(training, 100).plain(training.whole)[: len(entered)]) == entered
 
 
-def test_a_feature_that_only_cancels_noise_reaches_both_orders_through_dap():
+@pytest.mark.parametrize("as_measured", [np.asarray, lambda logs: np.exp(3 * logs)])
+def test_a_feature_that_only_cancels_noise_reaches_both_orders_through_dap(as_measured):
     rng, y = np.random.default_rng(0), np.arange(400) % 2
     X = rng.standard_normal((400, 3000))
     X[:, 1] -= np.array([X[y == k, 1].mean() for k in (0, 1)])[y]  # so that its F is 0
     X[:, 0] = X[:, 1] + 0.3 * X[:, 0] + 1.5 * y
-    training = training_of(X, y)
+    training = training_of(as_measured(X), y)
     ranking = Ranking(training, 100)
     assert 1 not in ranking._by_f(training.whole)
     for order in ranking.squashed, ranking.plain:
