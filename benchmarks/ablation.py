@@ -23,6 +23,7 @@ SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint 
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
 SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "hidden factors"]
 SHAPES += ["wrong labels", "detection limit", "coded categories", "ten cases in 500"]
+SHAPES += ["diluted samples", "isoform ratio"]
 SHAPES += ["sub-groups", "chain, among rare features", "six carriers, among rare features", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features

@@ -215,6 +215,22 @@ def sub_groups(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return ring + rng.standard_normal(ring.shape)
 
 
+def diluted_samples(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Intensities of 500 metabolites, which each sample's dilution moves far more than they vary.
+
+    One follows its precursor closely, and the cases have more of it for as much precursor.
+    """
+    own = rng.standard_normal((len(y), 500))
+    own[:, 0] = own[:, 1] + 0.25 * own[:, 0] + y
+    return np.exp(rng.normal(8, 1, 500) + rng.standard_normal((len(y), 1)) + 0.25 * own)
+
+
+def isoform_ratio(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each of 500 log-normal genes has two isoforms. In one, the cases have more of the first."""
+    genes = rng.normal(0, 2, (len(y), 500)).repeat(2, axis=1)
+    return np.exp(genes + rng.normal(0, 0.4, genes.shape) + 2.0 * np.outer(y, np.arange(1000) == 0))
+
+
 def among_rare(shape: str, seed: int) -> Data:
     """That shape, and 1,500 features that are zero in all but 1% of the rows, as in raw counts."""
     X, y, X_test, y_test = SHAPES[shape](seed)
@@ -283,6 +299,8 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "hidden factors": partial(two_classes, hidden_factors, (30, 30)),
     "wrong labels": wrong_labels,
     "sub-groups": partial(two_classes, sub_groups, (150, 150)),
+    "diluted samples": partial(two_classes, diluted_samples, (100, 100)),
+    "isoform ratio": partial(two_classes, isoform_ratio, (75, 75)),
     "six carriers, among rare features": partial(among_rare, "six carriers"),
     "chain, among rare features": partial(among_rare, "chain"),
 }

@@ -46,6 +46,8 @@ from dap._best.ranking import Ranking
         ("twenty classes", {}, 0.12),
         ("hidden factors", {}, 0.13),
         ("sub-groups", {}, 0.05),
+        ("diluted samples", {}, 0.15),
+        ("isoform ratio", {}, 0.1),
         ("six carriers, among rare features", {}, 0.12),
         ("chain, among rare features", {}, 0.12),
     ],
