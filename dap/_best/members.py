@@ -215,17 +215,17 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     large = rungs(steps, included, budget)
     large = large[large > small[-1]]
     members: list[Member] = [
-        Linear(training, "sparse", ranking.squashed, small),
-        Linear(training, "unsquashed", ranking.plain, small),
+        Linear(training, "sparse", ranking.stepwise, small),
+        Linear(training, "unsquashed", ranking.stepwise, small),
     ]
     if len(large):
-        members.append(Linear(training, "wide", ranking.squashed, large))
-        members.append(Linear(training, "unsquashed", ranking.plain, large[-1:]))
+        members.append(Linear(training, "wide", ranking.stepwise, large))
+        members.append(Linear(training, "unsquashed", ranking.stepwise, large[-1:]))
     members.append(Binned(training, ranking.edges, ranking.by_smooth_test, np.append(small, large)))
     sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
     members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
-    members.append(Curved(training, ranking.squashed, curved_size))
+    members.append(Curved(training, ranking.stepwise, curved_size))
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
     members.append(Quadratic(training, "quadratic", ranking.screen.features, sizes))
     sizes = rungs(constants.OUTLYING_SIZES, included, budget)

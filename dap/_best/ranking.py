@@ -49,16 +49,11 @@ class Ranking:
         self._paths = self._on_all_features() if training.batches is None else None
 
     @once_for_each_part
-    def squashed(self, part: Part) -> Array:
+    def stepwise(self, part: Part) -> Array:
         """Forward selection, then the rest of DAP's leaders, then by F statistic."""
         by_f, by_dap = self._by_f(part), self._by_dap(part)
         selected = self._forward(part, in_turn(by_f, by_dap)[: self._n_pool])
         return joined(self._training.included, selected, by_dap, by_f)[: self._budget]
-
-    def plain(self, part: Part) -> Array:
-        """DAP's leaders, then as `squashed`."""
-        leaders = self._training.included, self._by_dap(part)
-        return joined(*leaders, self.squashed(part))[: self._budget]
 
     @once_for_each_part
     def adjusted(self, part: Part) -> Array:
@@ -101,7 +96,6 @@ class Ranking:
             orders.append(view.ranked_by(statistics, count))
         return in_turn(*orders)[:count]
 
-    @once_for_each_part
     def _by_dap(self, part: Part) -> Array:
         """Among all features, since one may serve only to cancel the noise of another."""
         if self._paths is not None:

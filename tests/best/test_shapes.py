@@ -242,7 +242,7 @@ def test_the_leaders_do_not_depend_on_the_order_of_correlated_columns():
     for columns in np.arange(3000), np.arange(3000)[::-1]:
         training = training_of(X[:, columns], y)
         ranking = Ranking(training, 10)
-        leaders.append([columns[ranking.plain(part)].tolist() for part in training.parts])
+        leaders.append([columns[ranking._by_dap(part)].tolist() for part in training.parts])
     assert leaders[0] == leaders[1]
 
 

@@ -273,16 +273,16 @@ def test_the_cross_validated_error_is_near_that_on_new_rows():
     assert best.cv_error == pytest.approx(np.mean(best.model.predict(X_new) != y_new), rel=0.25)
 
 
-def test_the_first_features_are_the_first_on_daps_path():
+def test_daps_leaders_are_the_first_on_its_path():
     training = training_of(*sample(80, 300))
     path = dap.fit_path(training.squashed.Z, training.codes, 10, shrinkage=constants.SHRINKAGE)
     entered = {j for model in path[:5] for j in model.support.tolist()}
     assert 2 < len(entered) < 50
-    assert set(Ranking(training, 100).plain(training.whole)[: len(entered)]) == entered
+    assert set(Ranking(training, 100)._by_dap(training.whole)[: len(entered)]) == entered
 
 
 @pytest.mark.parametrize("as_measured", [np.asarray, lambda logs: np.exp(3 * logs)])
-def test_a_feature_that_only_cancels_noise_reaches_both_orders_through_dap(as_measured):
+def test_a_feature_that_only_cancels_noise_is_found_through_dap(as_measured):
     rng, y = np.random.default_rng(0), np.arange(400) % 2
     X = rng.standard_normal((400, 3000))
     X[:, 1] -= np.array([X[y == k, 1].mean() for k in (0, 1)])[y]  # so that its F is 0
@@ -290,8 +290,7 @@ def test_a_feature_that_only_cancels_noise_reaches_both_orders_through_dap(as_me
     training = training_of(as_measured(X), y)
     ranking = Ranking(training, 100)
     assert 1 not in ranking._by_f(training.whole)
-    for order in ranking.squashed, ranking.plain:
-        assert order(training.whole)[:2].tolist() == [0, 1]
+    assert ranking.stepwise(training.whole)[:2].tolist() == [0, 1]
 
 
 def test_forward_selection_on_many_rows_skips_a_copy_and_weighs_a_rare_feature_on_all_rows():
@@ -300,14 +299,14 @@ def test_forward_selection_on_many_rows_skips_a_copy_and_weighs_a_rare_feature_o
     X[:, 1] = X[:, 0]
     X[:, 3] = y * (row % 12 == 1)  # in none of the rows that correlations are taken from
     training = training_of(X, y)
-    assert Ranking(training, 4).squashed(training.whole).tolist() == [0, 2, 3, 1]
+    assert Ranking(training, 4).stepwise(training.whole).tolist() == [0, 2, 3, 1]
 
 
 def test_a_fold_is_ranked_and_fitted_without_its_test_rows():
     y = np.arange(60) % 2
     training = training_of(np.random.default_rng(0).standard_normal((60, 3000)), y)
     ranking = Ranking(training, 100)
-    member = Linear(training, "wide", ranking.squashed, np.array([100]))
+    member = Linear(training, "wide", ranking.stepwise, np.array([100]))
     wrong = [
         member.held_out(part).argmax(axis=1) != training.codes[part.test] for part in training.folds
     ]
