@@ -18,8 +18,8 @@ RANKING_ROWS = 300  # of each class, for paths and correlations; means are of al
 PAIR_VARIANCE_FLOOR = 0.1  # of the total; or a gene that a small class barely has seems a marker
 POOL = 200  # features, by F and by DAP in turn, for forward selection
 ROWS_PER_FORWARD_STEP = 15  # it passes the leading sizes only on so many rows for each
-# It takes a correlation r as 0.2 r + 0.7 r^5: weak ones are mostly chance, and copies stay copies.
-FORWARD_SHRINKAGE = 0.2, 0.7
+# It takes a correlation r as 0.35 r + 0.63 r^5: weak ones are mostly chance; copies stay copies.
+FORWARD_SHRINKAGE = 0.35, 0.63
 POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts can come out
 COLLINEAR_VALUES = 4 * 10**6  # that are made dense for LDA's weights: 40,000 features of 100 rows
 
