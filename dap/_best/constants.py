@@ -29,9 +29,9 @@ WIDE_SIZES = (120, 500)
 SHRUNKEN_SIZES = (20, 50)  # and the wide ones; fewer features have little noise to shrink
 LATENT_FACTORS = 8  # at most, that the shrunken member is adjusted for; twice as many gain nothing
 WIDEST_PRIOR_ROWS = 20  # that show the pooled variance, in the class that a ridge follows
-RIDGES = {  # by member; more gain nothing
+RIDGES = {  # by member; a third gains nothing
     "wide": (0.1, 2.0),  # nearly LDA, and mostly ridge
-    "sparse": (0.01, 0.1, 2.0),  # the first cancels a dilution that is most of every variance
+    "sparse": (0.01, 0.5),  # the first cancels a dilution that is most of every variance
     "unsquashed": (1e-6, 0.003),  # a baseline or a neighbour must cancel
     "shrunken": (0.5, 20.0),  # the latter is nearest shrunken centroids, for independent features
     "curved": (0.03, 0.5),
