@@ -12,9 +12,17 @@ def ranges_and_ties(Matrix matrix):
             stored = matrix.read_stored(j, x)
             x[stored] = 0
             simd.extent(x, min(stored + 1, n), &extents[j, 0])
-            ties[j] = majority(x, stored, n)
+            ties[j] = majority(x, stored, n) if stored < n or neighbours_tie(x, n) else 0
     release(x)
     return result[0][:, 0], result[0][:, 1], result[1]
+
+
+cdef bint neighbours_tie(const double* x, Py_ssize_t n) noexcept nogil:
+    """Round a circle, some do if over half share a value. This is far quicker than the vote."""
+    cdef Py_ssize_t i, count = x[0] == x[n - 1]
+    for i in range(n - 1):
+        count += x[i] == x[i + 1]
+    return count > 0
 
 
 cdef Py_ssize_t majority(const double* x, Py_ssize_t stored, Py_ssize_t n) noexcept nogil:
