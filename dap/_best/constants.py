@@ -14,6 +14,7 @@ LAMBDAS = 10
 LAST_LAMBDA = 0.1  # of the first, as in the paper
 TOL = 1e-5  # at 1e-3, the order of the columns often decides that of the leaders
 SHRINKAGE = 0.05  # at 0.25, a strong common factor hides a feature that cancels a marker's noise
+TIE_BREAK = 1e-3  # of a statistic: far above its rounding, and far below its sampling error
 RANKING_ROWS = 300  # of each class, for paths and correlations; means are of all rows
 PAIR_VARIANCE_FLOOR = 0.1  # of the total; or a gene that a small class barely has seems a marker
 POOL = 200  # features, by F and by DAP in turn, for forward selection

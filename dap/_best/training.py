@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
-from functools import partial, wraps
+from functools import cached_property, partial, wraps
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,7 +16,9 @@ from dap._inputs.tables import is_sparse, thinned
 from dap._kernel import ranges_and_ties, standardize_columns, standardize_entries
 from dap._models.adaptation import evening_gains
 from dap._rules.anova import Anova
+from dap._rules.components import fixed_normals
 from dap._rules.linear import Standardized
+from dap._rules.products import over_rows
 from dap._rules.scale import Scale
 from dap._support.threads import run_all
 from dap._support.types import Array
@@ -154,7 +156,18 @@ class View:
 
     def ranked_by(self, statistics: Array, count: int) -> Array:
         """Of the features that vary, those with the largest statistics, largest first."""
-        return largest(np.where(self.varies, statistics, -np.inf), count, -np.inf)
+        scores = np.where(self.varies, statistics * self._tie_breakers, -np.inf)
+        return largest(scores, count, -np.inf)
+
+    @cached_property
+    def _tie_breakers(self) -> Array:
+        """Factors near 1, from each feature's correlation with a fixed random vector.
+
+        Features with equally few carriers tie. Rounding, or the columns' order, must not decide.
+        """
+        vector = fixed_normals(1, self.Z.shape[0])
+        (products,) = over_rows(vector - vector.mean(), self.Z)
+        return 1 + constants.TIE_BREAK * np.abs(products, dtype=float) / np.linalg.norm(vector)
 
 
 def _standardized(X: Any, scale: Scale) -> tuple[Scale, Any]:

@@ -302,6 +302,13 @@ def test_forward_selection_on_many_rows_skips_a_copy_and_weighs_a_rare_feature_o
     assert Ranking(training, 4).stepwise(training.whole).tolist() == [0, 2, 3, 1]
 
 
+def test_features_with_one_carrier_each_rank_alike_in_any_form_and_order():
+    X, y, columns = np.diag(np.arange(1.0, 61)), np.arange(60) % 3 // 2, np.arange(60)[::-1]
+    dense, other = training_of(X, y), training_of(sparse.csc_matrix(X[:, columns]), y)
+    expected, found = (each.squashed.ranked_by_f(each.whole, 10) for each in (dense, other))
+    assert columns[found].tolist() == expected.tolist()
+
+
 def test_a_fold_is_ranked_and_fitted_without_its_test_rows():
     y = np.arange(60) % 2
     training = training_of(np.random.default_rng(0).standard_normal((60, 3000)), y)
