@@ -22,7 +22,8 @@ QUANTILE_ROWS = 1000  # enough to place a decile within a percentile
 SQUASHING = {
     # One half of the range from the first decile to the last, over the other half, from which a
     # feature is skewed. A normal one has 1, and a log-normal one with deviation 0.55 has 2.
-    "skewed": 2.0,
+    # Counts often have exactly 2, which must not be left to rounding.
+    "skewed": 1.999,
     # Another feature's unit, as a share of the deciles' range: three deviations, if it is normal.
     "soft_knee": 3 / 2.563,
     # Left out at each end, as strays, to find the floor and the top. On the squashed scale, the

@@ -65,6 +65,12 @@ def test_a_log_normal_feature_is_squashed_to_its_logarithm_wherever_it_starts(de
     assert np.corrcoef(z[:, 0], logs)[0, 1] > 0.995
 
 
+def test_counts_at_the_edge_of_skewness_are_skewed_in_any_units():
+    counts = np.repeat([0.0, 1, 2, 3], [30, 40, 15, 15])
+    X = (counts[:, None] + 7) * np.random.default_rng(0).uniform(0.1, 10, 50)
+    assert (Scale.plain(*value_range(X)).squashed(X).skews == 1).all()
+
+
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
 def test_a_code_is_clipped_to_just_beyond_the_other_values(form):
     measured, rows = np.linspace(20, 30, 40), np.arange(40)
