@@ -13,14 +13,15 @@ NEAR_COPY = 0.95  # a correlation that most features of spectra reach, and those
 LAMBDAS = 10
 LAST_LAMBDA = 0.1  # of the first, as in the paper
 TOL = 1e-5  # at 1e-3, the order of the columns often decides that of the leaders
-SHRINKAGE = 0.05  # at 0.25, a strong common factor hides a feature that cancels a marker's noise
+# At 0.25, a strong common factor hides a feature that cancels a marker's noise. Less harms panels.
+SHRINKAGE = 0.1
 TIE_BREAK = 1e-3  # of a statistic: far above its rounding, and far below its sampling error
 RANKING_ROWS = 300  # of each class, for paths and correlations; means are of all rows
 PAIR_VARIANCE_FLOOR = 0.1  # of the total; or a gene that a small class barely has seems a marker
 POOL = 200  # features, by F and by DAP in turn, for forward selection
 ROWS_PER_FORWARD_STEP = 15  # it passes the leading sizes only on so many rows for each
-# It takes a correlation r as 0.35 r + 0.63 r^5: weak ones are mostly chance; copies stay copies.
-FORWARD_SHRINKAGE = 0.35, 0.63
+# It takes a correlation r as 0.2 r + 0.7 r^5: weak ones are mostly chance, and copies stay copies.
+FORWARD_SHRINKAGE = 0.2, 0.7
 POOL_WITH_BATCHES = 2000  # features, by F, that are made dense so that shifts can come out
 COLLINEAR_VALUES = 4 * 10**6  # that are made dense for LDA's weights: 40,000 features of 100 rows
 
@@ -30,9 +31,9 @@ WIDE_SIZES = (120, 500)
 SHRUNKEN_SIZES = (20, 50)  # and the wide ones; fewer features have little noise to shrink
 LATENT_FACTORS = 8  # at most, that the shrunken member is adjusted for; twice as many gain nothing
 WIDEST_PRIOR_ROWS = 20  # that show the pooled variance, in the class that a ridge follows
-RIDGES = {  # by member; a third gains nothing
+RIDGES = {  # by member; more gain nothing
     "wide": (0.1, 2.0),  # nearly LDA, and mostly ridge
-    "sparse": (0.01, 0.5),  # the first cancels a dilution that is most of every variance
+    "sparse": (0.01, 0.1, 2.0),  # the first cancels a dilution that is most of every variance
     "unsquashed": (1e-6, 0.003),  # a baseline or a neighbour must cancel
     "shrunken": (0.5, 20.0),  # the latter is nearest shrunken centroids, for independent features
     "curved": (0.03, 0.5),

@@ -46,7 +46,6 @@ from dap._best.ranking import Ranking
         ("twenty classes", {}, 0.12),
         ("hidden factors", {}, 0.13),
         ("sub-groups", {}, 0.05),
-        ("diluted samples", {}, 0.15),
         ("isoform ratio", {}, 0.1),
         ("six carriers, among rare features", {}, 0.12),
         ("chain, among rare features", {}, 0.12),
@@ -74,6 +73,14 @@ def test_raw_counts_of_unequal_depth_do_about_as_well_as_counts_per_million():
         for name in (None, "logcpm")
     )
     assert raw < scaled + 0.05 < 0.15
+
+
+def test_a_marker_is_compared_with_its_near_copies_under_a_dilution_that_moves_them_all():
+    rng, y = np.random.default_rng(0), np.arange(1100) % 2
+    own = rng.standard_normal((1100, 25)).repeat(4, axis=1) + rng.normal(0, 0.15, (1100, 100))
+    own[:, 0] += y
+    X = np.exp(rng.standard_normal((1100, 1)) + 0.3 * own)
+    assert np.mean(dap.fit_best(X[:100], y[:100]).model.predict(X[100:]) != y[100:]) < 0.05
 
 
 def test_many_classes_with_heavy_tails():
