@@ -88,6 +88,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "The global test": partial(mock.patch.object, constants, "GLOBAL_LEVEL", 0),
     "Offsets in the calibration": partial(mock.patch.object, constants, "OFFSET_DEVIATION", 1e-3),
     "Weights by paired z (equal ones)": equal_weights,
+    "One order for a small panel": partial(mock.patch.object, constants, "SMALL_PANEL", 0),
     "Blending (the best rule alone)": partial(mock.patch.object, constants, "MOST_BEHIND", 1e-9),
 }
 

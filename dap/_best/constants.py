@@ -29,6 +29,9 @@ COLLINEAR_VALUES = 4 * 10**6  # that are made dense for LDA's weights: 40,000 fe
 LEADING_SIZES = (1, 2, 3, 5, 7, 10, 14, 20, 30, 50)
 WIDE_SIZES = (120, 500)
 SHRUNKEN_SIZES = (20, 50)  # and the wide ones; fewer features have little noise to shrink
+# Under this budget, the binned and shrunken members also run on the linear ones' order: two orders
+# seldom fit in one panel, so they could not otherwise be blended. At 500 it gains nothing.
+SMALL_PANEL = 500
 LATENT_FACTORS = 8  # at most, that the shrunken member is adjusted for; twice as many gain nothing
 WIDEST_PRIOR_ROWS = 20  # that show the pooled variance, in the class that a ridge follows
 RIDGES = {  # by member; more gain nothing

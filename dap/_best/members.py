@@ -221,9 +221,13 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     if len(large):
         members.append(Linear(training, "wide", ranking.stepwise, large))
         members.append(Linear(training, "unsquashed", ranking.stepwise, large[-1:]))
-    members.append(Binned(training, ranking.edges, ranking.by_smooth_test, np.append(small, large)))
-    sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
-    members.append(Shrunken(training, ranking.latent, ranking.adjusted, sizes))
+    binned_sizes = np.append(small, large)
+    shrunken_sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
+    members.append(Binned(training, ranking.edges, ranking.by_smooth_test, binned_sizes))
+    members.append(Shrunken(training, ranking.latent, ranking.adjusted, shrunken_sizes))
+    if budget < min(constants.SMALL_PANEL, training.squashed.varies.sum()):
+        members.append(Binned(training, ranking.edges, ranking.stepwise, binned_sizes))
+        members.append(Shrunken(training, ranking.latent, ranking.stepwise, shrunken_sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.stepwise, curved_size))
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)

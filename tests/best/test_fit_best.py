@@ -63,6 +63,17 @@ def test_the_budget_holds(data, most):
     np.testing.assert_array_equal(best.model.predict_proba(unread), best.model.predict_proba(X))
 
 
+def test_a_full_small_panel_is_shared_by_linear_and_binned_and_shrunken_rules():
+    y, shared = np.arange(80) % 2, 0
+    for seed in range(10):
+        X = np.random.default_rng(seed).standard_normal((80, 300))
+        X[:, :100] += 0.7 * y[:, None]
+        members = dap.fit_best(X, y, 10).model.members
+        full = {role for role, words in members.items() if "on 10 feature" in words}
+        shared += full >= {"sparse", "binned", "shrunken"}
+    assert shared >= 2
+
+
 def test_many_weak_features_are_all_used():
     X, y = np.random.default_rng(0).standard_normal((1100, 900)), np.arange(1100) % 2
     X[:, :600] += 0.3 * y[:, None]
