@@ -18,12 +18,19 @@ from dap._support.types import Array
 _MOST_ROWS = 2000  # that are checked
 _WITHIN_SHARE = 0.6  # of the scores' variance: what one class has, under a model with 20% error
 _CROWDED = 2.5  # cohorts like the training data reach 2; one mode in place of two gives about 3
+# Of the way from a class's usual share to 1: the first is a mix, and the second is one class.
+_LITTLE_LEAN, _CLEAR_LEAN = 0.25, 0.5
+_GIVE_THE_MIX = Spelling(
+    "give its mix as priors=, or some known labels as y=",
+    "give its mix with --cohort-mix, or some known labels with --labels and --label",
+)
 _ONE_CLASS = Advice(
-    "the cohort looks like one class, and assuming the training mix ruins the model",
-    Spelling(
-        "give its mix as priors=, or some known labels as y=",
-        "give its mix with --cohort-mix, or some known labels with --labels and --label",
-    ),
+    "the cohort looks like one class, and assuming the training mix ruins the model", _GIVE_THE_MIX
+)
+_ONE_CLASS_OR_NO_TRANSFER = Advice(
+    "the cohort looks like one class, as its scores vary little: either it is, and assuming the "
+    "training mix ruins the model, or the model transfers badly to it",
+    _GIVE_THE_MIX,
 )
 _ANOTHER_SHAPE = Advice(
     "the cohort's values have another shape than the training data's",
@@ -37,12 +44,13 @@ def check_cohort(
 ) -> None:
     """Of the model before and after it was aligned to these values."""
     values = values[one_in(math.ceil(len(values) / _MOST_ROWS), np.arange(len(values)))]
-    if mix_assumed and _is_called_one_class(before, values):
+    lean = _lean(before, values) if mix_assumed else 0.0
+    if lean is not None and lean > _CLEAR_LEAN:
         warn(DataWarning(_ONE_CLASS))
     elif isinstance(after.decision, Ensemble) and _has_another_shape(after.decision, values):
         warn(DataWarning(_ANOTHER_SHAPE))  # which can make the scores vary too little, as well
-    elif mix_assumed and _varies_too_little(after, values):
-        warn(DataWarning(_ONE_CLASS))
+    elif (lean is None or lean > _LITTLE_LEAN) and _varies_too_little(after, values):
+        warn(DataWarning(_ONE_CLASS_OR_NO_TRANSFER))
 
 
 def _classes_of(model: Predictor[Any]) -> Classes:
@@ -50,13 +58,13 @@ def _classes_of(model: Predictor[Any]) -> Classes:
     return model.profile.classes
 
 
-def _is_called_one_class(model: Predictor[Any], values: Array) -> bool:
-    """Whether it has no shift, and a class's mean probability is over halfway from usual to 1."""
+def _lean(model: Predictor[Any], values: Array) -> float | None:
+    """How far a class's mean probability has gone from usual to 1. A shift makes it unknown."""
     if model.profile.shift(values) > 1:
-        return False
+        return None
     usual = np.maximum(_classes_of(model).mix, model.decision.priors)
     found = model.decision.probabilities(model.aligned(values)).mean(axis=0)
-    return bool((found > (usual + 1) / 2).any())
+    return float(np.max((found - usual) / np.maximum(1 - usual, 1e-9)))
 
 
 def _varies_too_little(model: Predictor[Any], values: Array) -> bool:

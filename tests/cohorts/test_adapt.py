@@ -79,6 +79,14 @@ def test_a_mixed_cohort_is_not_taken_for_one_class_where_means_differ_by_chance(
             assert not caught
 
 
+def test_scores_that_vary_little_are_no_sign_of_one_class_where_the_calls_show_a_mix():
+    model, (X, _) = FITS["best"](*draw([60, 60], 0)), draw([100, 100], 1, effect=0.3)
+    X[:, :10] += 0.5  # so the classes are closer, about the same centre
+    assert model.adapt(X) is not model  # a warning would be an error
+    with pytest.warns(dap.DataWarning, match="looks like one class.*or the model transfers badly"):
+        model.adapt(elsewhere(X))
+
+
 @pytest.mark.parametrize("shifted", [False, True])
 def test_one_class_is_noticed_where_only_covariances_differ(shifted, tmp_path):
     X, y, cohort, truth = SHAPES["correlation"](0)
