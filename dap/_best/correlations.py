@@ -54,10 +54,15 @@ def by_pairs(correlations: Correlations, k: int, n: int) -> Found:
 def by_components(
     correlations: Correlations, k: int, n: int, n_others: int, n_tests: int
 ) -> Iterator[Found]:
-    """Many weak correlations: the features of a principal component that differs in strength."""
+    """Many weak correlations: the features of a principal component that differs in strength.
+
+    A feature is no surer than that difference, or a shared component could crowd out clear signals.
+    """
     level, edge = bonferroni_z(n_tests, constants.COMPONENT_RATE), noise_edge(correlations.m, n)
     components = class_components(correlations, k, edge, correlation_at(level, n), fewest_rows(n))
     for loadings, log_ratio in components:
-        if abs(log_ratio) > level * math.sqrt(2 / n + 2 / n_others):
+        z = abs(log_ratio) / math.sqrt(2 / n + 2 / n_others)
+        if z > level:
             first = largest(np.abs(loadings), constants.QUADRATIC_SIZES[-1])
-            yield Found(first, q_values(correlation_p_values(loadings[first], n), n_tests))
+            rates = q_values(correlation_p_values(loadings[first], n), n_tests)
+            yield Found(first, np.maximum(rates, n_tests * math.erfc(z / math.sqrt(2))))

@@ -86,3 +86,14 @@ def test_many_faint_spreads_pass_the_screen_though_none_is_sure():
     screen = Screen(training)
     assert np.sum(screen._by_spread(training.whole).q_values < 0.01) < 10
     assert len(screen.features(training.whole)) > 100
+
+
+def test_a_component_that_both_classes_have_does_not_crowd_out_clearer_differences():
+    rng, y = np.random.default_rng(0), np.arange(600) % 2
+    X = rng.standard_normal((600, 65))
+    X[:, :5] += y[:, None]
+    X[:, 5:] += (np.where(y, 0.65, 1) * rng.standard_normal(600))[:, None]
+    training = training_of(X, y)
+    order = Screen(training).features(training.whole)
+    assert len(order) > 50
+    assert set(order[:5]) == set(range(5))
