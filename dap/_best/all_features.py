@@ -8,11 +8,10 @@ import numpy as np
 
 from dap._best import constants
 from dap._best.latent import LatentFactors
-from dap._best.members import Linear, Member, Shrunken
+from dap._best.members import Linear, Member, Shrunken, Term
 from dap._best.training import Part, Training
 from dap._rules.linear import LinearRule
 from dap._rules.products import over_features, over_rows
-from dap._rules.rule import ClassRule
 from dap._support.threads import poll
 from dap._support.types import Array
 
@@ -79,7 +78,7 @@ class Iterative(Member):
 
         # Weighted by the classes' shares, the means sum to zero, and so do the solutions.
         shares, solutions = np.array([anova.shares for anova in anovas]), np.zeros(means.shape)
-        implied = self.whole.counts.argmax()
+        implied = self.view.anovas[0].counts.argmax()
         solved = np.arange(means.shape[1]) != implied
         solutions[:, solved] = _conjugate_gradients(times_covariance, means[:, solved], self._steps)
         solutions[:, implied] = -np.einsum("pk,pkj->pj", shares / shares[:, [implied]], solutions)
@@ -100,9 +99,9 @@ class Iterative(Member):
     def held_out(self, part: Part) -> Array:
         return self.held_out_in([part])
 
-    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        columns, used = self.order(self.whole), multipliers > 0
-        rules = [self._rules([self.whole], ridge)[0] for ridge in self._ridges[used]]
+    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
+        columns, used = self.order(part), multipliers > 0
+        rules = [self._rules([part], ridge)[0] for ridge in self._ridges[used]]
         stack = LinearRule(
             np.array([rule.weights for rule in rules]),
             np.array([rule.intercepts for rule in rules]),

@@ -1,12 +1,12 @@
-"""From the blend to the model: its rules fitted on all rows, its scales and its profile."""
+"""From the blend to the model: its refitted rules, its scales and its profile."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from dap._best import constants
-from dap._best.blending import Blend
 from dap._best.calibration import unseen_shares
+from dap._best.refitting import Refit
 from dap._best.training import Training
 from dap._inputs.tables import dense_columns, names_at, thinned
 from dap._models.adaptation import aligned_classes, thinning
@@ -14,30 +14,23 @@ from dap._models.ensemble import Ensemble, Member, score_variance, view_of
 from dap._models.profile import Profile, ranges
 from dap._models.reference import Classes, Reference
 from dap._support.types import Array
-from dap._tuning.evidence import HeldOutRows
 
-_ROWS_SCORED = 50  # of each class, for its mean score
 _ROWS_FOR_SLOPES = 40  # at which a curved rule's importances are taken
 
 
 def assemble(
     training: Training,
-    blend: Blend,
-    rows: HeldOutRows,
+    refitted: Refit,
+    priors: Array,
     evidence: float,
     names: object,
     groups: Array | None,
 ) -> tuple[Ensemble, Profile]:
     """The model has no reasons yet."""
-    terms = [
-        (member.role, *term)
-        for member, multipliers in blend.multipliers.items()
-        for term in member.fitted(multipliers)
-    ]
-    support = np.unique(np.concatenate([training.included, *(term[1] for term in terms)]))
+    blend, support = refitted.blend, refitted.support
     members, importances = [], np.zeros(len(support))
     typical = thinned(training.whole.rows, _ROWS_FOR_SLOPES)
-    for role, columns, weight, rule in terms:
+    for role, columns, weight, rule in refitted.members:
         order = columns.argsort()
         member = Member(role, support.searchsorted(columns[order]), float(weight), rule.take(order))
         values = training.view(view_of(role)).values(training.whole, columns[order], typical)
@@ -46,8 +39,7 @@ def assemble(
 
     some = training.whole.rows[:: thinning(len(training.rows), len(support))]
     X = training.X[some] if len(some) < len(training.rows) else training.X
-    reliability = _reliability(training, support, members, blend, rows)
-    classes = _classes(training, support, reliability, groups)
+    classes = _classes(training, support, refitted.reliability, groups)
     if training.batches is not None:  # new rows are taken for a mixture of the training batches
         mix = np.bincount(training.codes[some], minlength=training.n_classes) / len(some)
         classes = aligned_classes(classes, dense_columns(X, support), mix)
@@ -59,10 +51,10 @@ def assemble(
         (),
         tuple(members),
         blend.offsets,
-        rows.priors,
+        priors,
         max(constants.LEAST_EVIDENCE, evidence),
         score_variance(blend.scores),
-        unseen_shares(training.codes, groups, rows.priors),
+        unseen_shares(training.codes, groups, priors),
     )
     return ensemble, Profile(*ranges(X[:, support]), classes)
 
@@ -81,30 +73,3 @@ def _classes(
         return (values - means.T[:, training.codes]) / np.sqrt(len(whole.rows))
 
     return Classes.of(whole.counts, references[0], references[1], residuals_of, groups)
-
-
-def _reliability(
-    training: Training, support: Array, members: list[Member], blend: Blend, rows: HeldOutRows
-) -> float:
-    """How far apart the classes' scores are out of fold, as a share of that in the training rows.
-
-    Selection exaggerates the classes' differences by about its inverse, and adapting must not.
-    """
-    by_class = [thinned(each, _ROWS_SCORED) for each in training.whole.by_class]
-    some, codes = (
-        np.concatenate(by_class),
-        np.repeat(range(len(by_class)), list(map(len, by_class))),
-    )
-    scores = np.zeros((training.n_classes, len(some)))
-    for role, places, weight, rule in members:
-        values = training.view(view_of(role)).values(training.whole, support[places], some)
-        scores += weight * rule.log_odds(values.T)
-    fitted, held_out = _separation(scores, codes), _separation(blend.scores, rows.codes)
-    return float(np.clip(held_out / fitted, 0, 1)) if fitted > 0 else 1.0
-
-
-def _separation(scores: Array, codes: Array) -> float:
-    """The mean, over the classes, of a class's score in its own rows less that in all classes'."""
-    indicator = codes[:, None] == np.unique(codes)
-    means = scores[np.unique(codes)] @ (indicator / indicator.sum(axis=0))
-    return float(np.trace(means) / len(means) - means.mean())

@@ -47,7 +47,7 @@ def race(
             return {member: np.concatenate(each, axis=2) for member, each in blocks.items()}
         if len(running) > 1:
             scores = {member: np.concatenate(blocks[member], axis=2) for member in running}
-            running = _in_the_running(scores, rows.first(scores[running[0]].shape[2]))
+            running = _in_the_running(scores, rows.take(slice(scores[running[0]].shape[2])))
             blocks = {member: blocks[member] for member in (members[0], *running)}
 
 
@@ -101,16 +101,19 @@ class Contest:
         losses = self.calibrated.losses
         return self.rows.paired_z(losses - losses[self.brier.argmin()])
 
-    def weights(self, budget: int) -> Array:
-        """exp(-z^2 / 2), for a rule's paired z against the best; each member starts out equal."""
+    def weights(self, budget: int, part: Part) -> Array:
+        """exp(-z^2 / 2), for a rule's paired z against the best; each member starts out equal.
+
+        The rules with any weight fit the budget once they are fitted on this part.
+        """
         z = self.behind()
         weights = np.exp(-(z**2) / 2) * (z < constants.MOST_BEHIND)
         weights /= np.bincount(self.owners)[self.owners]
         sizes = self.sizes.copy()
         for k in np.unique(self.owners[weights > 0]):
-            sizes[self.owners == k] = self.members[k].final_sizes()
+            sizes[self.owners == k] = self.members[k].sizes_on(part)
         weights *= sizes <= self._largest_needed(weights, sizes)
-        return self._within(budget, weights, sizes)
+        return self._within(budget, part, weights, sizes)
 
     def _largest_needed(self, weights: Array, sizes: Array) -> int:
         """Larger rules go if they have little weight, or if none of them can be much better."""
@@ -130,13 +133,13 @@ class Contest:
         margins = constants.MOST_BEHIND * self.rows.standard_error(differences)
         return self.brier[rules] + margins < (1 + constants.EQUIVALENT) * self.brier[others]
 
-    def _within(self, budget: int, weights: Array, sizes: Array) -> Array:
+    def _within(self, budget: int, part: Part, weights: Array, sizes: Array) -> Array:
         """Rules are admitted, best first, while all their features together fit the budget."""
         taken = np.zeros(self.members[0].view.Z.shape[1], bool)
         admitted = np.zeros(len(weights), bool)
         for rule in np.argsort(np.where(weights > 0, self.brier, np.inf))[: np.sum(weights > 0)]:
             member = self.members[self.owners[rule]]
-            columns = member.order(member.whole)[: sizes[rule]]
+            columns = member.order(part)[: sizes[rule]]
             if np.count_nonzero(taken) + np.count_nonzero(~taken[columns]) <= budget:
                 taken[columns] = admitted[rule] = True
         return weights * admitted

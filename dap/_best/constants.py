@@ -99,6 +99,7 @@ RACED_OUT = 2.0
 # many times the best Brier score stops at this z, which saves a tenth of such a fit's time.
 OUTCLASSED = 5.0, 1.0
 RACE_ROWS = 30  # held-out rows in each heat, so that z can be trusted
+CHECKED_ROWS = 100  # of each class, on which the refit must not be `MOST_BEHIND` the folds' rules
 # Against guessing, in standard errors; `dap._tuning.evidence` has the test, and warns below 2.
 OPTIMISM = 0.4  # what choosing among the rules gains on noise, of which about 5% then passes
 WORTH_KEEPING = 1.3  # which one noise fit in ten reaches; with less, the model is empty,

@@ -21,6 +21,7 @@ from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
 Order = Callable[[Part], Array]
+Term = tuple[Array, float, ClassRule]  # columns, multiplier and rule
 
 
 class Member(ABC):
@@ -28,10 +29,10 @@ class Member(ABC):
 
     def __init__(self, training: Training, role: str, order: Order, sizes: Array) -> None:
         self.role, self.order, self.sizes = role, order, sizes
-        self.whole, self.view = training.whole, training.view(view_of(role))
+        self.view = training.view(view_of(role))
 
-    def final_sizes(self) -> Array:
-        """Of the rules once they are fitted on all rows."""
+    def sizes_on(self, part: Part) -> Array:
+        """Of the rules once they are fitted on its training rows."""
         return self.sizes
 
     @abstractmethod
@@ -39,8 +40,8 @@ class Member(ABC):
         """Log-odds (rule, class, test row)."""
 
     @abstractmethod
-    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        """On all rows: columns, multiplier and rule of each term in the rules' weighted sum."""
+    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
+        """The terms of the rules' weighted sum, from the part's training rows."""
 
 
 class Linear(Member):
@@ -62,9 +63,9 @@ class Linear(Member):
         columns = self.order(part)[: self.sizes.max()]
         return self.stack(part, columns).log_odds(self.view.values(part, columns, part.test).T)
 
-    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        columns = self.order(self.whole)[: self.sizes[multipliers > 0].max()]
-        yield columns, 1.0, self.stack(self.whole, columns).summed(multipliers)
+    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
+        columns = self.order(part)[: self.sizes[multipliers > 0].max()]
+        yield columns, 1.0, self.stack(part, columns).summed(multipliers)
 
 
 class Shrunken(Linear):
@@ -103,8 +104,8 @@ class Curved(Member):
         columns, rule = self._fit(part)
         return rule.log_odds(self.view.values(part, columns, part.test).T)
 
-    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        columns, rule = self._fit(self.whole)
+    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
+        columns, rule = self._fit(part)
         yield columns, 1.0, rule.summed(multipliers).as_waves(constants.WAVES)
 
 
@@ -124,8 +125,8 @@ class Binned(Member):
         columns, rule = self._fit(part, self.sizes[-1])
         return rule.on_first(self.view.values(part, columns, part.test), self.sizes.tolist())
 
-    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        columns, rule = self._fit(self.whole, self.sizes[multipliers > 0].max())
+    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
+        columns, rule = self._fit(part, self.sizes[multipliers > 0].max())
         weights = (np.arange(len(columns))[:, None] < self.sizes) @ multipliers
         yield columns, 1.0, rule.weighted(weights)
 
@@ -133,9 +134,9 @@ class Binned(Member):
 class Quadratic(Member):
     """QDA with a factor model of each class's covariance, on the features that pass the screen."""
 
-    def final_sizes(self) -> Array:
+    def sizes_on(self, part: Part) -> Array:
         """At least the first, or a rule with hardly a feature could displace all the others."""
-        return np.minimum(self.sizes, max(len(self.order(self.whole)), self.sizes[0]))
+        return np.minimum(self.sizes, max(len(self.order(part)), self.sizes[0]))
 
     def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, FactorRule]]:
         """Which of the `wanted` sizes each rule stands for, as few features may pass; its size."""
@@ -154,9 +155,9 @@ class Quadratic(Member):
             scores[places] = rule.log_odds(test[:size].T)
         return scores
 
-    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        for places, size, rule in self._rules(self.whole, multipliers > 0):
-            yield self.order(self.whole)[:size], multipliers[places].sum(), rule
+    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
+        for places, size, rule in self._rules(part, multipliers > 0):
+            yield self.order(part)[:size], multipliers[places].sum(), rule
 
 
 class Nested(Member):
@@ -176,8 +177,8 @@ class Nested(Member):
         sized = zip(self.sizes, rules, strict=True)
         return np.array([rule.log_odds(test[:size].T) for size, rule in sized])
 
-    def fitted(self, multipliers: Array) -> Iterator[tuple[Array, float, ClassRule]]:
-        columns, rules = self._fit(self.whole)
+    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
+        columns, rules = self._fit(part)
         for k in np.flatnonzero(multipliers).tolist():
             yield columns[: self.sizes[k]], multipliers[k], rules[k]
 

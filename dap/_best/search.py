@@ -17,6 +17,7 @@ from dap._best.members import ranked_members
 from dap._best.preparation import confounded_classes, prepare, transform_hint
 from dap._best.ranking import Ranking
 from dap._best.reasons import Tests
+from dap._best.refitting import refit, refit_on
 from dap._best.result import BestFit
 from dap._best.training import Training
 from dap._inputs import defaults
@@ -117,7 +118,7 @@ class BestPlan:
         tests = Tests(training, subjects)
 
         contest, ranking = _run_members(training, held_out, budget, watched)
-        blend = contest.blend(contest.weights(budget))
+        blend = contest.blend(contest.weights(budget, training.whole))
         evidence = held_out.evidence(
             blend.probabilities, blend.scores, layout.folds, constants.OPTIMISM
         )
@@ -125,10 +126,16 @@ class BestPlan:
         if not self.only_to_test:
             hints.append(None if self.transform else transform_hint(prepared.raw))
             hints.append(_budget_hint(training, contest, blend, budget))
-        if not _worth_keeping(evidence, tests, training.whole.counts):
-            blend = contest.of_included(len(included))
+        if _worth_keeping(evidence, tests, training.whole.counts):
+            refitted = refit(training, contest, blend, budget)
+        else:
+            without_signal = contest.of_included(len(included))
+            refitted = refit_on(training.whole, training, without_signal, held_out)
+        blend = refitted.blend
 
-        ensemble, profile = assemble(training, blend, held_out, evidence, data.names, subjects)
+        ensemble, profile = assemble(
+            training, refitted, held_out.priors, evidence, data.names, subjects
+        )
         ensemble, profile = sorted_ensemble(ensemble, numbers), sorted_profile(profile, numbers)
         support, steps, statistics = ensemble.support, prepared.steps, None
         if not self.only_to_test:
@@ -201,7 +208,7 @@ def _budget_hint(training: Training, contest: Contest, blend: Blend, budget: int
     trial = all_features.trial_of_all_features(training)
     folds = folds_holding(training.folds, constants.TRIAL_ROWS)
     scores = trial.held_out_in(folds)
-    rows = held_out.first(scores.shape[2])
+    rows = held_out.take(slice(scores.shape[2]))
     _, _, (losses,), (error,) = calibrate(scores, rows)
     if rows.paired_z(blend.losses[: len(losses)] - losses) < CLEARLY or error >= blend.error:
         return None

@@ -65,9 +65,9 @@ class HeldOutRows(NamedTuple):
         """Of always naming the class of largest prior."""
         return 1 - max(self.priors.tolist())
 
-    def first(self, count: int) -> HeldOutRows:
-        units = None if self.units is None else self.units[:count]
-        return HeldOutRows(self.codes[:count], self.priors, self.weights[:count], units)
+    def take(self, places: Array | slice) -> HeldOutRows:
+        units = None if self.units is None else self.units[places]
+        return HeldOutRows(self.codes[places], self.priors, self.weights[places], units)
 
     def mean(self, values: Array) -> Array:
         return values @ self.weights / self.weights.sum()

@@ -208,8 +208,8 @@ def contests(monkeypatch):
     """Each contest of rules that is held, with the weights that it gave."""
     held, weights = [], blending.Contest.weights
 
-    def recorded(contest, budget):
-        held.append((contest, weights(contest, budget)))
+    def recorded(contest, *given):
+        held.append((contest, weights(contest, *given)))
         return held[-1][1]
 
     monkeypatch.setattr(blending.Contest, "weights", recorded)
@@ -392,7 +392,8 @@ def test_conjugate_gradients_reach_the_exact_rule(form, batches, monkeypatch):
     iterative, fold = all_features.Iterative(training, columns, [0.1, 2], 30), training.folds[0]
     np.testing.assert_allclose(iterative.held_out(fold), exact.held_out(fold), atol=0.01)
     for multipliers in np.array([[0.3, 0.7], [0, 1]]):
-        ((_, _, found),), ((_, _, rule),) = iterative.fitted(multipliers), exact.fitted(multipliers)
+        ((_, _, found),) = iterative.fitted(training.whole, multipliers)
+        ((_, _, rule),) = exact.fitted(training.whole, multipliers)
         np.testing.assert_allclose(found.log_odds(X), rule.log_odds(X), atol=0.02)
 
 
