@@ -23,7 +23,7 @@ SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint 
 SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails", "narrow peak"]
 SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "hidden factors"]
 SHAPES += ["wrong labels", "detection limit", "coded categories", "ten cases in 500"]
-SHAPES += ["diluted samples", "isoform ratio"]
+SHAPES += ["diluted samples", "isoform ratio", "faint peak, one failed sample"]
 SHAPES += ["sub-groups", "chain, among rare features", "six carriers, among rare features", "atlas"]
 WHOLE = "Nothing"
 PANEL = 10  # features
@@ -86,6 +86,7 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
     "Counting tied rows": without_ties,
     "The lower bar for a small class": partial(mock.patch.object, constants, "FEW_ROWS", 0),
     "The global test": partial(mock.patch.object, constants, "GLOBAL_LEVEL", 0),
+    "Winsorizing the scores": partial(mock.patch.object, constants, "WINSORIZED", (0, 1)),
     "Offsets in the calibration": partial(mock.patch.object, constants, "OFFSET_DEVIATION", 1e-3),
     "Weights by paired z (equal ones)": equal_weights,
     "One order for a small panel": partial(mock.patch.object, constants, "SMALL_PANEL", 0),

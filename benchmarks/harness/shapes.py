@@ -246,6 +246,13 @@ def wrong_labels(seed: int) -> Data:
     return X[:120], y[:120] ^ (rng.random(120) < 0.15), X[120:], y[120:]
 
 
+def with_a_failed_sample(shape: str, seed: int) -> Data:
+    """That shape, with one training row's values in the wrong order."""
+    X, *others = SHAPES[shape](seed)
+    X[0] = np.random.default_rng([seed, 1]).permutation(X[0])
+    return X, *others
+
+
 def many_classes(seed: int) -> Data:
     """Twenty classes of 8 training rows. Each has six of 1,000 features raised by 1.8."""
     y = np.tile(np.arange(20), 8 + 25)
@@ -303,4 +310,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "isoform ratio": partial(two_classes, isoform_ratio, (75, 75)),
     "six carriers, among rare features": partial(among_rare, "six carriers"),
     "chain, among rare features": partial(among_rare, "chain"),
+    "faint peak, one failed sample": partial(with_a_failed_sample, "faint peak"),
 }

@@ -6,6 +6,7 @@ Shrikumar, 2020). The offsets matter: selection pushes a small class's mean too 
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,22 @@ class Calibrated(NamedTuple):
     offsets: Array  # rule, class
     losses: Array  # rule, row: the Brier score, halved
     errors: Array
+
+
+def winsorized(scores: Array, codes: Array) -> Array:
+    """Log-odds (rule, class, row), with each rule's few extreme rows drawn in. No call changes.
+
+    One wild row can score thousands. It would then decide the slope, and the test against guessing.
+    """
+    share, ratio = constants.WINSORIZED
+    place = -1 - math.ceil(share * np.bincount(codes).min())
+    spans = np.ptp(scores, axis=1)
+    limits = ratio * np.partition(spans, place, axis=1)[:, place, None]
+    beyond = spans > limits
+    if not beyond.any():
+        return scores
+    factors = np.divide(limits, spans, out=np.ones_like(spans), where=beyond)
+    return scores * factors[:, None]
 
 
 def calibrate(scores: Array, rows: HeldOutRows) -> Calibrated:

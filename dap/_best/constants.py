@@ -89,6 +89,9 @@ OUTLYING_SIZES = (10, 30, 50)
 OUTLYING_LEAD = 1.0  # paired z over every other rule: the one-standard-error rule
 
 # Calibrating and blending.
+# Winsorizing: so many of the largest scores, as a share of the smallest class, may be of wild rows.
+# Up to this many times the next one they stay, which leaves normal scores alone.
+WINSORIZED = 0.2, 2.0
 OFFSET_DEVIATION = 0.7  # of a class's offset from its log prior: a factor of two in the odds
 MOST_BEHIND = 2.5  # paired z; beyond it a rule's weight would be under 5% of the best one's
 NEGLIGIBLE = 0.1  # the share of the weight below which the largest rules are not worth their size

@@ -11,7 +11,7 @@ import scipy.linalg  # noqa: F401 (its BLAS must be loaded before its threads ca
 from dap._best import all_features, constants
 from dap._best.assembly import assemble
 from dap._best.blending import Blend, Contest, final_contest, folds_holding, race
-from dap._best.calibration import calibrate
+from dap._best.calibration import calibrate, winsorized
 from dap._best.class_order import by_appearance, sorted_ensemble, sorted_profile
 from dap._best.members import ranked_members
 from dap._best.preparation import confounded_classes, prepare, transform_hint
@@ -209,7 +209,7 @@ def _budget_hint(training: Training, contest: Contest, blend: Blend, budget: int
     folds = folds_holding(training.folds, constants.TRIAL_ROWS)
     scores = trial.held_out_in(folds)
     rows = held_out.take(slice(scores.shape[2]))
-    _, _, (losses,), (error,) = calibrate(scores, rows)
+    _, _, (losses,), (error,) = calibrate(winsorized(scores, rows.codes), rows)
     if rows.paired_z(blend.losses[: len(losses)] - losses) < CLEARLY or error >= blend.error:
         return None
     problem = f"all features would clearly do better than the budget (error {error:.1%})"

@@ -49,6 +49,7 @@ from dap._best.ranking import Ranking
         ("isoform ratio", {}, 0.1),
         ("six carriers, among rare features", {}, 0.12),
         ("chain, among rare features", {}, 0.12),
+        ("faint peak, one failed sample", {}, 0.2),
     ],
 )
 def test_no_blind_spot(shape, options, most):

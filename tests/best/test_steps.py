@@ -14,7 +14,7 @@ from trainings import training_of
 
 import dap
 from dap._best import all_features, blending, constants, search
-from dap._best.calibration import calibrate
+from dap._best.calibration import calibrate, winsorized
 from dap._best.latent import LatentFactors
 from dap._best.members import Linear
 from dap._best.ranking import Ranking, nearest_pairs
@@ -188,6 +188,22 @@ def test_calibration_maximizes_its_likelihood(priors):
     np.testing.assert_allclose(found.losses[0], brier, atol=0.01)
     error = np.average(probabilities(best).argmax(axis=0) != codes, weights=weights)
     assert found.errors[0] == pytest.approx(error)
+
+
+def test_winsorizing_draws_in_wild_rows_and_spares_a_rare_class():
+    codes = np.repeat([0, 1], [190, 10])
+    margins = np.array([np.linspace(-3, 3, 200), np.where(codes, 50, -0.1)])
+    margins[0, :2] = -900, 7000
+    scores = winsorized(np.stack([0 * margins, margins], axis=1), codes)
+    margins[0, :2] = -6, 6
+    np.testing.assert_allclose(scores[:, 1] - scores[:, 0], margins)
+
+
+def test_one_sample_in_other_units_does_not_empty_the_model():
+    X, y, X_test, y_test = shapes.SHAPES["ten cases in 500"](202)
+    X[0] *= 1000
+    model = dap.fit_best(X, y, priors="balanced").model
+    assert np.mean(model.predict(X_test) != y_test) < 0.25
 
 
 def test_the_paired_z_counts_each_group_and_row_once():
