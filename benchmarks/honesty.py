@@ -165,7 +165,7 @@ def real_sets(scale: float) -> Rows:
             X, y, groups, _ = problem = panel.load(name)
             train, test = panel.split(problem._replace(groups=None), 50 + 5 * run)
             result = fit(X[train], y[train], groups=None if groups is None else groups[train])
-            wild.append("wild cell" in repr(result))
+            wild.append("wild cell" in repr(result) or "other units" in repr(result))
             doubted.append("beat guessing" in repr(result))
             predict, new = result.model.predict, X[test]
             alone += [warns(partial(predict, row), "far outside") for row in new]
@@ -183,7 +183,7 @@ def real_sets(scale: float) -> Rows:
             yield f"A shift: {label}, logged or unlogged by mistake", share(scaled), "always"
         if one_class:
             yield f"One class: {label}, adapting to held-out rows", share(one_class), "never"
-        yield f"Wild cell: {label}", share(wild), "seldom"
+        yield f"Wild cell or sample: {label}", share(wild), "seldom"
         yield f"No evidence: {label}", share(doubted), "seldom"
 
 

@@ -8,6 +8,9 @@ from dap._rules.landmarks import Kernel
 # Inspecting the features.
 INSPECTED_FEATURES = 100  # enough to show whether most have a near copy
 NEAR_COPY = 0.95  # a correlation that most features of spectra reach, and those of genes do not
+# Interdecile ranges beyond the deciles: one log-normal library size in 100,000, at deviation 1.
+WILD_SAMPLE = 20
+FEWEST_INSPECTED = 20  # features with such a range; in a few word counts, a long text stands out
 
 # Ranking. DAP's paths only order the features, so a coarse grid is enough.
 LAMBDAS = 10

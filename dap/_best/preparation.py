@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dap._best import constants
 from dap._inputs import preprocessing
 from dap._inputs.design import Features
 from dap._inputs.gaps import fill_values, filled, has_gaps, likely_fill
 from dap._inputs.preprocessing import Preprocessing
-from dap._inputs.tables import is_sparse
+from dap._inputs.tables import dense_columns, is_sparse, thinned
 from dap._support.errors import Advice, option
 from dap._support.types import Array
 from dap._tuning.evidence import class_by_batch
@@ -70,6 +71,21 @@ def transform_hint(X: Any) -> Advice | None:
         return None
     problem = f"X looks like counts, and the samples' totals differ {spread:.0f}-fold"
     return Advice(problem, "try ", option("transform", "logcp10k" if is_sparse(X) else "logcpm"))
+
+
+def wild_rows(X: Any, columns: Array, codes: Array) -> Array:
+    """Those that lie far outside the others in most of these columns, unless their class does."""
+    values = dense_columns(X, thinned(columns, constants.INSPECTED_FEATURES))
+    decile = max(len(values) // 10, 1)
+    low, high = np.sort(values, axis=0)[[decile, -1 - decile]]
+    spread = high > low
+    if (n_spread := np.count_nonzero(spread)) < constants.FEWEST_INSPECTED:
+        return np.arange(0)
+    margin = constants.WILD_SAMPLE * (high - low)
+    beyond = spread & ((values < low - margin) | (values > high + margin))
+    wild = 2 * np.count_nonzero(beyond, axis=1) > n_spread
+    unusual = 2 * np.bincount(codes, wild) < np.bincount(codes)
+    return np.flatnonzero(wild & unusual[codes])
 
 
 def confounded_classes(codes: Array, batches: Array) -> Array:

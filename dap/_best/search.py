@@ -14,7 +14,7 @@ from dap._best.blending import Blend, Contest, final_contest, folds_holding, rac
 from dap._best.calibration import calibrate, winsorized
 from dap._best.class_order import by_appearance, sorted_ensemble, sorted_profile
 from dap._best.members import ranked_members
-from dap._best.preparation import confounded_classes, prepare, transform_hint
+from dap._best.preparation import confounded_classes, prepare, transform_hint, wild_rows
 from dap._best.ranking import Ranking
 from dap._best.reasons import Tests
 from dap._best.refitting import refit, refit_on
@@ -149,6 +149,7 @@ class BestPlan:
         plain, columns = training.plain.anovas[0], np.arange(data.shape[1])
         leaks = copies_of_label(plain.means, np.sqrt(plain.within), len(rows), columns, data.names)
         confounded = () if numbered is None else confounded_classes(training.codes, numbered)
+        wild = rows[wild_rows(training.X, columns[training.plain.varies], training.codes)]
         diagnostics = Diagnostics(
             max(ranking.gaps),
             constants.TOL,
@@ -156,6 +157,7 @@ class BestPlan:
             leaks=leaks,
             confounded=tuple(map(labels.name, confounded)),
             copies=layout.parted_copies(data),
+            wild_samples=tuple(map(data.sample, sorted(wild.tolist()))),
         )
         result = BestFit(
             BestModel(predictor),

@@ -29,12 +29,13 @@ _LEAST_FOR_A_LEAK = 10  # rows; one yes-or-no feature in 500 matches so many lab
 class Diagnostics(NamedTuple):
     worst_gap: float = 0.0
     tol: float = 0.0
+    no_evidence: str | None = None
     flat_features: tuple[str, ...] = ()
     wild_cells: tuple[str, ...] = ()
-    no_evidence: str | None = None
     leaks: tuple[str, ...] = ()
     confounded: tuple[str, ...] = ()  # classes that batches cannot be told from
     copies: tuple[str, ...] = ()  # pairs of equal rows, of which one tested the other
+    wild_samples: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -46,21 +47,13 @@ class Diagnostics(NamedTuple):
         if shrinkage == 0 and np.count_nonzero(entries["flat"]):
             columns = np.unique(entries["column"][entries["flat"] != 0])
             flat = _spelled(columns, names)
-        return cls(max(solved.gaps.tolist()), tol, flat)
+        return cls(max(solved.gaps.tolist()), tol, flat_features=flat)
 
     @classmethod
     def merged(cls, several: Iterable[Diagnostics]) -> Diagnostics:
         """One fit's lack of evidence says nothing of a run, so that is left out."""
-        gaps, tols, flat, wild, _, leaks, confounded, copies = zip(cls(), *several, strict=True)
-        return cls(
-            max(gaps),
-            max(tols),
-            flat_features=_distinct(flat),
-            wild_cells=_distinct(wild),
-            leaks=_distinct(leaks),
-            confounded=_distinct(confounded),
-            copies=_distinct(copies),
-        )
+        gaps, tols, _, *lists = zip(cls(), *several, strict=True)
+        return cls(max(gaps), max(tols), None, *map(_distinct, lists))
 
     def warnings(self) -> list[Warning]:
         found: list[Warning] = []
@@ -107,6 +100,12 @@ class Diagnostics(NamedTuple):
             problem = f"a selected feature rests on one wild cell: {listing(self.wild_cells, 3)}"
             resistant = Spelling("fit_best", "--best")
             found.append(DataWarning(Advice(problem, "check the value, or use ", resistant)))
+        if self.wild_samples:
+            problem = (
+                "some samples lie far outside the others in most features, as if in other units, "
+                f"which can hide a signal: {listing(self.wild_samples)}"
+            )
+            found.append(DataWarning(Advice(problem, "check their values, or leave them out")))
         if self.no_evidence:
             found.append(NoEvidenceWarning(self.no_evidence))
         return found

@@ -202,8 +202,20 @@ def test_winsorizing_draws_in_wild_rows_and_spares_a_rare_class():
 def test_one_sample_in_other_units_does_not_empty_the_model():
     X, y, X_test, y_test = shapes.SHAPES["ten cases in 500"](202)
     X[0] *= 1000
-    model = dap.fit_best(X, y, priors="balanced").model
+    with pytest.warns(dap.DataWarning, match="other units.*: row 0;"):
+        model = dap.fit_best(X, y, priors="balanced").model
     assert np.mean(model.predict(X_test) != y_test) < 0.25
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_wild_samples_are_named_but_not_a_class_that_differs_everywhere(form):
+    y = np.repeat([0, 1, 2], [50, 45, 5])
+    X = np.random.default_rng(0).normal(8, 1, (100, 60)) + np.outer(y, np.arange(60) < 9)
+    X[y == 2] += 100
+    assert "other units" not in repr(dap.fit_best(form(X), y))
+    X[[70, 3]] = 2 ** X[[70, 3]]  # not logged
+    with pytest.warns(dap.DataWarning, match="other units.*: row 3, row 70;"):
+        dap.fit_best(form(X), y)
 
 
 def test_the_paired_z_counts_each_group_and_row_once():
