@@ -18,13 +18,14 @@ from dap._models.mixture import estimated_mix
 from dap._models.predictor import Predictor
 from dap._models.profile import Profile, ranges
 from dap._models.reference import Classes, Reference
-from dap._rules.scale import Scale
+from dap._rules.scale import Scale, value_range
 from dap._support.errors import refusal
 from dap._support.types import Array
 
 LEAST_ROWS = 10  # with fewer, the cohort's mean is off by a third of a deviation by chance alone
 PRIOR_ROWS = 10  # what the other features' evidence on a feature's variance is worth, as in ComBat
 MOST_VALUES = 10**7  # of the cohort that are read: one row in k stands for the rest
+WILD_SHARE = 4.0  # times the ninth decile of the rows' shares; 2 leaves out a marker's few carriers
 
 
 def adapted(
@@ -42,6 +43,8 @@ def adapted(
     if values.shape[1] == 0:
         return model
     model = replace(model, preprocessing=steps)
+    if (wild := _wild_rows(values, profile.classes)).any():
+        values, codes = values[~wild], codes[~wild]
     if (classes := profile.classes) is None:
         if mix is not None or (codes != MISSING).any():
             raise refusal(
@@ -60,6 +63,16 @@ def adapted(
     if check:
         check_cohort(model, result, values, assumed)
     return result
+
+
+def _wild_rows(values: Array, classes: Classes | None) -> Array:
+    """Those that hold so much of the cohort's variance that they would decide its scales."""
+    z = Scale.plain(*value_range(values)).apply(values)
+    squares = (z - z.mean(axis=0)) ** 2
+    shares = squares @ (1 / np.maximum(squares.sum(axis=0), 1e-30))
+    # The few rows of a class that is rare in the cohort stand out too, and must stay.
+    allowance = 1 if classes is None else 1 + classes.plain.separation(classes.mix)
+    return shares > WILD_SHARE * allowance * np.quantile(shares, 0.9, method="lower")
 
 
 def _on_the_cohorts_scales(

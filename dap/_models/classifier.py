@@ -67,8 +67,9 @@ class Classifier(Generic[D]):
     def adapt(self: C, X: Any, y: Any = None, priors: Any = None) -> C:
         """A new model for the cohort that X comes from, with each feature centred and scaled anew.
 
-        It can be saved, and classifies single samples. **The cohort is taken to have about the
-        training mix of classes, so a cohort of cases alone would be ruined**, unless you give:
+        It can be saved, and classifies single samples. A few samples that lie far outside the rest
+        play no part in the scales. **The cohort is taken to have about the training mix of
+        classes, so a cohort of cases alone would be ruined**, unless you give:
 
         Args:
             y: Some known labels, such as those of ten controls, with None or NaN for the rest.

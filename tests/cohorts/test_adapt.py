@@ -35,6 +35,21 @@ def error(model, X, y):
     return np.mean(model.predict(X) != y)
 
 
+@pytest.mark.parametrize("fit", [*FITS.values(), lambda X, y: dap.fit_path(X, y)[30]])
+def test_samples_in_other_units_do_not_move_the_rest_of_their_cohort(fit):
+    model, (X, _) = fit(*draw([60, 60], 0)), draw([30, 30], 1)
+    moved = elsewhere(X)
+    with_wild_rows = model.adapt(np.vstack([1000 * moved[:2], moved]))
+    expected = model.adapt(moved).predict_proba(moved)
+    np.testing.assert_allclose(with_wild_rows.predict_proba(moved), expected, atol=1e-6)
+
+
+def test_the_few_controls_of_a_cohort_are_not_taken_for_wild_samples():
+    model, (X, y) = FITS["paper"](*draw([60, 60], 0, effect=8)), draw([4, 96], 1, effect=8)
+    adapted = model.adapt(elsewhere(X), y=np.where(y, np.nan, 0))
+    assert error(adapted, elsewhere(X), y) == 0
+
+
 @pytest.mark.parametrize("counts", [[60, 60], [50, 40, 40]])
 @pytest.mark.parametrize("fit", [*FITS.values(), lambda X, y: dap.fit_path(X, y)[30]])
 def test_adapting_undoes_a_shift_and_can_be_saved(fit, counts, tmp_path):
