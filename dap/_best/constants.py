@@ -124,6 +124,7 @@ SHUFFLES = 399  # the p-value's standard error is then 0.01 at that level
 
 # Batches.
 LEAST_TO_SQUASH = 20  # rows in every batch, before each gets quantiles of its own
+LEAST_TO_EVEN = 8  # degrees of freedom, before its variances are evened; fewer add only noise
 
 # What `reasons` states. Means are the usual claim, so the others take less of the risk.
 CLAIM_RATE = 0.05  # the false-discovery rate for means

@@ -208,7 +208,9 @@ def _by_batch(
     scatters = [len(rows) * anova.within for rows, anova in zip(members, anovas, strict=True)]
     pooled = np.sum(scatters, axis=0) / max(sum(freedoms), 1)
     for block, scatter, freedom in zip(blocks, scatters, freedoms, strict=True):
-        gain = evening_gains(scatter / max(freedom, 1), pooled, freedom).astype(np.float32)
+        if freedom < constants.LEAST_TO_EVEN:
+            continue
+        gain = evening_gains(scatter / freedom, pooled, freedom).astype(np.float32)
         if is_sparse(block):
             block.data *= gain.repeat(np.diff(block.indptr))
         else:

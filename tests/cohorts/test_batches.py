@@ -33,6 +33,13 @@ def test_shifts_come_out_and_the_classes_difference_stays(form, each):
     assert set(frame.index[:5]) <= set(range(8))
 
 
+def test_a_batch_with_one_row_of_each_class_does_not_swamp_the_others():
+    rng, y = np.random.default_rng(0), np.arange(600) % 3
+    X = rng.standard_normal((600, 300)) + 0.6 * (np.arange(300) // 30 == y[:, None])
+    model = dap.fit_best(X[:90], y[:90], batches=np.arange(90) < 3).model
+    assert np.mean(model.predict(X[90:]) != y[90:]) < 0.12
+
+
 def test_a_batch_that_predicts_the_class_is_no_evidence():
     for seed in range(4):
         X, y, batches = sites([0.15, 0.85], seed, effect=0, p=300)
