@@ -93,8 +93,14 @@ class Iterative(Member):
     def _scores(self, parts: Sequence[Part], ridge: float) -> Array:
         rules = self._rules(parts, ridge)
         products = self._products(parts, np.array([rule.weights for rule in rules], np.float32))
-        each = zip(parts, rules, products, strict=True)
-        return np.hstack([own[:, part.test] + rule.intercepts[:, None] for part, rule, own in each])
+        blocks = []
+        for part, rule, own in zip(parts, rules, products, strict=True):
+            scores = own[:, part.test] + rule.intercepts[:, None]
+            if self._batches is not None:  # as in `View.test_values`
+                means = self.view.anovas[part.number].means
+                scores -= rule.weights @ means.T @ self.view.leans(part).T
+            blocks.append(scores)
+        return np.hstack(blocks)
 
     def held_out(self, part: Part) -> Array:
         return self.held_out_in([part])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dap._best import constants
-from dap._best.calibration import Calibrated, calibrate, winsorized
+from dap._best.calibration import Calibrated, calibrate, corrected
 from dap._best.members import Member
 from dap._best.training import Part, Training
 from dap._rules.calibration import log_softmax
@@ -89,7 +89,7 @@ class Contest:
 
     def __init__(self, scores: dict[Member, Array], rows: HeldOutRows) -> None:
         self.members, self.rows = list(scores), rows
-        self.scores = winsorized(np.concatenate(list(scores.values())), rows.codes)
+        self.scores = corrected(np.concatenate(list(scores.values())), rows)
         self.sizes = np.concatenate([member.sizes for member in self.members])
         self.owners = np.repeat(np.arange(len(self.members)), [len(m.sizes) for m in self.members])
         self.roles = np.array([member.role for member in self.members])[self.owners]

@@ -26,6 +26,25 @@ class Calibrated(NamedTuple):
     errors: Array
 
 
+def corrected(scores: Array, rows: HeldOutRows) -> Array:
+    """Out-of-fold log-odds (rule, class, row), ready to be calibrated."""
+    scores = winsorized(scores, rows.codes)
+    return scores if rows.leans is None else with_batch_mixes(scores, rows.codes, rows.leans)
+
+
+def with_batch_mixes(scores: Array, codes: Array, leans: Array) -> Array:
+    """Centring a batch takes out its mix of classes too. This puts that back.
+
+    The classes' effects on the scores are fitted within the batches, by least squares. The ridge
+    of one row is for classes that share no batch.
+    """
+    n_classes = leans.shape[1]
+    within = np.eye(n_classes)[codes] - leans
+    within -= within.mean(axis=0)
+    effects = scores @ within @ np.linalg.inv(within.T @ within + np.eye(n_classes))
+    return (scores + effects @ leans.T).astype(np.float32)
+
+
 def winsorized(scores: Array, codes: Array) -> Array:
     """Log-odds (rule, class, row), with each rule's few extreme rows drawn in. No call changes.
 

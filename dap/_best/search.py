@@ -11,7 +11,7 @@ import scipy.linalg  # noqa: F401 (its BLAS must be loaded before its threads ca
 from dap._best import all_features, constants
 from dap._best.assembly import assemble
 from dap._best.blending import Blend, Contest, final_contest, folds_holding, race
-from dap._best.calibration import calibrate, winsorized
+from dap._best.calibration import calibrate, corrected
 from dap._best.class_order import by_appearance, sorted_ensemble, sorted_profile
 from dap._best.members import ranked_members
 from dap._best.preparation import confounded_classes, prepare, transform_hint, wild_rows
@@ -114,6 +114,9 @@ class BestPlan:
         prepared = prepare(data, rows, numbered, included, self.transform, self.impute)
         training = Training(prepared.X, layout, numbered, included, workers)
         held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups, batches)
+        if batches is not None:
+            leans = np.concatenate([training.plain.leans(part) for part in training.folds])
+            held_out = held_out._replace(leans=leans)
         subjects = None if groups is None else groups[rows]
         tests = Tests(training, subjects)
 
@@ -211,7 +214,7 @@ def _budget_hint(training: Training, contest: Contest, blend: Blend, budget: int
     folds = folds_holding(training.folds, constants.TRIAL_ROWS)
     scores = trial.held_out_in(folds)
     rows = held_out.take(slice(scores.shape[2]))
-    _, _, (losses,), (error,) = calibrate(winsorized(scores, rows.codes), rows)
+    _, _, (losses,), (error,) = calibrate(corrected(scores, rows), rows)
     if rows.paired_z(blend.losses[: len(losses)] - losses) < CLEARLY or error >= blend.error:
         return None
     problem = f"all features would clearly do better than the budget (error {error:.1%})"

@@ -127,6 +127,26 @@ class View:
             values -= shifts[:, columns].T[:, self._batches[rows]]
         return values
 
+    def test_values(self, part: Part, columns: Array) -> Array:
+        """(feature, test row), with each batch centred on the plain mean of its training rows.
+
+        Its shift would not do. That allows for the batch's mix of classes by their training means,
+        which a rule overfits: it would score a whole batch that is rich in cases as cases.
+        """
+        values = self.values(part, columns, part.test)
+        if self._batches is not None:
+            values -= (self.leans(part) @ self.anovas[part.number].means[:, columns]).T
+        return values
+
+    def leans(self, part: Part) -> Array:
+        """(test row, class): the shares in its batch's training rows, less those in all of them."""
+        assert self._batches is not None
+        table = np.zeros((self._batches.max() + 1, len(part.counts)))
+        for code, rows in enumerate(part.by_class):
+            table[:, code] = np.bincount(self._batches[rows], minlength=len(table))
+        sizes, shares = table.sum(axis=1, keepdims=True), part.counts / len(part.rows)
+        return ((table - sizes * shares) / np.maximum(sizes, 1))[self._batches[part.test]]
+
     def standardized(self, part: Part, columns: Array, dtype: Any = np.float32) -> Standardized:
         """Of the part's training rows."""
         read = partial(self.values, part, rows=part.rows)

@@ -37,6 +37,7 @@ class HeldOutRows(NamedTuple):
     priors: Array
     weights: Array  # that give the classes those priors; they sum to the number of distinct rows
     units: Array | None  # each one's independent unit, unless that is itself: its group, or its row
+    leans: Array | None = None  # (row, class), where batches were centred with their own mix
 
     @classmethod
     def of(
@@ -67,7 +68,8 @@ class HeldOutRows(NamedTuple):
 
     def take(self, places: Array | slice) -> HeldOutRows:
         units = None if self.units is None else self.units[places]
-        return HeldOutRows(self.codes[places], self.priors, self.weights[places], units)
+        leans = None if self.leans is None else self.leans[places]
+        return HeldOutRows(self.codes[places], self.priors, self.weights[places], units, leans)
 
     def mean(self, values: Array) -> Array:
         return values @ self.weights / self.weights.sum()

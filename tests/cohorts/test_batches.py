@@ -4,10 +4,13 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
+from harness.shapes import SHAPES
 from scipy import sparse
 from sklearn.base import clone
 
 import dap
+from dap._best import all_features
+from dap._best.calibration import with_batch_mixes
 from dap._resampling import permutation
 from dap.sklearn import DAPBestClassifier
 
@@ -31,6 +34,24 @@ def test_shifts_come_out_and_the_classes_difference_stays(form, each):
     frame = best.feature_frame().set_index("column")
     assert frame["effect_size"].reindex(range(8)).mean() == pytest.approx(1.2, abs=0.25)
     assert set(frame.index[:5]) <= set(range(8))
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_a_diffuse_signal_survives_batches_with_unequal_mixes(exact, monkeypatch):
+    monkeypatch.setattr(all_features, "solved_exactly", lambda *_: exact)
+    X, y, X_test, y_test = SHAPES["diffuse"](0)
+    batches = np.repeat([0, 1, 0, 1], [15, 5, 5, 15])
+    best = dap.fit_best(X, y, batches=batches, max_features=None)
+    assert np.mean(best.model.predict(X_test) != y_test) < 0.12
+    assert best.cv_error < 0.15
+
+
+def test_the_mix_that_centring_took_from_each_batch_is_put_back():
+    codes, shares = np.tile([0, 0, 0, 1, 0, 1, 1, 1], 100), np.tile(np.repeat([0.25, 0.75], 4), 100)
+    leans = np.column_stack([0.5 - shares, shares - 0.5])
+    centred = np.array([[0 * shares, 6 * (codes - shares)]])
+    ((first, second),) = with_batch_mixes(centred, codes, leans)
+    np.testing.assert_allclose(second - first, 6 * (codes - 0.5), atol=0.01)
 
 
 def test_a_batch_with_one_row_of_each_class_does_not_swamp_the_others():
