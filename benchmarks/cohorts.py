@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from harness import panel
+from harness import panel, shapes
 from harness.measures import Rows, run_measures
 from honesty import seeds, share, warns
 from rivals import off_the_shelf, shrinkage_lda
@@ -128,6 +128,24 @@ def skewed_mix(scale: float) -> Rows:
         )
 
 
+def unequal_sites(scale: float) -> Rows:
+    """Two sites have 25% and 75% cases. They are not shifted, so ignoring them is the ideal."""
+    for name in ("diffuse", "hidden factors"):
+        errors = []
+        for seed in seeds(30, scale):
+            X, y, X_test, y_test = shapes.SHAPES[name](seed)
+            sites = y ^ (np.arange(len(y)) % 4 == 0)
+            fits = dap.fit_best(X, y, batches=sites), dap.fit_best(X, y)
+            tested = [np.mean(fit.model.predict(X_test) != y_test) for fit in fits]
+            errors.append([*tested, fits[0].cv_error])
+        with_sites, ideal, cross_validated = 100 * np.mean(errors, axis=0)
+        yield (
+            f"`batches=`, two sites of 25% and 75% cases, {name}",
+            f"{with_sites:.1f}%",
+            f"its `cv_error` {cross_validated:.1f}, with no sites {ideal:.1f}",
+        )
+
+
 def gaps(scale: float) -> Rows:
     """Half the minimum is for intensities; on a log scale, it is the minimum less one."""
 
@@ -154,5 +172,5 @@ def gaps(scale: float) -> Rows:
 
 
 if __name__ == "__main__":
-    measures = [held_out_cohorts, confidence, noticing, skewed_mix, gaps]
+    measures = [held_out_cohorts, confidence, noticing, skewed_mix, unequal_sites, gaps]
     run_measures(__doc__, "cohorts", measures, ("Result", "Beside"))
