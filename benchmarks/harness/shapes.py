@@ -253,6 +253,18 @@ def with_a_failed_sample(shape: str, seed: int) -> Data:
     return X, *others
 
 
+def with_a_far_class(shape: str, seed: int) -> Data:
+    """That shape, with half of the first class moved far off, as a third class."""
+    X, y, X_test, y_test = SHAPES[shape](seed)
+    rng = np.random.default_rng([seed, 1])
+    shift = 2 * X.std(axis=0) * rng.standard_normal(X.shape[1]) * (rng.random(X.shape[1]) < 0.2)
+    for values, labels in (X, y), (X_test, y_test):
+        moved = np.flatnonzero(labels == 0)[::2]
+        values[moved] += shift
+        labels[moved] = 2
+    return X, y, X_test, y_test
+
+
 def many_classes(seed: int) -> Data:
     """Twenty classes of 8 training rows. Each has six of 1,000 features raised by 1.8."""
     y = np.tile(np.arange(20), 8 + 25)
@@ -311,4 +323,5 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "six carriers, among rare features": partial(among_rare, "six carriers"),
     "chain, among rare features": partial(among_rare, "chain"),
     "faint peak, one failed sample": partial(with_a_failed_sample, "faint peak"),
+    "faint peak, and a far class": partial(with_a_far_class, "faint peak"),
 }

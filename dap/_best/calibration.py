@@ -65,7 +65,9 @@ def calibrate(scores: Array, rows: HeldOutRows) -> Calibrated:
     """The most likely for log-odds (rule, class, row), with a normal prior on the offsets.
 
     Of n rows, each is taken to belong to its nearest rival class with probability 1 / (n + 2),
-    after Platt (1999). That keeps the slope finite when the folds make no mistake.
+    after Platt (1999). That keeps the slope finite when the folds make no mistake. It is an
+    exponential prior, whose rate is about the rows' mean margin. The rate is at most the mean
+    absolute margin of any class, or one that lies far off would flatten the odds between the rest.
     """
     scores, stiffness = np.ascontiguousarray(scores, np.float32), constants.OFFSET_DEVIATION**-2
     fields = scale_temperatures(scores, rows.codes, rows.weights, np.log(rows.priors), stiffness)

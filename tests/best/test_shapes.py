@@ -50,6 +50,7 @@ from dap._best.ranking import Ranking
         ("six carriers, among rare features", {}, 0.12),
         ("chain, among rare features", {}, 0.12),
         ("faint peak, one failed sample", {}, 0.2),
+        ("faint peak, and a far class", {}, 0.17),
     ],
 )
 def test_no_blind_spot(shape, options, most):

@@ -190,6 +190,14 @@ def test_calibration_maximizes_its_likelihood(priors):
     assert found.errors[0] == pytest.approx(error)
 
 
+def test_a_class_that_lies_far_off_does_not_flatten_the_odds_between_the_others():
+    rng, codes = np.random.default_rng(0), np.repeat([0, 1, 2], 60)
+    scores = 2 * np.eye(3)[codes].T + 2**0.5 * rng.standard_normal((3, 180))  # true log-odds
+    scores[2] += np.where(codes == 2, 1e4, -1e4)
+    found = calibrate(scores[None], HeldOutRows.of(codes, np.arange(180), None, None))
+    assert found.slopes[0] == pytest.approx(1, abs=0.25)
+
+
 def test_winsorizing_draws_in_wild_rows_and_spares_a_rare_class():
     codes = np.repeat([0, 1], [190, 10])
     margins = np.array([np.linspace(-3, 3, 200), np.where(codes, 50, -0.1)])

@@ -70,8 +70,8 @@ cdef class Temperature:
             raise ValueError("calibrating needs a row and two classes")
 
     cdef void load(self, const float[:, ::1] scores) noexcept nogil:
-        """Each row is taken to be of its nearest rival class with probability 1 / (n + 2)."""
-        cdef double doubt = 1 / (self.total_weight + 2), target = 0
+        """The slope's target is lowered by its prior's rate."""
+        cdef double target = 0
         cdef float* top = &self.chances[0, 0]
         cdef float* rival = &self.chances[1, 0]
         cdef const float* truth
@@ -92,7 +92,21 @@ cdef class Temperature:
             target += simd.weighted_dot(&self.weights[0], shifted, &self.truth[k, 0], self.width)
         for i in range(n):
             rival[i] -= top[i]
-        self.targets[self.n_classes] = (1 - doubt) * target + doubt * self.total(1)
+        cdef double rate = (target - self.total(1)) / (self.total_weight + 2)
+        self.targets[self.n_classes] = target - min(rate, self.least_margin(rival))
+
+    cdef double least_margin(self, const float* rival) noexcept nogil:
+        """Over the classes, of their rows' mean distance between their own score and a rival's."""
+        cdef float* margins = &self.chances[0, 0]
+        cdef double least = INFINITY, total
+        cdef Py_ssize_t i, k
+        for k in range(self.n_classes):
+            for i in range(self.n):
+                margins[i] = fabs(self.scores[k, i] - rival[i])
+            total = simd.weighted_dot(&self.weights[0], margins, &self.truth[k, 0], self.width)
+            if self.targets[k] > 0:
+                least = min(least, total / self.targets[k])
+        return least
 
     cdef void maximize_likelihood(self) noexcept nogil:
         """By Newton's method, from the priors."""
