@@ -21,6 +21,7 @@ SHRINKAGE = 0.1
 TIE_BREAK = 1e-3  # of a statistic: far above its rounding, and far below its sampling error
 RANKING_ROWS = 300  # of each class, for paths and correlations; means are of all rows
 PAIR_VARIANCE_FLOOR = 0.1  # of the total; or a gene that a small class barely has seems a marker
+LEAST_TO_LINK = 0.5  # of a class's rows, that the class which links it to the others must have
 POOL = 200  # features, by F and by DAP in turn, for forward selection
 ROWS_PER_FORWARD_STEP = 15  # it passes the leading sizes only on so many rows for each
 # It takes a correlation r as 0.2 r + 0.7 r^5: weak ones are mostly chance, and copies stay copies.

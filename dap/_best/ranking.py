@@ -196,13 +196,18 @@ def are_collinear(values: Array) -> bool:
 
 
 def nearest_pairs(view: View) -> list[tuple[int, int]]:
-    """The edges of the classes' minimum spanning tree (Prim): the pairs that need telling apart."""
+    """The edges of the classes' minimum spanning tree (Prim): the pairs that need telling apart.
+
+    It grows from the largest class, and never through a much smaller one: if a few rows lay between
+    two large classes, those two would never be compared.
+    """
     anova = view.anovas[0]
     means = anova.effects
     products = means @ means.T
     lengths = products.diagonal() - view.varies.sum() / anova.counts  # less what noise adds
     distances = lengths[:, None] + lengths - 2 * products
-    reached, pairs = np.arange(len(means)) == 0, []
+    distances[anova.counts[:, None] < constants.LEAST_TO_LINK * anova.counts] = np.inf
+    reached, pairs = np.arange(len(means)) == anova.counts.argmax(), []
     while not reached.all():
         candidates = np.where(reached[:, None] & ~reached, distances, np.inf)
         first, second = divmod(int(candidates.argmin()), len(means))

@@ -417,6 +417,12 @@ def test_the_pairs_that_rank_are_the_nearest():
     assert sorted(nearest_pairs(training_of(X, y).plain)) == [(0, 2), (1, 3), (2, 3)]
 
 
+def test_two_large_classes_are_compared_though_a_few_rows_lie_between_them():
+    y = np.repeat([0, 1, 2], [5, 50, 60])
+    X = np.random.default_rng(0).standard_normal((115, 30)) + np.array([1, 0, 2])[y, None]
+    assert (1, 2) in nearest_pairs(training_of(X, y).plain)
+
+
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_matrix])
 @pytest.mark.parametrize("batches", [None, np.arange(60) // 30])
 def test_conjugate_gradients_reach_the_exact_rule(form, batches, monkeypatch):
