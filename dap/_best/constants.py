@@ -120,7 +120,7 @@ RATE_IF_FEW = 0.2  # which gains up to 2 points in simulations with ten cases
 # on a few dozen rows, one in four.
 GLOBAL_LEVEL = 0.05  # 0.1 gains up to 0.7 points on small studies, and keeps one in five
 GLOBAL_RIDGE = 0.1  # of the mean eigenvalue, as in the wide member
-GLOBAL_ROWS = 100  # independent ones, at most; on more it gains nothing, as the folds have power
+GLOBAL_ROWS = 200  # independent ones, at most; on more, the folds have about as much power
 SHUFFLES = 399  # the p-value's standard error is then 0.01 at that level
 
 # Batches.
