@@ -96,7 +96,7 @@ class Iterative(Member):
         blocks = []
         for part, rule, own in zip(parts, rules, products, strict=True):
             scores = own[:, part.test] + rule.intercepts[:, None]
-            if self._batches is not None:  # as in `View.test_values`
+            if self._batches is not None:  # as in `View.held_out_values`
                 means = self.view.anovas[part.number].means
                 scores -= rule.weights @ means.T @ self.view.leans(part).T
             blocks.append(scores)

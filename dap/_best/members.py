@@ -61,7 +61,7 @@ class Linear(Member):
 
     def held_out(self, part: Part) -> Array:
         columns = self.order(part)[: self.sizes.max()]
-        return self.stack(part, columns).log_odds(self.view.test_values(part, columns).T)
+        return self.stack(part, columns).log_odds(self.view.held_out_values(part, columns).T)
 
     def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
         columns = self.order(part)[: self.sizes[multipliers > 0].max()]
@@ -102,7 +102,7 @@ class Curved(Member):
 
     def held_out(self, part: Part) -> Array:
         columns, rule = self._fit(part)
-        return rule.log_odds(self.view.test_values(part, columns).T)
+        return rule.log_odds(self.view.held_out_values(part, columns).T)
 
     def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
         columns, rule = self._fit(part)
@@ -123,7 +123,7 @@ class Binned(Member):
 
     def held_out(self, part: Part) -> Array:
         columns, rule = self._fit(part, self.sizes[-1])
-        return rule.on_first(self.view.test_values(part, columns), self.sizes.tolist())
+        return rule.on_first(self.view.held_out_values(part, columns), self.sizes.tolist())
 
     def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
         columns, rule = self._fit(part, self.sizes[multipliers > 0].max())
@@ -149,7 +149,7 @@ class Quadratic(Member):
                 yield sizes == size, size, rule
 
     def held_out(self, part: Part) -> Array:
-        test = self.view.test_values(part, self.order(part)[: self.sizes[-1]])
+        test = self.view.held_out_values(part, self.order(part)[: self.sizes[-1]])
         scores = np.zeros((len(self.sizes), len(part.counts), len(part.test)))
         for places, size, rule in self._rules(part, self.sizes > 0):
             scores[places] = rule.log_odds(test[:size].T)
@@ -173,7 +173,7 @@ class Nested(Member):
 
     def held_out(self, part: Part) -> Array:
         columns, rules = self._fit(part)
-        test = self.view.test_values(part, columns)
+        test = self.view.held_out_values(part, columns)
         sized = zip(self.sizes, rules, strict=True)
         return np.array([rule.log_odds(test[:size].T) for size, rule in sized])
 

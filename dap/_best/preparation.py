@@ -73,8 +73,8 @@ def transform_hint(X: Any) -> Advice | None:
     return Advice(problem, "try ", option("transform", "logcp10k" if is_sparse(X) else "logcpm"))
 
 
-def wild_rows(X: Any, columns: Array, codes: Array) -> Array:
-    """Those that lie far outside the others in most of these columns, unless their class does."""
+def wild_rows(X: Any, columns: Array, codes: Array, batches: Array | None) -> Array:
+    """Those far outside the others in most of these columns, unless their class or batch is."""
     values = dense_columns(X, thinned(columns, constants.INSPECTED_FEATURES))
     decile = max(len(values) // 10, 1)
     low, high = np.sort(values, axis=0)[[decile, -1 - decile]]
@@ -84,8 +84,9 @@ def wild_rows(X: Any, columns: Array, codes: Array) -> Array:
     margin = constants.WILD_SAMPLE * (high - low)
     beyond = spread & ((values < low - margin) | (values > high + margin))
     wild = 2 * np.count_nonzero(beyond, axis=1) > n_spread
-    unusual = 2 * np.bincount(codes, wild) < np.bincount(codes)
-    return np.flatnonzero(wild & unusual[codes])
+    for kinds in [codes] if batches is None else [codes, batches]:
+        wild &= (2 * np.bincount(kinds, wild) < np.bincount(kinds))[kinds]
+    return np.flatnonzero(wild)
 
 
 def confounded_classes(codes: Array, batches: Array) -> Array:

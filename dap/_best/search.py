@@ -152,7 +152,7 @@ class BestPlan:
         plain, columns = training.plain.anovas[0], np.arange(data.shape[1])
         leaks = copies_of_label(plain.means, np.sqrt(plain.within), len(rows), columns, data.names)
         confounded = () if numbered is None else confounded_classes(training.codes, numbered)
-        wild = rows[wild_rows(training.X, columns[training.plain.varies], training.codes)]
+        wild = wild_rows(training.X, columns[training.plain.varies], training.codes, numbered)
         diagnostics = Diagnostics(
             max(ranking.gaps),
             constants.TOL,
@@ -160,7 +160,7 @@ class BestPlan:
             leaks=leaks,
             confounded=tuple(map(labels.name, confounded)),
             copies=layout.parted_copies(data),
-            wild_samples=tuple(map(data.sample, sorted(wild.tolist()))),
+            wild_samples=tuple(map(data.sample, sorted(rows[wild].tolist()))),
         )
         result = BestFit(
             BestModel(predictor),

@@ -127,7 +127,7 @@ class View:
             values -= shifts[:, columns].T[:, self._batches[rows]]
         return values
 
-    def test_values(self, part: Part, columns: Array) -> Array:
+    def held_out_values(self, part: Part, columns: Array) -> Array:
         """(feature, test row), with each batch centred on the plain mean of its training rows.
 
         Its shift would not do. That allows for the batch's mix of classes by their training means,

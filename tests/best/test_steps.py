@@ -224,6 +224,8 @@ def test_wild_samples_are_named_but_not_a_class_that_differs_everywhere(form):
     X[[70, 3]] = 2 ** X[[70, 3]]  # not logged
     with pytest.warns(dap.DataWarning, match="other units.*: row 3, row 70;"):
         dap.fit_best(form(X), y)
+    site = np.isin(np.arange(100), [3, 70])
+    assert "other units" not in repr(dap.fit_best(form(X), y, batches=site))
 
 
 def test_the_paired_z_counts_each_group_and_row_once():
