@@ -98,7 +98,7 @@ class Iterative(Member):
             scores = own[:, part.test] + rule.intercepts[:, None]
             if self._batches is not None:  # as in `View.held_out_values`
                 means = self.view.anovas[part.number].means
-                scores -= rule.weights @ means.T @ self.view.leans(part).T
+                scores -= rule.weights @ means.T @ part.leans(self._batches).T
             blocks.append(scores)
         return np.hstack(blocks)
 

@@ -114,8 +114,8 @@ class BestPlan:
         prepared = prepare(data, rows, numbered, included, self.transform, self.impute)
         training = Training(prepared.X, layout, numbered, included, workers)
         held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups, batches)
-        if batches is not None:
-            leans = np.concatenate([training.plain.leans(part) for part in training.folds])
+        if numbered is not None:
+            leans = np.concatenate([part.leans(numbered) for part in training.folds])
             held_out = held_out._replace(leans=leans)
         subjects = None if groups is None else groups[rows]
         tests = Tests(training, subjects)
@@ -149,18 +149,10 @@ class BestPlan:
         repeated = repeated_among(ensemble.names, data.repeated_names)
         predictor = Predictor(classes, data.shape[1], ensemble, steps, profile, repeated)
 
-        plain, columns = training.plain.anovas[0], np.arange(data.shape[1])
-        leaks = copies_of_label(plain.means, np.sqrt(plain.within), len(rows), columns, data.names)
-        confounded = () if numbered is None else confounded_classes(training.codes, numbered)
-        wild = wild_rows(training.X, columns[training.plain.varies], training.codes, numbered)
-        diagnostics = Diagnostics(
-            max(ranking.gaps),
-            constants.TOL,
+        diagnostics = _faults_in_data(data, training, layout)._replace(
+            worst_gap=max(ranking.gaps),
+            tol=constants.TOL,
             no_evidence=held_out.doubt(evidence, blend.error),
-            leaks=leaks,
-            confounded=tuple(map(labels.name, confounded)),
-            copies=layout.parted_copies(data),
-            wild_samples=tuple(map(data.sample, sorted(rows[wild].tolist()))),
         )
         result = BestFit(
             BestModel(predictor),
@@ -192,6 +184,19 @@ def _run_members(
             members += all_features.members_on_all_features(training, ranking.latent)
         scores = race(training, members, held_out, progress)
     return final_contest(scores, held_out), ranking
+
+
+def _faults_in_data(data: Features, training: Training, layout: Layout) -> Diagnostics:
+    rows, codes, batches = training.rows, training.codes, training.batches
+    plain, columns = training.plain.anovas[0], np.arange(data.shape[1])
+    confounded = () if batches is None else confounded_classes(codes, batches)
+    wild = rows[wild_rows(training.X, columns[training.plain.varies], codes, batches)]
+    return Diagnostics(
+        leaks=copies_of_label(plain.means, np.sqrt(plain.within), len(rows), columns, data.names),
+        confounded=tuple(map(layout.labels.name, confounded)),
+        copies=layout.parted_copies(data),
+        wild_samples=tuple(map(data.sample, sorted(wild.tolist()))),
+    )
 
 
 def _worth_keeping(evidence: float, tests: Tests, counts: Array) -> bool:

@@ -47,6 +47,14 @@ class Part(NamedTuple):
             return self
         return Part.of(self.number, [thinned(rows, most) for rows in self.by_class], self.test)
 
+    def leans(self, batches: Array) -> Array:
+        """(test row, class): the shares in its batch's training rows, less those in all of them."""
+        n_batches = batches.max() + 1
+        by_class = [np.bincount(batches[rows], minlength=n_batches) for rows in self.by_class]
+        table = np.column_stack(by_class)
+        sizes, shares = table.sum(axis=1, keepdims=True), self.counts / len(self.rows)
+        return ((table - sizes * shares) / np.maximum(sizes, 1))[batches[self.test]]
+
 
 def once_for_each_part(method: Callable[[Any, Part], T]) -> Callable[[Any, Part], T]:
     """Keeps a method's results on its object, whichever thread asks first."""
@@ -135,17 +143,8 @@ class View:
         """
         values = self.values(part, columns, part.test)
         if self._batches is not None:
-            values -= (self.leans(part) @ self.anovas[part.number].means[:, columns]).T
+            values -= (part.leans(self._batches) @ self.anovas[part.number].means[:, columns]).T
         return values
-
-    def leans(self, part: Part) -> Array:
-        """(test row, class): the shares in its batch's training rows, less those in all of them."""
-        assert self._batches is not None
-        table = np.zeros((self._batches.max() + 1, len(part.counts)))
-        for code, rows in enumerate(part.by_class):
-            table[:, code] = np.bincount(self._batches[rows], minlength=len(table))
-        sizes, shares = table.sum(axis=1, keepdims=True), part.counts / len(part.rows)
-        return ((table - sizes * shares) / np.maximum(sizes, 1))[self._batches[part.test]]
 
     def standardized(self, part: Part, columns: Array, dtype: Any = np.float32) -> Standardized:
         """Of the part's training rows."""
