@@ -78,10 +78,14 @@ def unseen_shares(codes: Array, groups: Array | None, priors: Array) -> Array | 
     """Of each class, the share that may be unlike its n rows or groups: 1 / (n + 2), after Laplace.
 
     Calibrating allows for that at the class's own share of the rows. This is for the rest of its
-    prior, so there is none unless `priors` raise a class.
+    prior, if `priors` raise a class. Nor does calibrating bound the odds against a class that lies
+    far off, so three classes or more each get a little besides.
     """
     counts = np.bincount(codes)
     raised = np.maximum(1 - counts / counts.sum() / priors, 0)
     if groups is not None:
         counts = np.count_nonzero(class_by_batch(codes, groups, len(priors)), axis=0)
-    return raised / (counts + 2) if raised.any() else None
+    shares = raised / (counts + 2)
+    if len(priors) > 2:
+        shares += constants.FAR_ASTRAY / (counts.sum() + 2)
+    return shares if shares.any() else None

@@ -112,6 +112,9 @@ OPTIMISM = 0.4  # what choosing among the rules gains on noise, of which about 5
 WORTH_KEEPING = 1.3  # which one noise fit in ten reaches; with less, the model is empty,
 WORTH_KEEPING_WITH_A_DISCOVERY = 0.0  # unless some feature stands out by itself too
 LEAST_EVIDENCE = 1.0  # that probabilities are moderated by, or a kept model could say nothing
+# The share of Laplace's 1 / (n + 2) that is left for a row of a far class. On the real sets a tenth
+# leaves the Brier score as it is, and has a lower log loss than none, a quarter or the whole.
+FAR_ASTRAY = 0.1
 # Both tests have little power on a class of few rows, so a higher q-value then stands out.
 FEW_ROWS = 20
 RATE_IF_FEW = 0.2  # which gains up to 2 points in simulations with ten cases

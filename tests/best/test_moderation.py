@@ -113,3 +113,14 @@ def test_unseen_shares_count_subjects_and_need_raised_priors():
     codes, groups = np.repeat([0, 1], [90, 10]), np.arange(100) // 5
     np.testing.assert_allclose(unseen_shares(codes, groups, EVEN), [0, 0.8 / 4])
     assert unseen_shares(codes, groups, np.array([0.9, 0.1])) is None
+
+
+def test_thirty_rows_cannot_rule_out_a_class_that_lies_far_off():
+    rng, y = np.random.default_rng(0), np.repeat([0, 1, 2], 10)
+    X = rng.standard_normal((30, 50))
+    X[y == 1, :10] += 3
+    X[y == 2, 10:20] += 50
+    model = dap.fit_best(X, y).model
+    assert np.array_equal(model.predict(X), y)
+    least = model.predict_proba(X).min()
+    assert least == pytest.approx(0.1 / 32 / 3, rel=0.01)
