@@ -81,7 +81,11 @@ def single_cells(scale: float) -> Rows:
     sample = cells(10_000, 16, scale)
     name = f"{len(sample[1]):,} cells of 16 types"
     with stored(*sample) as load:
-        found = {label: once(load, *fit) for label, fit in CELL_FITS.items()}
+        # By turns, since one run of a few seconds can be a third slower than the next.
+        rounds = [
+            [once(load, *fit) for fit in CELL_FITS.values()] for _ in range(5 if scale >= 1 else 1)
+        ]
+    found = dict(zip(CELL_FITS, np.median(rounds, axis=0), strict=True))
     ours = found["`fit_best`"][0]
     for label, measured in found.items():
         ratio = "" if label == "`fit_best`" else f"{measured[0] / ours:.2g}× `fit_best`'s time"
