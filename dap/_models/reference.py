@@ -34,14 +34,12 @@ class Reference(Frozen):
         return np.hypot(self.within, np.hypot.reduce(terms, axis=0))
 
     def floored(self, mix: Array) -> Array:
-        """`within`, but never 0. Only for the squashed scale, where squares stay in range."""
-        variance, between = self.within**2, mix @ (self.means - mix @ self.means) ** 2
-        return np.sqrt((1 + VARIANCE_FLOOR) * variance + VARIANCE_FLOOR * between) + 1e-300
+        """`within`, but never 0."""
+        return np.hypot(self.within, VARIANCE_FLOOR**0.5 * self.total(mix)) + 1e-300
 
     def separation(self, mix: Array) -> float:
         """The mean square, over the features, of the class means' range in deviations."""
-        unit = np.hypot(self.within, VARIANCE_FLOOR**0.5 * self.total(mix)) + 1e-300
-        return float(np.mean((np.ptp(self.means, axis=0) / unit) ** 2))
+        return float(np.mean((np.ptp(self.means, axis=0) / self.floored(mix)) ** 2))
 
     def shrunk(self, mix: Array, factor: float) -> Reference:
         """With the classes' differences times `factor`, and the same total deviation."""
