@@ -132,7 +132,7 @@ class Binned(Member):
 
 
 class Quadratic(Member):
-    """QDA with a factor model of each class's covariance, on the features that pass the screen."""
+    """QDA with a factor model of each class's covariance. Its order may end early."""
 
     def sizes_on(self, part: Part) -> Array:
         """At least the first, or a rule with hardly a feature could displace all the others."""
@@ -160,44 +160,23 @@ class Quadratic(Member):
             yield self.order(part)[:size], multipliers[places].sum(), rule
 
 
-class Nested(Member):
-    """One rule of its own for each size, as quadratic rules cannot be summed."""
-
-    @abstractmethod
-    def _rules(self, values: Array, counts: Array) -> Sequence[ClassRule]:
-        """One for each size, from values (feature, row)."""
-
-    def _fit(self, part: Part) -> tuple[Array, Sequence[ClassRule]]:
-        columns = self.order(part)[: self.sizes[-1]]
-        return columns, self._rules(self.view.values(part, columns, part.rows), part.counts)
-
-    def held_out(self, part: Part) -> Array:
-        columns, rules = self._fit(part)
-        test = self.view.held_out_values(part, columns)
-        sized = zip(self.sizes, rules, strict=True)
-        return np.array([rule.log_odds(test[:size].T) for size, rule in sized])
-
-    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
-        columns, rules = self._fit(part)
-        for k in np.flatnonzero(multipliers).tolist():
-            yield columns[: self.sizes[k]], multipliers[k], rules[k]
-
-
-class Gaussian(Nested):
+class Gaussian(Member):
     """QDA with a full covariance, for when many correlations differ a little."""
 
-    def _rules(self, values: Array, counts: Array) -> list[GaussianRule]:
-        return GaussianRule.ladder(values, counts, self.sizes.tolist(), constants.PRIOR_ROWS)
+    def _fit(self, part: Part, size: int) -> tuple[Array, GaussianRule]:
+        columns = self.order(part)[:size]
+        values = self.view.values(part, columns, part.rows)
+        return columns, GaussianRule.fit(values, part.counts, constants.PRIOR_ROWS)
 
+    def held_out(self, part: Part) -> Array:
+        columns, rule = self._fit(part, self.sizes[-1])
+        return rule.on_first(self.view.held_out_values(part, columns), self.sizes)
 
-class Outlying(Nested):
-    """QDA on the plain scale, as squashing hides a marker that two or three cases carry.
-
-    No test can find such a marker, so none screens them: the held-out rows decide.
-    """
-
-    def _rules(self, values: Array, counts: Array) -> list[FactorRule]:
-        return FactorRule.ladder(values, counts, self.sizes.tolist())
+    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
+        used = multipliers > 0
+        columns, rule = self._fit(part, self.sizes[used].max())
+        for size, multiplier in zip(self.sizes[used], multipliers[used], strict=True):
+            yield columns[:size], multiplier, rule.first(size)
 
 
 def rungs(steps: Sequence[int], included: int, budget: int) -> Array:
@@ -234,7 +213,9 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
     members.append(Quadratic(training, "quadratic", ranking.screen.features, sizes))
     sizes = rungs(constants.OUTLYING_SIZES, included, budget)
-    members.append(Outlying(training, "outlying", ranking.by_spread, sizes))
+    # On the plain scale, as squashing hides a marker that two or three cases carry. No test can
+    # find such a marker, so none screens them: the held-out rows decide.
+    members.append(Quadratic(training, "outlying", ranking.by_spread, sizes))
     sizes = rungs(constants.GAUSSIAN_SIZES, included, budget)
     if len(sizes := sizes[constants.ROWS_PER_FEATURE * sizes <= training.whole.counts.min()]):
         members.append(Gaussian(training, "quadratic", ranking.screen.filled_up, sizes))

@@ -68,6 +68,7 @@ class Ranking:
         view, statistics = self._training.squashed, self._smooth_statistics[part.number]
         return joined(self._training.included, view.ranked_by(statistics, self._budget))
 
+    @once_for_each_part
     def by_spread(self, part: Part) -> Array:
         """By Bartlett's statistic on the plain scale, which a few extreme values raise most."""
         statistics = self._training.plain.spread_statistics(part)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -26,14 +25,15 @@ class GaussianRule(ClassRule):
     log_determinants: Array  # of each class's covariance
 
     @classmethod
-    def ladder(
-        cls, values: Array, counts: Array, sizes: Sequence[int], prior_rows: float
-    ) -> list[GaussianRule]:
-        """The rules on the first `sizes` of standardized values (feature, row), sorted by class.
+    def fit(cls, values: Array, counts: Array, prior_rows: float) -> GaussianRule:
+        """From standardized values (feature, row), sorted by class.
 
         A class's covariance is as if `prior_rows` more rows had shown the pooled variances and no
-        correlation. One Cholesky factor serves all sizes: theirs are its leading blocks.
+        correlation. Its whitener is the inverse of its Cholesky factor, which is lower triangular:
+        until `take` reorders them, its leading blocks are the whiteners of the first features.
         """
+        from scipy.linalg.lapack import dtrtri
+
         blocks = class_blocks(values, counts)
         means = np.array([block.mean(axis=1) for block in blocks])
         residuals = [block - mean[:, None] for block, mean in zip(blocks, means, strict=True)]
@@ -41,8 +41,19 @@ class GaussianRule(ClassRule):
         pooled = np.einsum("kjj->j", scatters) / counts.sum() + VARIANCE_FLOOR
         scatters += np.diag(prior_rows * pooled)
         factors = np.linalg.cholesky(scatters / (counts + prior_rows)[:, None, None])
-        whiteners, logs = np.linalg.inv(factors), 2 * np.log(np.einsum("kjj->kj", factors))
-        return [cls(means[:, :m], whiteners[:, :m, :m], logs[:, :m].sum(axis=1)) for m in sizes]
+        whiteners = np.array([dtrtri(each.T)[0].T if each.size else each for each in factors])
+        return cls(means, whiteners, _log_variances(whiteners).sum(axis=1))
+
+    def first(self, size: int) -> GaussianRule:
+        whiteners = self.whiteners[:, :size, :size]
+        return GaussianRule(self.means[:, :size], whiteners, _log_variances(whiteners).sum(axis=1))
+
+    def on_first(self, values: Array, sizes: Array) -> Array:
+        """Log-odds (size, class, row) from the first `sizes` of values (feature, row)."""
+        z = self.whiteners @ (values - self.means[:, :, None])
+        terms = z * z + _log_variances(self.whiteners)[:, :, None]
+        deviances = (np.arange(len(values)) < sizes[:, None]) @ terms
+        return from_deviances(deviances).swapaxes(0, 1)
 
     def log_odds(self, values: Array) -> Array:
         z = self.whiteners @ (values.T - self.means[:, :, None])
@@ -79,3 +90,8 @@ class GaussianRule(ClassRule):
             read.numbers(fields, "whiteners", n_classes, size, size),
             read.numbers(fields, "log_determinants", n_classes),
         )
+
+
+def _log_variances(whiteners: Array) -> Array:
+    """(class, feature): of each feature, given those before it."""
+    return -2 * np.log(whiteners.diagonal(axis1=1, axis2=2))
