@@ -60,12 +60,16 @@ cdef class Forward:
         cdef Py_ssize_t a, b, j, best = 0, n_classes = self.means.shape[0]
         cdef float* gains = &self.scaled[n_classes, 0]
         cdef float highest = -INFINITY
-        cdef double unit, distance, nearest = INFINITY
+        cdef const double* variances = &self.variances[0]
+        cdef double distance, nearest = INFINITY
+        # The loops over features are innermost, so that the compiler vectorizes them.
         for j in range(self.m):
-            unit = 1 / sqrt(max(self.variances[j], 1e-9))
-            gains[j] = 0 if self.variances[j] >= 0 else -INFINITY
-            for a in range(n_classes):
-                self.scaled[a, j] = <float>(unit * self.means[a, j])
+            gains[j] = 1 / sqrtf(<float>max(variances[j], 1e-9))
+        for a in range(n_classes):
+            for j in range(self.m):
+                self.scaled[a, j] = gains[j] * <float>self.means[a, j]
+        for j in range(self.m):
+            gains[j] = 0 if <float>variances[j] >= 0 else -INFINITY
         for a in range(n_classes):
             for b in range(a):
                 nearest = min(nearest, sqrt(self.distances[a, b]))
@@ -85,7 +89,7 @@ cdef class Forward:
     cdef void take(self, Py_ssize_t k, Py_ssize_t j, const float* correlations) noexcept nogil:
         cdef double* row = self.rows[k]
         cdef double* whitened = &self.weights[0]
-        cdef double unit = 1 / sqrt(max(self.variances[j], 1e-9))
+        cdef double least, unit = 1 / sqrt(max(self.variances[j], 1e-9))
         cdef Py_ssize_t a, b, i
         for i in range(self.m):  # its own entry is never read again
             row[i] = self.shrunk(correlations[i])
@@ -100,6 +104,6 @@ cdef class Forward:
             for i in range(self.m):
                 self.means[a, i] -= whitened[a] * row[i]
         for i in range(self.m):
-            if self.variances[i] >= 0:
-                self.variances[i] = max(self.variances[i] - row[i] * row[i], 0.0)
+            least = min(self.variances[i], 0.0)
+            self.variances[i] = max(self.variances[i] - row[i] * row[i], least)
         self.variances[j] = -1
