@@ -8,7 +8,7 @@ from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer  # no-cyt
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN, FLT_EPSILON, FLT_MAX  # no-cython-lint
 from libc.limits cimport INT_MAX  # no-cython-lint
 from libc.math cimport INFINITY, ceil, exp, fabs, fabsf, frexp, ldexp, log  # no-cython-lint
-from libc.math cimport asinh, erfc, sinh, sqrt, sqrtf, tanh  # no-cython-lint
+from libc.math cimport M_PI, asinh, cos, erfc, sin, sinh, sqrt, sqrtf, tanh  # no-cython-lint
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t  # no-cython-lint
 from libc.string cimport memcmp, memcpy, memmove, memset  # no-cython-lint
 

@@ -45,7 +45,7 @@ cdef class SmoothTest:
     cdef float penalty  # for each order
     cdef const Py_ssize_t[::1] kinds, counts, starts
     cdef const int[::1] rows  # sorted by kind
-    cdef const double[:, ::1] integrals  # [rank, c - 1]: of n sqrt(2) cos(pi c u), up to rank / n
+    cdef double[:, ::1] integrals  # [rank, c - 1]: of n sqrt(2) cos(pi c u), up to rank / n
     cdef const float[:, ::1] weights  # the contrasts, then a row of ones
     cdef float[:, ::1] above  # [kind, bin]: the values in that bin or a higher one
     cdef float[:, ::1] weighted  # weights @ above
@@ -63,14 +63,24 @@ cdef class SmoothTest:
         self.counts, self.starts = counts, counts.cumsum() - counts
         if len(counts) != self.n_kinds:
             raise ValueError("the kinds do not fit the contrasts")
-        frequencies = np.pi * np.arange(1, BINS + 1) / self.n_rows
-        phases = np.arange(self.n_rows + 1)[:, None] * frequencies
-        self.integrals = np.sin(phases) * (np.sqrt(2) / frequencies)
+        self.set_integrals()
         n_contrasts = self.n_subsets * self.n_classes
         weights = np.ones((padded(n_contrasts + 1, 4), self.n_kinds), np.float32)
         weights[:n_contrasts] = contrasts.reshape(n_contrasts, self.n_kinds)
         self.weights, self.above = weights, np.empty((self.n_kinds, BINS), np.float32)
         self.weighted, self.means = np.empty((2, len(weights), BINS), np.float32)
+
+    cdef set_integrals(self):
+        """By sin((c + 1) x) = 2 cos(x) sin(cx) - sin((c - 1) x): two calls for all orders."""
+        cdef Py_ssize_t rank, c
+        cdef double phase, sine, before, twice_cosine, unit = sqrt(2) * self.n_rows / M_PI
+        self.integrals = np.empty((self.n_rows + 1, BINS))
+        for rank in range(self.n_rows + 1):
+            phase = M_PI * rank / self.n_rows
+            before, sine, twice_cosine = 0, sin(phase), 2 * cos(phase)
+            for c in range(BINS):
+                self.integrals[rank, c] = sine * unit / (c + 1)
+                before, sine = sine, twice_cosine * sine - before
 
     def of_columns(self, const float[:, ::1] x, const float[:, ::1] edges):
         """The statistics [subset, feature] of x[feature, row]."""
