@@ -112,20 +112,24 @@ static void transpose_tile(float *restrict out, ptrdiff_t out_step, const float 
         }
 }
 
-static void keep_closest(const float *products, ptrdiff_t first, ptrdiff_t last, int j,
+static void keep_closest(const float *products, ptrdiff_t first, ptrdiff_t last, int j, float least,
                          float *closest, int *partners)
 {
     Floats most = {0};
     Ints places = {0}, own = j - places;
     for (ptrdiff_t i = first; i < last; i += FLOATS) {
         Floats sizes = (Floats)(AT(Ints, products + i - first) & INT32_MAX);
+        if (!lanes_above(sizes, least))
+            continue;
         Ints closer = sizes > AT(Floats, closest + i), larger = sizes > most;
         AT(Floats, closest + i) = pick(closer, sizes, AT(Floats, closest + i));
         AT(Floats, partners + i) = pick(closer, (Floats)own, AT(Floats, partners + i));
         most = pick(larger, sizes, most);
         places = (Ints)pick(larger, (Floats)((int)i - (Ints){0}), (Floats)places);
     }
-    for (int lane = 0; lane < FLOATS; lane++)
+    for (unsigned lanes = lanes_above(most, closest[j]); lanes; lanes &= lanes - 1) {
+        int lane = __builtin_ctz(lanes);
         if (most[lane] > closest[j])
             closest[j] = most[lane], partners[j] = places[lane] + lane;
+    }
 }

@@ -91,9 +91,10 @@ typedef struct {
     /* out[:TILE, :TILE] = x[:TILE, :TILE].T */
     void (*transpose_tile)(float *out, ptrdiff_t out_step, const float *x, ptrdiff_t x_step);
     /* From the products of feature j with features [first, last): raise each one's `closest` to
-       the absolute product, and j's to the largest; and note in `partners` what raised them. */
+       the absolute product, and j's to the largest; and note in `partners` what raised them.
+       Products up to `least` may be passed over. */
     void (*keep_closest)(const float *products, ptrdiff_t first, ptrdiff_t last, int j,
-                         float *closest, int *partners);
+                         float least, float *closest, int *partners);
 
     /* With c = gain * x: sums = c @ weights[rows], for two doubles a row; squares too, of c * c,
        unless NULL. */

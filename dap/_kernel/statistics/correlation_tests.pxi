@@ -39,7 +39,7 @@ def closest_pairs(
     cdef float* closest = floats(2 * data.room)
     cdef int* partners = <int*>(closest + data.room)
     with nogil:
-        data.find_partners(k, closest, partners)
+        data.find_partners(k, least, closest, partners)
         for j in range(data.m):
             if closest[j] <= least:
                 continue

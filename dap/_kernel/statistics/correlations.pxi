@@ -54,14 +54,16 @@ cdef class Correlations:
         release(self.blocks)
         release(self.terms)
 
-    cdef int find_partners(self, Py_ssize_t k, float* closest, int* partners) except -1 nogil:
-        """Each feature's largest |correlation|, and with which. Each pair is multiplied once."""
+    cdef int find_partners(
+        self, Py_ssize_t k, float least, float* closest, int* partners
+    ) except -1 nogil:
+        """Each feature's largest |correlation| and with which, if it is above `least`."""
         cdef Py_ssize_t j, start, later
         cdef float* sums = floats(TILE * self.room)
         cdef float* own
         for j in range(self.m):
             start = j - j % TILE
-            later = self.room - start
+            later = self.room - start  # each pair is multiplied once
             if j == start:
                 simd.mix_rows(
                     sums, later, self.feature(k, j), self.width(k), TILE, self.by_row[k] + start,
@@ -69,7 +71,7 @@ cdef class Correlations:
                 )
             own = sums + (j - start) * later
             own[j - start] = 0
-            simd.keep_closest(own, start, self.room, j, closest, partners)
+            simd.keep_closest(own, start, self.room, j, least, closest, partners)
         release(sums)
         return 0
 

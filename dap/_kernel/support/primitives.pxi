@@ -52,7 +52,7 @@ cdef extern from "simd/primitives.h" nogil:
             ptrdiff_t, ptrdiff_t,
         ) nogil
         void transpose_tile(float*, ptrdiff_t, const float*, ptrdiff_t) nogil
-        void keep_closest(const float*, ptrdiff_t, ptrdiff_t, int, float*, int*) nogil
+        void keep_closest(const float*, ptrdiff_t, ptrdiff_t, int, float, float*, int*) nogil
         void compress(float*, const double*, ptrdiff_t) nogil
         void logistic_sums(const float*, const float*, ptrdiff_t, float, double*) nogil
         void add_odds(float*, float*, const float*, ptrdiff_t) nogil
