@@ -60,7 +60,8 @@ class Iterative(Member):
     def _rules(self, parts: Sequence[Part], ridge: float) -> list[LinearRule]:
         """Solved side by side, so that each pass over X serves them all."""
         anovas = [self.view.anovas[part.number] for part in parts]
-        discounts = np.array([self.view.discounts(part) for part in parts], np.float32)[:, None]
+        every = np.arange(self.view.Z.shape[1])
+        discounts = np.array([[self.view.discounts(part, every)] for part in parts], np.float32)
         gains = discounts * np.array([anova.gains for anova in anovas], np.float32)[:, None]
         means = discounts * np.array([anova.effects for anova in anovas], np.float32)
 

@@ -9,12 +9,20 @@ from dap._support.types import Array
 
 
 def largest(scores: Array, count: int, above: float = 0) -> Array:
-    """The places of the `count` largest scores that are `above` a level, largest first."""
+    """The places of the `count` largest scores that are `above` a level, largest first.
+
+    Ties are in the order of their places.
+    """
     eligible = scores > above
     if np.count_nonzero(eligible) > count:
         eligible = scores >= np.partition(scores, -count)[-count]
     places = eligible.nonzero()[0]
-    return places[np.argsort(-scores[places], kind="stable")[:count]]
+    keys = -scores[places]
+    order = keys.argsort()
+    ordered = keys[order]
+    if (ordered[1:] == ordered[:-1]).any():  # a stable sort is several times slower
+        order = keys.argsort(kind="stable")
+    return places[order[:count]]
 
 
 def joined(*orders: Array) -> Array:

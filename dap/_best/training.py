@@ -151,14 +151,14 @@ class View:
         read = partial(self.values, part, rows=part.rows)
         return Standardized.of_columns(read, columns, part.counts, dtype)
 
-    def discounts(self, part: Part, columns: Any = slice(None)) -> Array:
+    def discounts(self, part: Part, columns: Array) -> Array:
         """Each feature's pooled deviation over that in its widest class, by which LDA weights it.
 
         The ridge then follows the widest class, where a rare marker is far noisier than on average.
         """
         anova, counts = self.anovas[part.number], part.counts[:, None]
         trust = counts / (counts + constants.WIDEST_PRIOR_ROWS)
-        excess = (trust * (anova.variances[:, columns] - anova.within[columns])).max(axis=0)
+        excess = (trust * (anova.variances.take(columns, 1) - anova.within[columns])).max(axis=0)
         return 1 / np.sqrt(1 + excess * anova.gains[columns] ** 2)
 
     def spread_statistics(self, part: Part) -> Array:

@@ -17,6 +17,7 @@ from dap._best import all_features, blending, constants, search
 from dap._best.calibration import calibrate, winsorized
 from dap._best.latent import LatentFactors
 from dap._best.members import Linear
+from dap._best.orders import largest
 from dap._best.ranking import Ranking, nearest_pairs
 from dap._best.training import Training, View
 from dap._inputs import defaults
@@ -497,3 +498,10 @@ def test_the_skew_factor_turns_pearsons_statistic_of_a_rare_event_into_the_g_sta
     factors = Anova.of_values(*observed).skew_factors(*observed)
     assert factors == pytest.approx([g / pearson], rel=0.05)
     assert g < pearson / 4
+
+
+def test_the_largest_scores_come_first_and_ties_keep_their_order():
+    rng = np.random.default_rng(0)
+    for scores in (rng.random(900), rng.integers(1, 40, 900) * 1.0):
+        expected = sorted(range(900), key=lambda place: -scores[place])[:300]
+        assert largest(scores, 300).tolist() == expected
