@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import inspect
 import io
 import re
 import zipfile
@@ -36,9 +37,7 @@ def _read(source: Source, options: Options) -> Grid:
             raise ValueError(
                 f"no sheet is named {options.sheet!r}; there are {listing(book.sheet_names)}"
             )
-        sheets = [
-            book.get_sheet_by_name(n) for n in ([options.sheet] if options.sheet else visible)
-        ]
+        sheets = [_sheet(book, name) for name in ([options.sheet] if options.sheet else visible)]
     except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise ValueError(
             f"this is a damaged workbook, or another zip file that must be unpacked ({error})"
@@ -50,6 +49,12 @@ def _read(source: Source, options: Options) -> Grid:
     places = np.flatnonzero(~numeric)
     texts = pa.array([spelled(cell) for cell in cells.flat[places]], pa.string())
     return typed_grid(np.where(numeric, cells, np.nan).astype(float), places, texts, options)
+
+
+def _sheet(book: Any, name: str) -> Any:
+    """From its version 0.12, calamine warns unless it is told whether to load merged cells."""
+    asks = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
+    return book.get_sheet_by_name(name, **({"load_merged_cells": False} if asks else {}))
 
 
 def _undate(cells: Array, numeric: Array, data: bytes, notes: list[str]) -> None:
