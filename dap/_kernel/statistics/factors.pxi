@@ -2,9 +2,13 @@
 
 cdef enum:
     FACTORS = 3
-    FACTOR_ROUNDS = 3
+    FACTOR_ROUNDS = 2  # one costs 0.2 points on the paper's model 4; a third gains nothing
+    POWER_STEPS = 12   # over all rounds; 20 gain nothing
 
-cdef double LEAST_NOISE = 0.05  # of a feature's variance
+# So that no feature is taken to follow exactly from the factors, or from its parent:
+cdef double LEAST_NOISE = 0.05  # of its variance
+cdef double MOST_LINKED = 0.95  # its correlation with that parent
+cdef double JITTER = 1e-3       # on its variance, which is 0 if it is constant in the class
 
 
 def james_stein(
@@ -95,7 +99,7 @@ cdef class Factors:
         for j in range(self.m):
             self.unit[j] = 1
         self.start()
-        self.iterate(16)
+        self.iterate(POWER_STEPS)
 
     cdef void fit_with_forest(
         self, const float[:, ::1] correlations, Py_ssize_t n, Py_ssize_t* parents, double* slopes
@@ -111,26 +115,27 @@ cdef class Factors:
             self.fit(n)
 
     cdef void fit(self, Py_ssize_t n) noexcept nogil:
-        """Rounds of eigenvectors and residual variances, for eigenvalues clear of the noise's."""
-        cdef double edge = 1.05 * (1 + sqrt(self.m / <double>n)) ** 2, variance, size
+        """The first rounds of maximum-likelihood factor analysis: loadings and noise, in turn.
+
+        A factor counts if its eigenvalue is above Marchenko and Pastur's edge.
+        """
+        cdef double edge = (1 + sqrt(self.m / <double>n)) ** 2, variance, size
         cdef Py_ssize_t j, f, turn
         for j in range(self.m):
-            self.noise[j] = self.row(j)[j] + 1e-3
+            self.noise[j] = self.row(j)[j] + JITTER
         for turn in range(FACTOR_ROUNDS):
             for j in range(self.m):
                 self.unit[j] = 1 / sqrt(self.noise[j])
             if turn == 0:
                 self.start()
-            self.iterate(4 if turn else 12)
+            self.iterate(POWER_STEPS // FACTOR_ROUNDS)
             for f in range(FACTORS):
-                size = sqrt(self.values[f] - 1 - self.m / 2.0 / n) if self.values[f] > edge else 0
+                size = sqrt(self.values[f] - 1) if self.values[f] > edge else 0
                 for j in range(self.m):
                     self.loadings[f][j] = size * self.vectors[f][j] / self.unit[j]
             for j in range(self.m):
-                variance = self.row(j)[j] + 1e-3
-                self.noise[j] = max(self.unexplained(j) + 1e-3, LEAST_NOISE * variance)
-            if self.values[0] <= edge:  # without a factor, the next round would be this one
-                break
+                variance = self.row(j)[j] + JITTER
+                self.noise[j] = max(self.unexplained(j) + JITTER, LEAST_NOISE * variance)
 
     cdef inline double unexplained(self, Py_ssize_t j) noexcept nogil:
         cdef double left = self.row(j)[j]
@@ -184,8 +189,11 @@ cdef class Factors:
         simd.affine(own, own, self.m, 1 / self.values[f] if self.values[f] > 1e-6 else 0, 0)
 
     cdef bint plant_forest(self, Py_ssize_t n, Py_ssize_t* parents, double* slopes) noexcept nogil:
-        """Chow and Liu's tree by Prim's method, on correlations that chance does not explain."""
-        cdef double least = tanh((sqrt(4 * log(self.m)) + 0.3) / sqrt(max(n - 3, 1)))
+        """Chow and Liu's tree by Prim's method, on correlations that chance does not explain.
+
+        By chance, the largest Fisher's z of all pairs is about sqrt(2 log(m^2)).
+        """
+        cdef double least = tanh(sqrt(4 * log(self.m) / max(n - 3, 1)))
         cdef double own
         cdef double extent[2]
         cdef double* best = self.scratch[0]  # each waiting feature's strongest link; -1 once taken
@@ -193,7 +201,7 @@ cdef class Factors:
         cdef Py_ssize_t i, j, f, following = 0
         cdef bint planted = False
         for j in range(self.m):
-            best[j], self.unit[j] = 0, 1 / sqrt(max(self.unexplained(j), 1e-3))
+            best[j], self.unit[j] = 0, 1 / sqrt(max(self.unexplained(j), JITTER))
         while following >= 0:
             j, following = following, -1
             best[j] = -1
@@ -207,7 +215,8 @@ cdef class Factors:
                 own = left[i]
                 if fabs(own) > max(least, best[i]):
                     best[i], parents[i], planted = fabs(own), j, True
-                    slopes[i] = min(max(own, -0.95), 0.95) * self.unit[j] / self.unit[i]
+                    own = min(max(own, -MOST_LINKED), MOST_LINKED)
+                    slopes[i] = own * self.unit[j] / self.unit[i]
             simd.extent(best, self.m, extent)
             if extent[1] >= 0:
                 following = 0
