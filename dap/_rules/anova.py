@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -183,6 +184,11 @@ def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, 
 def noise_edge(n_features: int, n_rows: int) -> float:
     """Marchenko and Pastur's: the largest eigenvalue of the correlations of mere noise."""
     return (1 + (n_features / n_rows) ** 0.5) ** 2
+
+
+def universal_threshold(count: int) -> float:
+    """Donoho and Johnstone's (1994): what the largest of so many z scores reaches by chance."""
+    return math.sqrt(2 * math.log(count))
 
 
 def q_values(p_values: Array, n_tests: int) -> Array:

@@ -18,6 +18,7 @@ from dap._inputs import fields as read
 from dap._inputs.design import matrix_of
 from dap._inputs.tables import is_sparse
 from dap._kernel import SmoothTest, bin_edges, binned_sums
+from dap._rules.anova import universal_threshold
 from dap._rules.products import kinds_of_rows
 from dap._rules.rule import ClassRule
 from dap._rules.scale import on_sorted_blocks
@@ -82,7 +83,7 @@ class BinnedRule(ClassRule):
         n_classes = len(counts)
         contrasts = _contrasts(np.eye(n_classes)[None], counts[None])
         test = SmoothTest(np.arange(n_classes, dtype=np.intp).repeat(counts), contrasts, penalty)
-        threshold = np.sqrt(2 * np.log(n_classes - 1))
+        threshold = universal_threshold(n_classes - 1)
         scores = test.scores(np.ascontiguousarray(values, np.float32), edges, threshold)
         return cls(edges[:, 1:].astype(float), scores)
 

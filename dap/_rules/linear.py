@@ -10,7 +10,7 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._kernel import ridge_ladder, split_classes
-from dap._rules.anova import VARIANCE_FLOOR
+from dap._rules.anova import VARIANCE_FLOOR, universal_threshold
 from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
@@ -54,7 +54,7 @@ class Standardized(NamedTuple):
 
     def shrunken(self, counts: Array, variances: Array) -> Standardized:
         """Each class mean, soft-thresholded at what the largest of so many reaches by chance."""
-        thresholds = np.sqrt(2 * np.log(len(counts)) * variances / counts[:, None])
+        thresholds = universal_threshold(len(counts)) * np.sqrt(variances / counts[:, None])
         return self._replace(means=self.means - self.means.clip(-thresholds, thresholds))
 
     def weighted(self, weights: Array) -> Standardized:
