@@ -17,6 +17,8 @@ from harness.trials import trial
 from whole_jobs import cells
 
 from dap._best import blending, constants, latent, ranking, screening, search, training
+from dap._rules import binned, factors
+from dap._rules.linear import Standardized
 from dap._rules.scale import SQUASHING, Scale
 
 SHAPES = ["model 4", "counts", "chain", "wild cells", "subtype markers", "faint peak"]
@@ -24,7 +26,10 @@ SHAPES += ["faint spread", "faint correlation", "all correlations", "heavy tails
 SHAPES += ["diffuse spread", "scattered markers", "twenty classes", "hidden factors"]
 SHAPES += ["wrong labels", "detection limit", "coded categories", "ten cases in 500"]
 SHAPES += ["diluted samples", "isoform ratio", "faint peak, one failed sample"]
-SHAPES += ["sub-groups", "chain, among rare features", "six carriers, among rare features", "atlas"]
+SHAPES += ["sub-groups", "chain, among rare features", "six carriers, among rare features"]
+SHAPES += ["ten cases, three markers", "ten classes, heavy tails", "atlas"]
+# There is only one atlas. With three markers, a step decides the fit in one run in ten.
+RUNS = {"atlas": 1, "ten cases, three markers": 60}
 WHOLE = "Nothing"
 PANEL = 10  # features
 
@@ -68,14 +73,24 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
         mock.patch.object, constants, "WIDEST_PRIOR_ROWS", np.inf
     ),
     "Forward selection": partial(mock.patch.object, ranking.Ranking, "_forward", no_paths),
+    "Its sparing of strong correlations": partial(
+        mock.patch.object, constants, "FORWARD_SHRINKAGE", (0.5, 0.0)
+    ),
     "The unsquashed member": partial(without_member, "unsquashed"),
     "The binned member": partial(without_member, "binned"),
+    "Its threshold": partial(mock.patch.object, binned, "universal_threshold", lambda _: 0),
     "The shrunken member": partial(without_member, "shrunken"),
+    "Its shrinking of the means": partial(
+        mock.patch.object, Standardized, "shrunken", lambda data, *_: data
+    ),
     "Its latent factors": partial(mock.patch.object, latent, "noise_edge", lambda *_: np.inf),
     "The outlying member": partial(without_member, "outlying"),
     "The curved member": partial(without_member, "curved"),
     "The quadratic member": partial(without_member, "quadratic"),
     "Its full covariances": partial(mock.patch.object, constants, "ROWS_PER_FEATURE", np.inf),
+    "Its James and Stein factor": partial(
+        mock.patch.object, factors, "james_stein", lambda *_: None
+    ),
     "Its search of pairs": partial(mock.patch.object, screening, "by_pairs", no_pairs),
     "Its principal components": partial(
         mock.patch.object, screening, "by_components", lambda *_: []
@@ -84,10 +99,14 @@ STEPS: dict[str, Callable[[], AbstractContextManager]] = {
         mock.patch.object, screening, "count_passing", lambda rates: np.sum(rates <= 0.01)
     ),
     "Counting tied rows": without_ties,
+    "Keeping a model for one discovery": partial(
+        mock.patch.object, constants, "WORTH_KEEPING_WITH_A_DISCOVERY", np.inf
+    ),
     "The lower bar for a small class": partial(mock.patch.object, constants, "FEW_ROWS", 0),
     "The global test": partial(mock.patch.object, constants, "GLOBAL_LEVEL", 0),
     "Winsorizing the scores": partial(mock.patch.object, constants, "WINSORIZED", (0, 1)),
     "Offsets in the calibration": partial(mock.patch.object, constants, "OFFSET_DEVIATION", 1e-3),
+    "Racing": partial(mock.patch.object, constants, "RACE_ROWS", np.inf),
     "Weights by paired z (equal ones)": equal_weights,
     "One order for a small panel": partial(mock.patch.object, constants, "SMALL_PANEL", 0),
     "Blending (the best rule alone)": partial(mock.patch.object, constants, "MOST_BEHIND", 1e-9),
@@ -145,7 +164,7 @@ def main() -> None:
     wanted = arguments.data or [*SHAPES, *panel.USUAL]
     with Results.start(arguments, runs=arguments.runs) as results:
         for name in [name for name in wanted if name in SHAPES] + panel.present(wanted):
-            count = 1 if name == "atlas" else arguments.runs  # there is only one atlas
+            count = RUNS.get(name, arguments.runs)
             for (label, run), step in product(runs_on(name).items(), STEPS):
                 with STEPS[step]():
                     results.fill(f"{label}/{step}", run, count)

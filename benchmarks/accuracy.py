@@ -64,13 +64,14 @@ ON_SMALL_STUDIES = ["fit_best", "fit_best, no limit", "shrinkage LDA", "linear S
 ON_SMALL_STUDIES += ["ridge logistic", "random forest"]
 SMALL_STUDY_RUNS = 15
 SIMULATED = [*(f"model {k}" for k in range(1, 9)), *shapes.SHAPES]
-RARE_CLASS = "ten cases in 500"  # tested on equal classes, so every method is told so
+# These are tested on equal classes, so every method is told so.
+RARE_CLASS = ("ten cases in 500", "ten cases, three markers")
 
 
 def method_named(label: str, name: str) -> Method:
     if label in OURS:
-        return ours(partial(OURS[label], priors="balanced") if name == RARE_CLASS else OURS[label])
-    return with_equal_priors(RIVALS[label]) if name == RARE_CLASS else RIVALS[label]
+        return ours(partial(OURS[label], priors="balanced") if name in RARE_CLASS else OURS[label])
+    return with_equal_priors(RIVALS[label]) if name in RARE_CLASS else RIVALS[label]
 
 
 def with_equal_priors(method: Method) -> Method:

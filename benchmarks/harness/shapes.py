@@ -142,6 +142,11 @@ def ten_shifted(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.standard_normal((len(y), 200)) + np.outer(y, np.arange(200) < 10)
 
 
+def three_shifted(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """With ten cases, each of the three markers is at the edge of what a test can find."""
+    return rng.standard_normal((len(y), 600)) + 1.25 * np.outer(y, np.arange(600) < 3)
+
+
 def faint_peak(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Spectra whose baseline moves a hundred times as much as the cases' peak is high."""
     position = np.linspace(0, 1, 400)
@@ -273,6 +278,14 @@ def many_classes(seed: int) -> Data:
     return X[:160], y[:160], X[160:], y[160:]
 
 
+def many_heavy_tails(seed: int) -> Data:
+    """Ten classes of 40 training rows, in Cauchy noise. Each has eight features raised by 1.5."""
+    y = np.tile(np.arange(10), 40 + 50)
+    X = np.random.default_rng(seed).standard_cauchy((len(y), 400))
+    X += 1.5 * (np.arange(400) // 8 == y[:, None])
+    return X[:400], y[:400], X[400:], y[400:]
+
+
 def wild_cells(seed: int) -> Data:
     """The paper's model 3, with one cell in 200 multiplied by 1,000."""
     rng = np.random.default_rng(seed)
@@ -324,4 +337,6 @@ SHAPES: dict[str, Callable[[int], Data]] = {
     "chain, among rare features": partial(among_rare, "chain"),
     "faint peak, one failed sample": partial(with_a_failed_sample, "faint peak"),
     "faint peak, and a far class": partial(with_a_far_class, "faint peak"),
+    "ten cases, three markers": partial(two_classes, three_shifted, (290, 10)),
+    "ten classes, heavy tails": many_heavy_tails,
 }
