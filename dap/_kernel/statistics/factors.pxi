@@ -5,6 +5,9 @@ cdef enum:
     FACTOR_ROUNDS = 2  # one costs 0.2 points on the paper's model 4; a third gains nothing
     POWER_STEPS = 12   # over all rounds; 20 gain nothing
 
+# Noise often just passes the edge. This gains 0.1 points where no class has a factor.
+cdef double EDGE_MARGIN = 1.05
+
 # So that no feature is taken to follow exactly from the factors, or from its parent:
 cdef double LEAST_NOISE = 0.05  # of its variance
 cdef double MOST_LINKED = 0.95  # its correlation with that parent
@@ -119,7 +122,7 @@ cdef class Factors:
 
         A factor counts if its eigenvalue is above Marchenko and Pastur's edge.
         """
-        cdef double edge = (1 + sqrt(self.m / <double>n)) ** 2, variance, size
+        cdef double edge = EDGE_MARGIN * (1 + sqrt(self.m / <double>n)) ** 2, variance, size
         cdef Py_ssize_t j, f, turn
         for j in range(self.m):
             self.noise[j] = self.row(j)[j] + JITTER
