@@ -75,16 +75,24 @@ class Screen:
         return Found(pool, q_values(p_values, self._view.n_tests))
 
     def _by_correlation(self, part: Part) -> Iterator[Found]:
+        """All rows decide which classes are tested, so that the refit does what the folds tried."""
         pool, (least, most) = self._correlation_pool, constants.CORRELATION_ROWS
-        if len(pool) < 2:
+        tested = _lesser_side(self._training.whole.counts) >= least
+        tested &= _lesser_side(part.counts) > 3  # or Fisher's z has no variance
+        if len(pool) < 2 or not tested.any():
             return
         some = part.thinned(most)
         correlations = Correlations(self._view.values(part, pool, some.rows), some.counts)
-        for k, n in enumerate(some.counts.tolist()):
-            if min(n, n_others := len(some.rows) - n) >= least:
-                components = by_components(correlations, k, n, n_others, self._view.n_tests)
-                for found in by_pairs(correlations, k, n), *components:
-                    yield Found(pool[found.features], found.q_values)
+        for k in np.flatnonzero(tested).tolist():
+            n = int(some.counts[k])
+            components = by_components(correlations, k, n, len(some.rows) - n, self._view.n_tests)
+            for found in by_pairs(correlations, k, n), *components:
+                yield Found(pool[found.features], found.q_values)
+
+
+def _lesser_side(counts: Array) -> Array:
+    """For each class: its rows or those of all the others, whichever are fewer."""
+    return np.minimum(counts, counts.sum() - counts)
 
 
 def count_passing(rates: Array) -> int:

@@ -296,3 +296,28 @@ def test_a_small_panel_is_chosen_with_the_hidden_factors_taken_out():
         for X, y, X_test, y_test in map(shapes.SHAPES["hidden factors"], range(6))
     ]
     assert np.mean(errors) < 0.125
+
+
+def with_eleven_cases(seed):
+    """Twenty features move together in the cases alone. A fold trains on 8 or 9 of those."""
+    rng, y = np.random.default_rng(seed), np.repeat([0, 1, 0, 1], [100, 11, 150, 150])
+    X = rng.standard_normal((len(y), 100))
+    X[y == 1, :20] = 0.3 * X[y == 1, :20] + 0.95 * rng.standard_normal((y.sum(), 1))
+    return X[:111], y[:111], X[111:], y[111:]
+
+
+def test_the_folds_judge_correlations_in_every_class_in_which_the_refit_does():
+    errors = [
+        np.mean(dap.fit_best(X, y, priors="balanced").model.predict(X_test) != y_test)
+        for X, y, X_test, y_test in map(with_eleven_cases, range(10))
+    ]
+    assert np.mean(errors) < 0.06
+
+
+@pytest.mark.parametrize("cases", [2, 3, 4])
+def test_a_fold_may_hold_too_few_rows_of_a_class_for_its_correlations(cases):
+    X, y, _, _ = with_eleven_cases(0)
+    train = np.r_[:50, 100 : 100 + cases]
+    rest = np.setdiff1d(np.arange(111), train)
+    model = dap.fit_best(X, y, folds=[(train, rest), (rest, train)]).model
+    assert np.isfinite(model.predict_proba(X)).all()
