@@ -28,7 +28,7 @@ SHAPES += ["wrong labels", "detection limit", "coded categories", "ten cases in 
 SHAPES += ["diluted samples", "isoform ratio", "faint peak, one failed sample"]
 SHAPES += ["sub-groups", "chain, among rare features", "six carriers, among rare features"]
 SHAPES += ["ten cases, three markers", "ten classes, heavy tails", "atlas"]
-# There is only one atlas. With three markers, a step decides the fit in one run in ten.
+# There is only one atlas. With three markers, the steps that keep a model decide only a few runs.
 RUNS = {"atlas": 1, "ten cases, three markers": 60}
 WHOLE = "Nothing"
 PANEL = 10  # features
