@@ -59,15 +59,16 @@ cdef class Forward:
     cdef Py_ssize_t best(self) noexcept nogil:
         cdef Py_ssize_t a, b, j, best = 0, n_classes = self.means.shape[0]
         cdef float* gains = &self.scaled[n_classes, 0]
+        cdef float* inverse_deviations = gains  # the row is free until the gains are reset
         cdef float highest = -INFINITY
         cdef const double* variances = &self.variances[0]
         cdef double distance, nearest = INFINITY
         # The loops over features are innermost, so that the compiler vectorizes them.
         for j in range(self.m):
-            gains[j] = 1 / sqrtf(<float>max(variances[j], 1e-9))
+            inverse_deviations[j] = 1 / sqrtf(<float>max(variances[j], 1e-9))
         for a in range(n_classes):
             for j in range(self.m):
-                self.scaled[a, j] = gains[j] * <float>self.means[a, j]
+                self.scaled[a, j] = inverse_deviations[j] * <float>self.means[a, j]
         for j in range(self.m):
             gains[j] = 0 if <float>variances[j] >= 0 else -INFINITY
         for a in range(n_classes):
@@ -104,6 +105,6 @@ cdef class Forward:
             for i in range(self.m):
                 self.means[a, i] -= whitened[a] * row[i]
         for i in range(self.m):
-            least = min(self.variances[i], 0.0)
+            least = min(self.variances[i], 0.0)  # 0, but a feature that was taken keeps its -1
             self.variances[i] = max(self.variances[i] - row[i] * row[i], least)
         self.variances[j] = -1
