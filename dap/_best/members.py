@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,14 +14,16 @@ from dap._best.ranking import Ranking
 from dap._best.training import Part, Training
 from dap._models.ensemble import view_of
 from dap._rules.binned import BinnedRule
+from dap._rules.calibration import from_deviances
 from dap._rules.factors import FactorRule
 from dap._rules.gaussian import GaussianRule
 from dap._rules.landmarks import LandmarkRule
 from dap._rules.linear import LinearRule, Standardized
-from dap._rules.rule import ClassRule
+from dap._rules.rule import ClassRule, QuadraticRule
 from dap._support.types import Array
 
 Order = Callable[[Part], Array]
+Ladder = Callable[[Array, Array, Sequence[int]], Sequence[QuadraticRule]]  # values, counts, sizes
 Term = tuple[Array, float, ClassRule]  # columns, multiplier and rule
 
 
@@ -132,51 +135,38 @@ class Binned(Member):
 
 
 class Quadratic(Member):
-    """QDA with a factor model of each class's covariance. Its order may end early."""
+    """QDA, with the covariances that its `ladder` fits. Its order may end early."""
+
+    def __init__(
+        self, training: Training, role: str, ladder: Ladder, order: Order, sizes: Array
+    ) -> None:
+        super().__init__(training, role, order, sizes)
+        self._ladder = ladder
 
     def sizes_on(self, part: Part) -> Array:
         """At least the first, or a rule with hardly a feature could displace all the others."""
         return np.minimum(self.sizes, max(len(self.order(part)), self.sizes[0]))
 
-    def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, FactorRule]]:
+    def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, QuadraticRule]]:
         """Which of the `wanted` sizes each rule stands for, as few features may pass; its size."""
         columns = self.order(part)[: self.sizes[-1]]
         sizes = np.minimum(self.sizes, len(columns))
         if distinct := sorted(set(sizes[wanted].tolist()) - {0}):
             values = self.view.values(part, columns, part.rows)
-            rules = FactorRule.ladder(values, part.counts, distinct)
+            rules = self._ladder(values, part.counts, distinct)
             for size, rule in zip(distinct, rules, strict=True):
                 yield sizes == size, size, rule
 
     def held_out(self, part: Part) -> Array:
         test = self.view.held_out_values(part, self.order(part)[: self.sizes[-1]])
-        scores = np.zeros((len(self.sizes), len(part.counts), len(part.test)))
+        deviances = np.zeros((len(self.sizes), len(part.counts), len(part.test)))
         for places, size, rule in self._rules(part, self.sizes > 0):
-            scores[places] = rule.log_odds(test[:size].T)
-        return scores
+            deviances[places] = rule.deviances(test[:size])
+        return from_deviances(deviances)
 
     def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
         for places, size, rule in self._rules(part, multipliers > 0):
             yield self.order(part)[:size], multipliers[places].sum(), rule
-
-
-class Gaussian(Member):
-    """QDA with a full covariance, for when many correlations differ a little."""
-
-    def _fit(self, part: Part, size: int) -> tuple[Array, GaussianRule]:
-        columns = self.order(part)[:size]
-        values = self.view.values(part, columns, part.rows)
-        return columns, GaussianRule.fit(values, part.counts, constants.PRIOR_ROWS)
-
-    def held_out(self, part: Part) -> Array:
-        columns, rule = self._fit(part, self.sizes[-1])
-        return rule.on_first(self.view.held_out_values(part, columns), self.sizes)
-
-    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
-        used = multipliers > 0
-        columns, rule = self._fit(part, self.sizes[used].max())
-        for size, multiplier in zip(self.sizes[used], multipliers[used], strict=True):
-            yield columns[:size], multiplier, rule.first(size)
 
 
 def rungs(steps: Sequence[int], included: int, budget: int) -> Array:
@@ -210,13 +200,15 @@ def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Me
         members.append(Shrunken(training, ranking.latent, ranking.stepwise, shrunken_sizes))
     curved_size = min(budget, included + constants.WIDE_SIZES[-1])
     members.append(Curved(training, ranking.stepwise, curved_size))
+    by_factors = FactorRule.ladder
     sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
-    members.append(Quadratic(training, "quadratic", ranking.screen.features, sizes))
+    members.append(Quadratic(training, "quadratic", by_factors, ranking.screen.features, sizes))
     sizes = rungs(constants.OUTLYING_SIZES, included, budget)
     # On the plain scale, as squashing hides a marker that two or three cases carry. No test can
     # find such a marker, so none screens them: the held-out rows decide.
-    members.append(Quadratic(training, "outlying", ranking.by_spread, sizes))
+    members.append(Quadratic(training, "outlying", by_factors, ranking.by_spread, sizes))
     sizes = rungs(constants.GAUSSIAN_SIZES, included, budget)
     if len(sizes := sizes[constants.ROWS_PER_FEATURE * sizes <= training.whole.counts.min()]):
-        members.append(Gaussian(training, "quadratic", ranking.screen.filled_up, sizes))
+        in_full = partial(GaussianRule.ladder, prior_rows=constants.PRIOR_ROWS)
+        members.append(Quadratic(training, "quadratic", in_full, ranking.screen.filled_up, sizes))
     return members

@@ -21,8 +21,8 @@ def compress(log_odds: Array) -> Array:
 
 
 def from_deviances(deviances: Array) -> Array:
-    """Log-odds (class, row) against the likeliest; compressed, as squares have heavy tails."""
-    return compress((deviances.min(axis=0) - deviances) / 2)
+    """Log-odds (..., class, row) against the likeliest, compressed: squares are heavy-tailed."""
+    return compress((deviances.min(axis=-2, keepdims=True) - deviances) / 2)
 
 
 def sigmoid(log_odds: Array) -> Array:

@@ -15,8 +15,7 @@ import numpy as np
 from dap._inputs import fields as read
 from dap._kernel import Correlations, class_structures, factor_deviances, james_stein
 from dap._rules.anova import VARIANCE_FLOOR, Anova
-from dap._rules.calibration import from_deviances
-from dap._rules.rule import ClassRule
+from dap._rules.rule import QuadraticRule
 from dap._support.types import Array
 
 MOST_FACTORS = 3
@@ -24,7 +23,7 @@ CLEAR = 0.001  # the p-value from which a difference is taken as it is
 
 
 @dataclass(frozen=True, eq=False)
-class FactorRule(ClassRule):
+class FactorRule(QuadraticRule):
     """Every field is (class, feature); the loadings have a last axis of factors."""
 
     name: ClassVar[str] = "factors"
@@ -57,11 +56,9 @@ class FactorRule(ClassRule):
             for m, (parents, slopes, noise, loadings) in zip(sizes, structures, strict=True)
         ]
 
-    def log_odds(self, values: Array) -> Array:
+    def deviances(self, values: Array) -> Array:
         structure = self.parents, self.slopes, self.noise, self.loadings
-        by_feature = np.ascontiguousarray(values.T, float)
-        deviances = factor_deviances(by_feature, self.means, self.scales, *structure)
-        return from_deviances(deviances)
+        return factor_deviances(values, self.means, self.scales, *structure)
 
     def importances(self, values: Array) -> Array:
         unexplained = self.scales * np.sqrt(self.noise)
@@ -71,9 +68,6 @@ class FactorRule(ClassRule):
     def take(self, features: Array) -> FactorRule:
         others = {key: value.take(features, 1) for key, value in vars(self).items()}
         return FactorRule(**{**others, "parents": features.argsort()[others["parents"]]})
-
-    def take_classes(self, numbers: Array) -> FactorRule:
-        return FactorRule(*(field[numbers] for field in vars(self).values()))
 
     def describe(self) -> str:
         return "QDA with factor covariances"

@@ -7,7 +7,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from dap._inputs.design import Design
+from dap._rules.calibration import from_deviances
 from dap._support.types import Array, Frozen
 
 
@@ -95,3 +98,17 @@ class ClassRule(Rule):
     @abstractmethod
     def decode(cls, fields: Any, size: int, n_classes: int) -> ClassRule:
         """From a member's fields in a model file."""
+
+
+class QuadraticRule(ClassRule):
+    """Each class is normal, with a covariance of its own. Every field's first axis is the class."""
+
+    @abstractmethod
+    def deviances(self, values: Array) -> Array:
+        """Minus twice the log-densities (class, row), of values (feature, row)."""
+
+    def log_odds(self, values: Array) -> Array:
+        return from_deviances(self.deviances(np.ascontiguousarray(values.T, float)))
+
+    def take_classes(self, numbers: Array) -> ClassRule:
+        return type(self)(*(field[numbers] for field in vars(self).values()))

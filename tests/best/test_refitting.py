@@ -6,7 +6,7 @@ from harness import shapes
 
 import dap
 from dap._best import refitting
-from dap._best.members import Binned, Curved, Gaussian, Linear, Quadratic
+from dap._best.members import Binned, Curved, Linear, Quadratic
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def parts_refitted(monkeypatch):
 
 def mislead(monkeypatch, parts):
     """When the rules are fitted for good, these parts read the wrong columns."""
-    fitted = {kind: kind.fitted for kind in (Linear, Binned, Curved, Quadratic, Gaussian)}
+    fitted = {kind: kind.fitted for kind in (Linear, Binned, Curved, Quadratic)}
 
     def misled(kind):
         def terms(member, part, multipliers):

@@ -131,14 +131,13 @@ def test_the_gaussian_ladder_is_regularized_qda_and_survives_reordering():
     rng, y = np.random.default_rng(0), np.repeat([0, 1, 2], [30, 50, 70])
     X = np.einsum("ij,ijk->ik", rng.standard_normal((150, 12)), rng.normal(size=(3, 12, 12))[y])
     pooled = np.diag(sum(np.mean(y == k) * X[y == k].var(axis=0) for k in range(3)) + 0.02)
-    whole, sizes = GaussianRule.fit(*by_class(X, y), 5), np.array([3, 12])
-    for m, on_first in zip(sizes, whole.on_first(X.T, sizes), strict=True):
-        rule, densities = whole.first(m), []
+    sizes = [3, 12]
+    for m, rule in zip(sizes, GaussianRule.ladder(*by_class(X, y), sizes, 5), strict=True):
+        densities = []
         for own in (X[y == k] for k in range(3)):
             C = (len(own) * np.cov(own.T, bias=True) + 5 * pooled) / (len(own) + 5)
             densities.append(multivariate_normal(own.mean(axis=0)[:m], C[:m, :m]).logpdf(X[:, :m]))
         expected, order = compress(densities - np.max(densities, axis=0)), rng.permutation(m)
-        np.testing.assert_allclose(on_first, expected, atol=1e-8)
         np.testing.assert_allclose(rule.log_odds(X[:, :m]), expected, atol=1e-8)
         np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), expected, atol=1e-8)
 
