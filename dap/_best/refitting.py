@@ -76,6 +76,7 @@ def _brier(log_odds: Array, codes: Array) -> Array:
 
 def _separation(scores: Array, codes: Array) -> float:
     """The mean, over the classes, of a class's score in its own rows less that in all classes'."""
-    indicator = codes[:, None] == np.unique(codes)
-    means = scores[np.unique(codes)] @ (indicator / indicator.sum(axis=0))
+    present = np.unique(codes)
+    indicator = codes[:, None] == present
+    means = scores[present] @ (indicator / indicator.sum(axis=0))
     return float(np.trace(means) / len(means) - means.mean())
