@@ -141,6 +141,16 @@ def test_evaluate_holds_out_each_batch(method, count):
     assert "batch Bern" in repr(found)
 
 
+def test_a_batch_too_small_to_adapt_to_is_named_and_classified_as_it_came():
+    X, y, batches = sites([0.5] * 3, effect=1.5, shift=6)
+    kept = (batches < 2) | (np.arange(len(y)) % 8 == 0)
+    names = np.array(["Bern", "Oslo", "Rome"])[batches[kept]]
+    with pytest.warns(dap.DataWarning, match="batch Rome has under 10 rows"):
+        found = dap.evaluate(X[kept], y[kept], method="best", batches=names)
+    assert found.errors[2] == found.unadapted_errors[2] > 0.2
+    assert found.errors[:2].mean() < 0.1
+
+
 def test_the_other_runs_take_batches():
     X, y, batches = sites([0.4, 0.6], effect=2)
     many = dap.fit_many(X, {"y": y}, method="best", batches=batches)
