@@ -321,3 +321,58 @@ def test_labels_on_another_sheet_of_the_workbook(write):
     with pytest.raises(ValueError, match="labels_sheet="):
         read(file, file, "status", sheet="data")
     assert read(file, file, "status", sheet="data", labels_sheet="clinical").y.tolist() == LABELS
+
+
+def test_a_line_of_units_is_left_out_with_a_note(write):
+    header, *rows = cells("rows")
+    data = read(write(text([header, ["unit", *["ng/ml"] * 6, ""], *rows])), label="status")
+    np.testing.assert_array_equal(data.X, X)
+    assert "left out lines of text among the samples: unit" in data.notes
+
+
+@pytest.mark.parametrize("samples_in", ["rows", "columns"])
+@pytest.mark.parametrize("features", [GENES, range(1100, 1112, 2)], ids=["genes", "wavelengths"])
+def test_files_that_were_joined_are_read_if_their_headers_agree(write, samples_in, features):
+    header, *rows = renamed(cells(samples_in), dict(zip(GENES, features, strict=True)))
+
+    def joined(second_header):
+        parts = text([header, *rows[:4]]), text([second_header, *rows[4:]], quoting=csv.QUOTE_ALL)
+        return read(write(b"".join(part.encode("utf-8-sig") for part in parts)), label="status")
+
+    for second_header in header, [str(name).upper() for name in header]:
+        data = joined(second_header)
+        np.testing.assert_array_equal(data.X, X)
+        assert (data.samples, data.y.tolist()) == (SAMPLES, LABELS)
+        assert "skipped 1 repeat(s) of the header" in data.notes
+    corner, first, second, *others = header
+    with pytest.raises(ValueError, match=f"has '{second}' where the first has '{first}'"):
+        joined([corner, second, first, *others])
+
+
+def test_a_second_header_may_lack_a_remark_but_not_move_the_labels(write):
+    header, *rows = ([*row, "remark"] for row in cells("rows"))
+
+    def joined(*last_headings):
+        second_header = [*header[:-2], *last_headings]
+        return read(write(text([header, *rows[:6], second_header, *rows[6:]])), label="status")
+
+    assert joined("status", "").y.tolist() == LABELS
+    with pytest.raises(ValueError, match="has 'remark' where the first has 'status'"):
+        joined("remark", "status")
+
+
+def test_values_that_equal_numeric_headings_are_no_header(write):
+    rows = [["0", "1", "2", "status"], *([0, 1, 2 + k % 3, LABELS[k]] for k in range(12))]
+    assert len(read(write(text(rows)), label="status").X) == 12
+
+
+def test_a_covariate_from_the_sheet_must_be_in_numbers(write):
+    file = write(text(without_labels("rows")))
+
+    def with_sex(*codes):
+        sheet = [[*row, sex] for row, sex in zip(SHEET, ["sex", *codes * 4], strict=True)]
+        return read(file, write(text(sheet), "sheet"), "status", covariates=["sex"])
+
+    assert with_sex(0, 1, 1).X[:, -1].tolist() == [0, 1, 1] * 4
+    with pytest.raises(ValueError, match="'sex' must be coded as numbers, but has 'F', 'M'"):
+        with_sex("F", "M", "M")

@@ -11,6 +11,7 @@ from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
 from dap.io._meaning import identifiers
 from dap.io._meaning.feature_types import of_one_type
 from dap.io._meaning.header import trim, with_naming_row
+from dap.io._meaning.joined_files import without_second_headers
 from dap.io._meaning.long import long_columns, widened
 from dap.io._meaning.matching import find, hits, match
 from dap.io._meaning.names import feature_names, tidy_features
@@ -51,6 +52,7 @@ def interpret(content: Content, hints: Hints, options: Options) -> Table:
 def _plain_table(grid: Grid, hints: Hints, options: Options) -> Table:
     grid = with_naming_row(grid, hints, options.notes)
     _check_header(grid, hints)
+    grid = without_second_headers(grid, options.notes)
     replace_words(grid.part(slice(1, None)), options)
     if columns := long_columns(grid, hints.label, options):
         return _framed_table(widened(grid, columns, hints.label, options), hints, options)
@@ -250,7 +252,7 @@ def _without_total(body: Grid, reasons: dict[int, str], notes: list[str]) -> Gri
 
 
 def _without_text_rows(grid: Grid, options: Options) -> Grid:
-    """The rows under the header, less those (units, repeated headers) with words for numbers."""
+    """The rows under the header, less those (such as units) with words for numbers."""
     body = grid.part(slice(1, None))
     numeric = ~is_textual(body, 0)
     has_text = numeric & (body.kinds.max(axis=0) == TEXT)

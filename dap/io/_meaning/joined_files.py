@@ -1,0 +1,47 @@
+"""Files that were put one after another, each with its header."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dap.io._formats.grid import NUMBER, TEXT, Grid
+from dap.io._meaning.matching import find
+
+
+def without_second_headers(grid: Grid, notes: list[str]) -> Grid:
+    """Among the data, such a row starts with a heading, and has most of the header's words."""
+
+    def words(i: int) -> set[str]:
+        return set(_folded(grid.row(i, np.flatnonzero(grid.kinds[i] == TEXT))))
+
+    headings, header_words = set(_folded(grid.row(0))), words(0)
+    first_cells = _folded(grid.column(0))
+    first_of_data = 1 + (grid.kinds[1:] == NUMBER).any(axis=1).argmax()
+    suspects = [i for i in range(first_of_data, len(first_cells)) if first_cells[i] in headings]
+    repeats = [i for i in suspects if 2 * len(words(i) & header_words) > len(header_words)]
+    if not repeats:
+        return grid
+    table = grid.part(np.delete(np.arange(len(first_cells)), repeats))
+    for i in repeats:
+        _check_same_columns(table, grid.row(i))
+    notes.append(f"skipped {len(repeats)} repeat(s) of the header")
+    return table
+
+
+def _check_same_columns(table: Grid, second_header: list[str]) -> None:
+    """A column of text, such as remarks added later, may have another word there."""
+    header, has_numbers = table.row(0), (table.kinds[1:] == NUMBER).any(axis=0)
+    expected, found = _folded(header), _folded(second_header)
+    for j in range(len(header)):
+        if found[j] == expected[j] or find(found[j], [expected[j]]) is not None:
+            continue
+        if has_numbers[j] or (found[j] and found[j] in expected):
+            raise ValueError(
+                f"a second header has {second_header[j]!r} where the first has {header[j]!r}; "
+                "if files were joined, merge them by their columns' names"
+            )
+
+
+def _folded(cells: list[str]) -> list[str]:
+    """A later file's byte-order mark stays in its first cell, and shields that cell's quotes."""
+    return [cell.strip('\ufeff" ').casefold() for cell in cells]
