@@ -361,6 +361,21 @@ def test_a_second_header_may_lack_a_remark_but_not_move_the_labels(write):
         joined("remark", "status")
 
 
+@pytest.mark.parametrize("samples_in", ["rows", "columns"])
+@pytest.mark.parametrize("heading", ["name", "name.1"])
+def test_files_side_by_side_are_read_if_their_rows_line_up(write, samples_in, heading):
+    header, *rows = without_labels(samples_in)
+
+    def joined(second_rows):
+        left = [row[:4] for row in [header, *rows]]
+        right = [[heading, *header[4:]], *([row[0], *row[4:]] for row in second_rows)]
+        return read(write(text(map(list.__add__, left, right))), write(text(SHEET), "sheet"))
+
+    np.testing.assert_array_equal(joined(rows).X, X)
+    with pytest.raises(ValueError, match=f"column 5 has '{rows[-1][0]}' beside '{rows[0][0]}'"):
+        joined(rows[::-1])
+
+
 def test_values_that_equal_numeric_headings_are_no_header(write):
     rows = [["0", "1", "2", "status"], *([0, 1, 2 + k % 3, LABELS[k]] for k in range(12))]
     assert len(read(write(text(rows)), label="status").X) == 12

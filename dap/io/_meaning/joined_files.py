@@ -1,4 +1,4 @@
-"""Files that were put one after another, each with its header."""
+"""Files that were joined as they were: one under another, or side by side."""
 
 from __future__ import annotations
 
@@ -39,6 +39,22 @@ def _check_same_columns(table: Grid, second_header: list[str]) -> None:
             raise ValueError(
                 f"a second header has {second_header[j]!r} where the first has {header[j]!r}; "
                 "if files were joined, merge them by their columns' names"
+            )
+
+
+def check_rows_line_up(grid: Grid) -> None:
+    """A second column of the same names, under the same heading, must have them in one order."""
+    corner, *headings = grid.row(0)
+    repeated = corner, f"{corner}.1"  # R and pandas number a heading that comes again
+    for j, heading in enumerate(headings, 1):
+        if heading not in repeated or TEXT not in grid.kinds[1:, j]:
+            continue
+        first, second = grid.column(0)[1:], grid.column(j)[1:]
+        if first != second and 2 * len(set(first) & set(second)) > len(first):
+            left, right = next((a, b) for a, b in zip(first, second, strict=True) if a != b)
+            raise ValueError(
+                f"column {j + 1} has {right!r} beside {left!r}, so the rows do not line up; "
+                "if files were joined, merge them by their rows' names"
             )
 
 

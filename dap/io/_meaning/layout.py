@@ -11,7 +11,7 @@ from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
 from dap.io._meaning import identifiers
 from dap.io._meaning.feature_types import of_one_type
 from dap.io._meaning.header import trim, with_naming_row
-from dap.io._meaning.joined_files import without_second_headers
+from dap.io._meaning.joined_files import check_rows_line_up, without_second_headers
 from dap.io._meaning.long import long_columns, widened
 from dap.io._meaning.matching import find, hits, match
 from dap.io._meaning.names import feature_names, tidy_features
@@ -53,6 +53,7 @@ def _plain_table(grid: Grid, hints: Hints, options: Options) -> Table:
     grid = with_naming_row(grid, hints, options.notes)
     _check_header(grid, hints)
     grid = without_second_headers(grid, options.notes)
+    check_rows_line_up(grid)
     replace_words(grid.part(slice(1, None)), options)
     if columns := long_columns(grid, hints.label, options):
         return _framed_table(widened(grid, columns, hints.label, options), hints, options)
