@@ -14,10 +14,10 @@ def without_second_headers(grid: Grid, notes: list[str]) -> Grid:
     def words(i: int) -> set[str]:
         return set(_folded(grid.row(i, np.flatnonzero(grid.kinds[i] == TEXT))))
 
-    headings, header_words = set(_folded(grid.row(0))), words(0)
-    first_cells = _folded(grid.column(0))
+    headings, first_cells = set(_folded(grid.row(0))), _folded(grid.column(0))
     first_of_data = 1 + (grid.kinds[1:] == NUMBER).any(axis=1).argmax()
     suspects = [i for i in range(first_of_data, len(first_cells)) if first_cells[i] in headings]
+    header_words = words(0) if suspects else set()
     repeats = [i for i in suspects if 2 * len(words(i) & header_words) > len(header_words)]
     if not repeats:
         return grid
@@ -44,10 +44,11 @@ def _check_same_columns(table: Grid, second_header: list[str]) -> None:
 
 def check_rows_line_up(grid: Grid) -> None:
     """A second column of the same names, under the same heading, must have them in one order."""
-    corner, *headings = grid.row(0)
+    of_text = np.union1d(0, np.flatnonzero((grid.kinds[1:] == TEXT).any(axis=0)))
+    corner, *headings = grid.row(0, of_text)
     repeated = corner, f"{corner}.1"  # R and pandas number a heading that comes again
-    for j, heading in enumerate(headings, 1):
-        if heading not in repeated or TEXT not in grid.kinds[1:, j]:
+    for j, heading in zip(of_text[1:].tolist(), headings, strict=True):
+        if heading not in repeated:
             continue
         first, second = grid.column(0)[1:], grid.column(j)[1:]
         if first != second and 2 * len(set(first) & set(second)) > len(first):
