@@ -22,8 +22,9 @@ def without_second_headers(grid: Grid, notes: list[str]) -> Grid:
     if not repeats:
         return grid
     table = grid.part(np.delete(np.arange(len(first_cells)), repeats))
-    for i in repeats:
-        _check_same_columns(table, grid.row(i))
+    # Each file brings a header, and most are alike.
+    for second_header in dict.fromkeys(tuple(grid.row(i)) for i in repeats):
+        _check_same_columns(table, list(second_header))
     notes.append(f"skipped {len(repeats)} repeat(s) of the header")
     return table
 
