@@ -36,6 +36,7 @@ class GaussianRule(QuadraticRule):
         """
         from scipy.linalg.lapack import dpotrf, dtrtri
 
+        values = values[: max(sizes)]
         anova = Anova.of_values(values, counts)
         prior = np.diag(prior_rows * (anova.within + VARIANCE_FLOOR))
         whiteners = np.empty((len(counts), *prior.shape))
