@@ -16,7 +16,7 @@ from harness.tables import percent, show, table
 from harness.trials import trial
 from whole_jobs import cells
 
-from dap._best import blending, constants, latent, ranking, screening, search, training
+from dap._blend import blending, constants, latent, ranking, screening, search, training
 from dap._rules import binned, factors
 from dap._rules.linear import Standardized
 from dap._rules.scale import SQUASHING, Scale

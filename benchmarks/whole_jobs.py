@@ -27,7 +27,7 @@ from dap.datasets import simulate
 TUNED = ["model 8, p = 100", "model 8, p = 500", "gravier", "chowdary", "khan", "pbmc"]
 # Imports that are not timed, and the fit.
 CELL_FITS = {
-    "`fit_best`": ("import dap._best.fitting", "dap.fit_best(X, y).model"),
+    "`fit_best`": ("import dap._blend.fitting", "dap.fit_best(X, y).model"),
     "`LogisticRegression(C=0.01)`, converged": (
         "from sklearn.linear_model import LogisticRegression\n"
         "from sklearn.exceptions import ConvergenceWarning\n"

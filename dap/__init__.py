@@ -9,13 +9,15 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from dap import _old_pickles
 from dap._kernel import backend
 from dap._models.best_model import BestModel
 from dap._models.loading import load
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
-from dap._path.fitting import fit, fit_path
-from dap._path.path import PairwisePath, Path
+from dap._paper.fitting import fit, fit_auto, fit_cv, fit_path
+from dap._paper.path import PairwisePath, Path
+from dap._paper.result import CrossValidation
 from dap._support.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -23,22 +25,20 @@ from dap._support.errors import (
     ModelFileError,
     NoEvidenceWarning,
 )
-from dap._tuning.fitting import fit_auto, fit_cv
-from dap._tuning.result import CrossValidation
 
 if TYPE_CHECKING:
-    from dap._best.fitting import fit_best
-    from dap._best.result import BestFit
+    from dap._blend.fitting import fit_best
+    from dap._blend.result import BestFit
     from dap._resampling.diagnosis import OperatingPoint
     from dap._resampling.evaluation import Evaluation, evaluate
     from dap._resampling.many import ManyFits, fit_many
     from dap._resampling.permutation import PermutationTest, permutation_test
-    from dap._resampling.selection import Stability, stability
+    from dap._resampling.stability import Stability, stability
 
 # Loaded on first use, to keep `import dap` quick.
 _LAZY = {
-    "BestFit": "dap._best.result",
-    "fit_best": "dap._best.fitting",
+    "BestFit": "dap._blend.result",
+    "fit_best": "dap._blend.fitting",
     "Evaluation": "dap._resampling.evaluation",
     "OperatingPoint": "dap._resampling.diagnosis",
     "evaluate": "dap._resampling.evaluation",
@@ -46,8 +46,8 @@ _LAZY = {
     "fit_many": "dap._resampling.many",
     "PermutationTest": "dap._resampling.permutation",
     "permutation_test": "dap._resampling.permutation",
-    "Stability": "dap._resampling.selection",
-    "stability": "dap._resampling.selection",
+    "Stability": "dap._resampling.stability",
+    "stability": "dap._resampling.stability",
 }
 _SUBMODULES = ("datasets", "io", "plot", "sklearn")
 
@@ -81,6 +81,8 @@ __all__ = [
     "permutation_test",
     "stability",
 ]
+
+_old_pickles.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dap._best.fitting import fit_best
+from dap._blend.fitting import fit_best
 from dap._inputs import defaults
 from dap._inputs.labels import check_row_order
 from dap._inputs.tables import column_names, is_annotated, unannotated
-from dap._path.fitting import fit_at
+from dap._paper.fitting import fit_at, fit_auto, fit_cv
 from dap._support.extras import needs_extra
 from dap._support.types import Array
-from dap._tuning.fitting import fit_auto, fit_cv
 
 with needs_extra("sklearn"):
     from sklearn.base import (

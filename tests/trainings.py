@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dap._best.training import Training
+from dap._blend.training import Training
 from dap._inputs.labels import encode
 from dap._tuning.folds import make_folds
 from dap._tuning.layout import Layout

@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError as error:
-        return _fail(for_command_line(error) or "there is not enough memory for this input")
+        return _fail(f"there is not enough memory for this input. {error}")
     except (ValueError, ImportError) as error:
         return _fail(for_command_line(error))
     for text in cautions.texts():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -57,15 +56,16 @@ def one_or_more(name: str, value: Any) -> list[Any]:
 
 
 def worker_count(n_jobs: Any) -> int:
-    """`n_jobs` as joblib reads it: None is 1, -1 is every processor, -2 all but one."""
+    """`n_jobs` as joblib reads it: None is 1, -1 is every usable processor, -2 all but one."""
     if n_jobs is None:
         return 1
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, (int, np.integer)) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a number of threads, or -1 for all, not {n_jobs!r}")
     if n_jobs > 0:
         return int(n_jobs)
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max((usable or 1) + 1 + int(n_jobs), 1)
+    from joblib import cpu_count
+
+    return max(cpu_count() + 1 + int(n_jobs), 1)
 
 
 def generator(seed: Any) -> np.random.Generator:

@@ -11,14 +11,14 @@ from dap._inputs.preprocessing import Preprocessing
 from dap._models.adaptation import adapted
 from dap._models.predictor import Decision, Predictor
 from dap._support.errors import listing
-from dap._support.types import Array, FilePath, Name, read_only
+from dap._support.types import Array, FilePath, Frozen, Name, read_only
 
 D = TypeVar("D", bound=Decision, covariant=True)
 C = TypeVar("C", bound="Classifier[Any]")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Classifier(Generic[D]):
+class Classifier(Frozen, Generic[D]):
     _predictor: Predictor[D]
 
     def __predictor__(self) -> Predictor[D]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from dap._inputs import fields as read
 from dap._inputs.parameters import non_negative, one_of, positive
-from dap._models import legacy
 from dap._rules import CLASS_RULES
 from dap._rules.calibration import log_softmax, moderated
 from dap._rules.rule import ClassRule
@@ -70,9 +69,6 @@ class Ensemble(Frozen):
     evidence: float | None = None  # the z against guessing
     held_out_variance: float | None = None  # the `score_variance` of the training rows
     unseen: Array | None = None  # the share of each class that may look like any row
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state if "scales" in state else legacy.ensemble_state(state))
 
     def log_odds(self, values: Array) -> Array:
         """(class, row), without the offsets."""

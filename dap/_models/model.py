@@ -5,10 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from dap._models import legacy
 from dap._models.classifier import Classifier
 from dap._models.pair import Pair
-from dap._models.predictor import Predictor
 from dap._support.types import Array
 
 
@@ -59,11 +57,6 @@ class Model(Classifier[Pair]):
     def transform(self, X: Any) -> Array:
         """The two projections of each row, `X[:, support] @ directions`."""
         return self._predictor.apply(lambda values: values @ self.directions, X)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_predictor" not in state:
-            state = {"_predictor": Predictor(**legacy.model_state(state))}
-        self.__dict__.update(state)
 
     def __repr__(self) -> str:
         first, second = self.classes.tolist()

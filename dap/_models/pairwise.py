@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from dap._models import legacy
 from dap._models.classifier import Classifier
 from dap._models.coupled import Coupled
 from dap._models.model import Model
@@ -58,11 +57,6 @@ class PairwiseModel(Classifier[Coupled]):
     def transform(self, X: Any) -> Array:
         """Two projections for each of `pairs`, side by side."""
         return self._predictor.apply(self._predictor.decision.projections, X)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_predictor" not in state:
-            state = {"_predictor": Predictor(**legacy.pairwise_state(state))}
-        self.__dict__.update(state)
 
     def __repr__(self) -> str:
         sizes = (f"{a}/{b} {len(model.support)}" for (a, b), model in self.pairs.items())

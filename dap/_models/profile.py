@@ -12,7 +12,6 @@ import numpy as np
 from dap._inputs import fields as read
 from dap._inputs.design import matrix_of
 from dap._kernel import column_profiles
-from dap._models import legacy
 from dap._models.pair import Pair
 from dap._models.reference import Classes
 from dap._rules.scale import Scale
@@ -38,9 +37,6 @@ class Profile(Frozen):
     high: Array
     classes: Classes | None = None
     class_range: Array | None = None  # the least and greatest class mean
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(legacy.profile_state(state) if "least_class_mean" in state else state)
 
     @classmethod
     def guessed(cls, support: Array, pairs: Sequence[Pair]) -> Profile:

@@ -8,7 +8,7 @@ import os
 import unicodedata
 from typing import Any
 
-from dap._models import legacy
+from dap._models.migrations import migrated
 from dap._models.predictor import Predictor
 from dap._models.schema import decode_model, encode_model
 from dap._support.atomic import write_atomically
@@ -63,7 +63,7 @@ def read(file: FilePath) -> Predictor[Any]:
         )
     try:
         content = document["model"]
-        model = decode_model(legacy.migrated(content, version))
+        model = decode_model(migrated(content, version))
         if checksum(content) != document["sha256"]:
             raise ValueError("its content does not match its checksum")
     except KeyError as error:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dap._best.result import BestFit
+from dap._blend.result import BestFit
+from dap._paper.result import CrossValidation
 from dap._resampling.result import Evaluation, mean_error, measures_of
 from dap._support.errors import for_command_line
 from dap._support.types import Array
-from dap._tuning.result import CrossValidation
 from dap.io import Dataset
 
 

@@ -7,13 +7,16 @@ it once to every worker, also to those that join or restart later, so no death c
 from __future__ import annotations
 
 import pickle
+import threading
 import uuid
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from dap._support.extras import needs_extra
-from dap._support.memory import reuse_freed_memory
+from dap._support.progress import Advance
+from dap._support.threads import Cancelled, poll, stoppable_by
 
 with needs_extra("dask"):
     from distributed import Client, WorkerPlugin, get_worker
@@ -28,17 +31,22 @@ class _Job(WorkerPlugin):
         self.job = job
 
     def setup(self, worker: Any) -> None:
-        reuse_freed_memory(True)
+        self.stop = threading.Event()
 
     def teardown(self, worker: Any) -> None:
-        reuse_freed_memory(False)
+        self.stop.set()  # Dask cannot cancel a task that has begun
 
 
 def _run_tasks(name: str, indices: range) -> bytes:
     """The results as one pickle: Dask would send each of their many small arrays by itself."""
     plugin = get_worker().plugins[name]
     assert isinstance(plugin, _Job)
-    return dumps([plugin.job(index) for index in indices], protocol=5)
+    results = []
+    with suppress(Cancelled), stoppable_by(plugin.stop):
+        for index in indices:
+            poll()
+            results.append(plugin.job(index))
+    return dumps(results, protocol=5)
 
 
 def _chunks(count: int, threads: int) -> Iterator[range]:
@@ -50,7 +58,9 @@ def _chunks(count: int, threads: int) -> Iterator[range]:
         first += size
 
 
-def run_on_cluster(client: Any, job: Callable[[int], Any], count: int) -> Iterator[Any]:
+def run_on_cluster(
+    client: Any, job: Callable[[int], Any], count: int, advance: Advance
+) -> list[Any]:
     if not isinstance(client, Client):
         raise ValueError(f"client must be a distributed.Client, not {type(client).__name__}")
     name, futures = f"dap-{uuid.uuid4().hex}", []
@@ -59,8 +69,11 @@ def run_on_cluster(client: Any, job: Callable[[int], Any], count: int) -> Iterat
         # A queued cluster has no worker yet, and may get many.
         threads = sum(client.nthreads().values()) or count
         futures = client.map(partial(_run_tasks, name), list(_chunks(count, threads)), pure=False)
+        results = []
         for future in futures:
-            yield from pickle.loads(future.result())
+            results += (chunk := pickle.loads(future.result()))
+            advance(len(chunk))
+        return results
     finally:
         client.cancel(futures)
         client.unregister_worker_plugin(name)

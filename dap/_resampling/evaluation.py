@@ -8,23 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dap._best.search import BestPlan
+from dap._blend.search import BestPlan
 from dap._inputs import defaults
 from dap._inputs.design import Features
 from dap._inputs.labels import as_vector, encode
 from dap._inputs.parameters import class_priors, fraction, whole_number
 from dap._models import adaptation
-from dap._path.diagnostics import Diagnostics
 from dap._resampling.diagnosis import Tests, positive_code
 from dap._resampling.features import frequencies_of
 from dap._resampling.interval import auc_interval, rate_interval
 from dap._resampling.method import method_name, method_of
 from dap._resampling.result import Evaluation
-from dap._resampling.runner import Runner
+from dap._resampling.runner import run
 from dap._resampling.study import HeldOut, MeanFilling, Study, error_rates_by
 from dap._rules.calibration import log_of
 from dap._support.errors import DataWarning, listing, warn
 from dap._support.types import Array
+from dap._tuning.diagnostics import Diagnostics
 from dap._tuning.evidence import HeldOutRows
 from dap._tuning.folds import Split
 from dap._tuning.scoring import auc
@@ -84,7 +84,7 @@ def evaluate(
     if names is not None:
         splits = _check_batches(study, names)
     job = partial(_one_split, study, _included_alone(study), test_size, names)
-    outcomes, diagnostics = Runner(n_jobs, client, progress).run(job, splits, "split")
+    outcomes, diagnostics = run(job, splits, "split", n_jobs, client, progress)
     result, diagnostics = _summarize(study, outcomes, diagnostics, code, names)
     diagnostics.report()
     return result

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from dap._best.result import BestFit
+from dap._blend.result import BestFit
 from dap._inputs import defaults
 from dap._inputs.design import Features
 from dap._inputs.labels import check_grouping, check_labels
 from dap._inputs.tables import column_names
-from dap._path.diagnostics import Diagnostics
+from dap._paper.result import CrossValidation
 from dap._resampling.method import method_name, method_of
-from dap._resampling.runner import Runner, root_seed
+from dap._resampling.runner import root_seed, run
 from dap._support.errors import listing, warn, with_cautions
 from dap._support.extras import data_frame
 from dap._support.types import Array
-from dap._tuning.fitting import Method
-from dap._tuning.result import CrossValidation
+from dap._tuning.diagnostics import Diagnostics
+from dap._tuning.method import Method
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +115,7 @@ def fit_many(
     vectors = {f"outcome {name!r}": y for name, y in zip(names, outcomes, strict=True)}
     group_codes, batch_codes = check_grouping(X, data.shape, groups, batches, **vectors)
     job = partial(_one_outcome, data, outcomes, tuned, group_codes, batch_codes, root_seed(seed))
-    results, diagnostics = Runner(n_jobs, client, progress).run(job, len(names), "outcome")
+    results, diagnostics = run(job, len(names), "outcome", n_jobs, client, progress)
     named = [(name, result) for name, (result, _) in zip(names, results, strict=True)]
     weak = [name for name, (_, no_evidence) in zip(names, results, strict=True) if no_evidence]
     if weak:

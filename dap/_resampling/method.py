@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from dap._best.search import BestPlan
+from dap._blend.search import BestPlan
 from dap._inputs.parameters import known_options, one_of
-from dap._tuning.fitting import Method
-from dap._tuning.plan import Plan
-from dap._tuning.search import CrossValidator
+from dap._paper.options import Plan
+from dap._paper.tuning import CrossValidator
+from dap._tuning.method import Method
 
 METHODS = ("paper", "auto", "best")
 

@@ -12,14 +12,14 @@ import numpy as np
 from dap._inputs import defaults
 from dap._inputs.labels import Labels
 from dap._inputs.parameters import whole_number
-from dap._path.diagnostics import Diagnostics
+from dap._paper.selection import TIE
 from dap._resampling.method import method_name, method_of
-from dap._resampling.runner import Runner
+from dap._resampling.runner import run
 from dap._resampling.study import Study, error_rates_by
 from dap._support.extras import data_frame
 from dap._support.types import Array, Frozen
+from dap._tuning.diagnostics import Diagnostics
 from dap._tuning.folds import group_profiles, make_folds
-from dap._tuning.selection import TIE
 
 OUTER_FOLDS = 5
 
@@ -88,7 +88,7 @@ def permutation_test(
     tuned = method_of(method_name(method, auto), options, batches, only_to_test=True)
     study = Study.checked(X, y, groups, batches, seed, feature_names, tuned)
     job = partial(_one_labelling, study, _outer_folds(study.groups, options.get("folds")))
-    errors, diagnostics = Runner(n_jobs, client, progress).run(job, count, "permutation")
+    errors, diagnostics = run(job, count, "permutation", n_jobs, client, progress)
     diagnostics.report()
     return PermutationTest(errors[0], np.array(errors[1:]))
 

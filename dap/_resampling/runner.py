@@ -1,26 +1,26 @@
-"""The one runner under all resampling: local workers, joblib's back ends, or a Dask cluster."""
+"""The one runner under all resampling: threads, joblib's back ends, or a Dask cluster."""
 
 from __future__ import annotations
 
+import math
 import sys
-from collections.abc import Callable, Generator
-from contextlib import closing
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from dap._inputs.parameters import generator, worker_count
-from dap._path.diagnostics import Diagnostics
-from dap._resampling.processes import run_on_processes
 from dap._support.blas import one_blas_thread
-from dap._support.extras import needs_extra
-from dap._support.memory import keep_small_arrays
-from dap._support.progress import Progress
+from dap._support.progress import Advance, progress_bar
 from dap._support.threads import run_all
+from dap._tuning.diagnostics import Diagnostics
 
 T = TypeVar("T")
+
+WORTH_PROCESSES = 2.0  # seconds of work left: twice what a process takes to import its libraries
+BATCH_SECONDS = 1.0  # of work that is sent at once, so that sending X costs little beside it
 
 
 def root_seed(seed: Any) -> int:
@@ -29,68 +29,88 @@ def root_seed(seed: Any) -> int:
     return int(seed) if isinstance(seed, (int, np.integer)) else int(rng.integers(2**63))
 
 
-def _on_one_thread(job: Callable[[int], T], index: int) -> T:
+def run(
+    job: Callable[[int], tuple[T, Diagnostics]],
+    count: int,
+    unit: str,
+    n_jobs: int | None,
+    client: Any,
+    progress: bool | None,
+) -> tuple[list[T], Diagnostics]:
+    """`job(0)`, `job(1)`, ... in order, and what to warn of once for all. The job holds X."""
+    job = partial(_on_one_blas_thread, job)
+    workers, backend = _configuration(n_jobs)
+    client = getattr(backend, "client", None) if client is None else client
+    with progress_bar(count, unit, progress) as advance, one_blas_thread():
+        if client is not None:
+            from dap._resampling.cluster import run_on_cluster
+
+            outcomes = run_on_cluster(client, job, count, advance)
+        elif workers == 1 or getattr(backend, "uses_threads", False) or _in_a_child_process():
+            outcomes = _on_threads(job, range(count), workers, advance)
+        else:
+            outcomes = _on_processes_if_long(job, count, workers, backend, advance)
+    results, diagnostics = zip(*outcomes, strict=True)
+    return list(results), Diagnostics.merged(diagnostics)
+
+
+def _on_one_blas_thread(job: Callable[[int], T], index: int) -> T:
     """Again for each task, since it may run in another process."""
-    keep_small_arrays()
     with one_blas_thread():
         return job(index)
 
 
-def _threads_were_asked_for() -> bool:
-    joblib = sys.modules.get("joblib")
-    return joblib is not None and isinstance(
-        joblib.parallel.get_active_backend()[0], joblib.parallel.ThreadingBackend
-    )
+def _configuration(n_jobs: int | None) -> tuple[int, Any]:
+    """The workers and joblib's back end, as `n_jobs` and any `joblib.parallel_config` say."""
+    if worker_count(n_jobs) == 1 and "joblib" not in sys.modules:  # spares its import
+        return 1, None
+    from joblib.parallel import get_active_backend
+
+    backend, configured = get_active_backend()
+    return worker_count(configured if n_jobs is None else n_jobs), backend
 
 
-@dataclass(frozen=True)
-class Runner:
-    n_jobs: int | None
-    client: Any
-    progress: bool | None
+def _in_a_child_process() -> bool:
+    """It could not exit until joblib's idle workers had."""
+    import multiprocessing
 
-    def run(
-        self, job: Callable[[int], tuple[T, Diagnostics]], count: int, unit: str
-    ) -> tuple[list[T], Diagnostics]:
-        """`job(0)`, `job(1)`, ... in order, and what to warn of once for all. The job holds X."""
-        with Progress(count, unit, self.progress) as progress, one_blas_thread():
-            outcomes = self._outcomes(partial(_on_one_thread, job), count, progress)
-            results, diagnostics = zip(*outcomes, strict=True)
-        return list(results), Diagnostics.merged(diagnostics)
+    return multiprocessing.parent_process() is not None
 
-    def _outcomes(self, job: Callable[[int], T], count: int, progress: Progress) -> list[T]:
-        def counted(outcome: T) -> T:
-            progress.advance()
-            return outcome
 
-        workers = self._own_threads()
-        if workers is not None and workers > 1 and not _threads_were_asked_for():
-            return run_on_processes(job, count, workers, progress)
-        if workers is not None:
-            return run_all([partial(lambda k: counted(job(k)), k) for k in range(count)], workers)
-        with closing(self._elsewhere(job, count)) as outcomes:
-            return list(map(counted, outcomes))
+def _on_threads(job: Callable[[int], T], indices: range, workers: int, advance: Advance) -> list[T]:
+    def task(index: int) -> T:
+        outcome = job(index)
+        advance(1)
+        return outcome
 
-    def _own_threads(self) -> int | None:
-        """How many; None if a client or `joblib.parallel_config` asks for another back end."""
-        workers = worker_count(self.n_jobs)
-        if self.client is not None:
-            return None
-        if (joblib := sys.modules.get("joblib")) is None:  # then no context of its can be active
-            return workers
-        backend, configured = joblib.parallel.get_active_backend(prefer="threads")
-        if not isinstance(backend, joblib.parallel.ThreadingBackend):
-            return None
-        return worker_count(configured) if self.n_jobs is None else workers
+    return run_all([partial(task, index) for index in indices], workers)
 
-    def _elsewhere(self, job: Callable[[int], T], count: int) -> Generator[T, None, None]:
-        with needs_extra("parallel"):
-            import joblib
-        client = self.client or getattr(joblib.parallel.get_active_backend()[0], "client", None)
-        if client is not None:
-            from dap._resampling.cluster import run_on_cluster
 
-            yield from run_on_cluster(client, job, count)
-        else:
-            parallel = joblib.Parallel(self.n_jobs, return_as="generator")
-            yield from parallel(joblib.delayed(job)(index) for index in range(count))
+def _on_processes_if_long(
+    job: Callable[[int], T], count: int, workers: int, backend: Any, advance: Advance
+) -> list[T]:
+    """Small fits mostly hold the interpreter lock, but a short run must not wait for processes.
+
+    So one round runs on threads, and its time shows how long the rest would take.
+    """
+    first, rest = range(min(workers, count)), range(workers, count)
+    start = time.perf_counter()
+    outcomes = _on_threads(job, first, workers, advance)
+    seconds_each = (time.perf_counter() - start) / len(first)
+    if seconds_each * len(rest) < WORTH_PROCESSES:
+        return outcomes + _on_threads(job, rest, workers, advance)
+    batch_size = math.ceil(min(BATCH_SECONDS / seconds_each, len(rest) / (8 * workers)))
+    for outcome in _on_joblib(job, rest, workers, backend, batch_size):
+        outcomes.append(outcome)
+        advance(1)
+    return outcomes
+
+
+def _on_joblib(
+    job: Callable[[int], T], indices: range, workers: int, backend: Any, batch_size: int
+) -> Iterator[T]:
+    import joblib
+
+    return_as = "generator" if backend.supports_return_generator else "list"
+    parallel = joblib.Parallel(workers, return_as=return_as, batch_size=batch_size)
+    yield from parallel(joblib.delayed(job)(index) for index in indices)

@@ -14,12 +14,12 @@ from dap._inputs.preprocessing import Preprocessing
 from dap._inputs.tables import Named, is_sparse
 from dap._models.classifier import predictor_of
 from dap._models.predictor import Predictor
-from dap._path.diagnostics import Diagnostics
 from dap._resampling.runner import root_seed
 from dap._rules.calibration import sigmoid
 from dap._support.types import Array
-from dap._tuning.fitting import Method
+from dap._tuning.diagnostics import Diagnostics
 from dap._tuning.folds import Split, check_classes_span_groups, random_split, rows_by_class
+from dap._tuning.method import Method
 
 
 class HeldOut(NamedTuple):

@@ -1,51 +1,33 @@
-"""A progress bar that costs nothing until a run turns out to be long."""
+"""Progress bars for long runs."""
 
 from __future__ import annotations
 
-import importlib.util
 import sys
-import threading
-import time
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeAlias
 
-from dap._support.extras import needs_extra
+Advance: TypeAlias = Callable[[int], object]
 
-DELAY = 2.0  # seconds before a bar appears
+DELAY = 2.0  # seconds before a bar appears unasked
+
+
+def unwatched(count: int) -> None:
+    """The `Advance` of a run that shows no bar."""
 
 
 def _is_watched() -> bool:
     in_notebook = hasattr(sys.modules.get("ipykernel"), "kernelapp")
-    on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    return (in_notebook or on_terminal) and importlib.util.find_spec("tqdm") is not None
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
-class Progress:
-    """A context. With `wanted` None, it shows on a terminal or in a notebook."""
+@contextmanager
+def progress_bar(total: int, unit: str, wanted: bool | None = None) -> Iterator[Advance]:
+    """With `wanted` None, it shows on a terminal or in a notebook."""
+    if not (_is_watched() if wanted is None else wanted):
+        yield unwatched
+        return
+    from tqdm import tqdm
 
-    def __init__(self, total: int, unit: str, wanted: bool | None = None) -> None:
-        self._total, self._unit, self._wanted = total, unit, wanted
-        self._due = time.monotonic() + (0 if wanted else DELAY)
-        self._done, self._lock = 0, threading.Lock()
-        self._bar: Any = None
-
-    def advance(self, count: int = 1) -> None:
-        with self._lock:
-            if self._bar is None and self._wanted is not False and time.monotonic() >= self._due:
-                self._wanted = self._wanted or _is_watched()
-                self._bar = self._open() if self._wanted else None
-            self._done += count
-            if self._bar is not None:
-                self._bar.update(count)
-
-    def _open(self) -> Any:
-        with needs_extra("parallel"):
-            from tqdm import tqdm
-        return tqdm(total=self._total, initial=self._done, unit=self._unit, leave=False)
-
-    def __enter__(self) -> Progress:
-        self.advance(0)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+    with tqdm(total=total, unit=unit, leave=False, delay=0 if wanted else DELAY) as bar:
+        yield bar.update

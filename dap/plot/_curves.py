@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from dap._best.result import BestFit
+from dap._blend.result import BestFit
 from dap._inputs.labels import as_vector, check_length
 from dap._inputs.parameters import whole_number
-from dap._path.path import PairwisePath, Path
+from dap._paper.path import PairwisePath, Path
+from dap._paper.result import CrossValidation
 from dap._resampling.interval import Sample, rate_interval
 from dap._support.types import Array
-from dap._tuning.result import CrossValidation
 from dap.plot._style import COLOURS, GREY, MARKERS, axes_or_new, legend_of, shortened
 
 _SCORE_NAMES = {"brier": "Brier score", "auc": "AUC"}

@@ -11,8 +11,8 @@ from dap._inputs.labels import as_vector, check_length
 from dap._models.classifier import predictor_of
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
+from dap._paper.result import CrossValidation
 from dap._support.types import Array
-from dap._tuning.result import CrossValidation
 from dap.plot._style import GREY, axes_or_new, legend_of, style_of
 
 

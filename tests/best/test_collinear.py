@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dap._best.ranking import are_collinear
+from dap._blend.ranking import are_collinear
 
 RNG = np.random.default_rng(0)
 NORMAL = RNG.standard_normal((100, 80))

@@ -9,7 +9,7 @@ from oracle import assert_probabilities, sample, several_classes
 from scipy import sparse
 
 import dap
-from dap._best import constants
+from dap._blend import constants
 from dap.datasets import simulate, simulate_counts
 
 

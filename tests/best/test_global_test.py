@@ -8,8 +8,8 @@ from scipy import sparse
 from trainings import training_of
 
 import dap
-from dap._best import constants, reasons
-from dap._best.global_test import mantel_p_value
+from dap._blend import constants, reasons
+from dap._blend.global_test import mantel_p_value
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_matrix])

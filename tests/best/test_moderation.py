@@ -7,7 +7,7 @@ from scipy.special import expit, softmax
 from scipy.stats import norm
 
 import dap
-from dap._best.calibration import unseen_shares
+from dap._blend.calibration import unseen_shares
 from dap._models.ensemble import Ensemble
 from dap._rules.calibration import moderated
 

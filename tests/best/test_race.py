@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from trainings import training_of
 
-from dap._best import blending
-from dap._best.blending import race
+from dap._blend import blending
+from dap._blend.blending import race
 from dap._support.progress import Progress
 from dap._tuning.evidence import HeldOutRows
 
@@ -64,7 +64,7 @@ def test_two_mistakes_stop_a_member_beside_a_nearly_perfect_one(monkeypatch):
     training = training_of(np.random.default_rng(0).standard_normal((200, 2)), y)
     wrong = training.folds[0].test[[0, -1]]
     assert folds_run(y, [9, 9, 9], wrong) == [5, 5, 1]
-    monkeypatch.setattr("dap._best.constants.OUTCLASSED", (np.inf, 1))
+    monkeypatch.setattr("dap._blend.constants.OUTCLASSED", (np.inf, 1))
     assert folds_run(y, [9, 9, 9], wrong) == [5, 5, 5]
 
 

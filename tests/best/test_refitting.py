@@ -5,8 +5,8 @@ import pytest
 from harness import shapes
 
 import dap
-from dap._best import refitting
-from dap._best.members import Binned, Curved, Linear, Quadratic
+from dap._blend import refitting
+from dap._blend.members import Binned, Curved, Linear, Quadratic
 
 
 @pytest.fixture

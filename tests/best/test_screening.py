@@ -5,9 +5,9 @@ import pytest
 from scipy import sparse, stats
 from trainings import training_of
 
-from dap._best.correlations import by_components, by_pairs
-from dap._best.modules import principal_loadings
-from dap._best.screening import Screen, count_passing
+from dap._blend.correlations import by_components, by_pairs
+from dap._blend.modules import principal_loadings
+from dap._blend.screening import Screen, count_passing
 from dap._kernel import Correlations
 
 

@@ -13,8 +13,8 @@ from scipy import sparse, stats
 from trainings import training_of
 
 import dap
-from dap._best.members import ranked_members
-from dap._best.ranking import Ranking
+from dap._blend.members import ranked_members
+from dap._blend.ranking import Ranking
 
 
 @pytest.mark.parametrize(
@@ -285,7 +285,7 @@ def test_faint_independent_markers_gain_from_shrunken_centroids():
     def others(*given):
         return [member for member in ranked_members(*given) if member.role != "shrunken"]
 
-    with mock.patch("dap._best.search.ranked_members", others):
+    with mock.patch("dap._blend.search.ranked_members", others):
         without = mean_error()
     assert mean_error() < without - 0.01
 

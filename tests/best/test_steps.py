@@ -13,13 +13,13 @@ from scipy.special import log_softmax
 from trainings import training_of
 
 import dap
-from dap._best import all_features, blending, constants, search
-from dap._best.calibration import calibrate, winsorized
-from dap._best.latent import LatentFactors
-from dap._best.members import Linear
-from dap._best.orders import largest
-from dap._best.ranking import Ranking, nearest_pairs
-from dap._best.training import Training, View
+from dap._blend import all_features, blending, constants, search
+from dap._blend.calibration import calibrate, winsorized
+from dap._blend.latent import LatentFactors
+from dap._blend.members import Linear
+from dap._blend.orders import largest
+from dap._blend.ranking import Ranking, nearest_pairs
+from dap._blend.training import Training, View
 from dap._inputs import defaults
 from dap._models.classifier import predictor_of
 from dap._rules.anova import Anova, from_medians, q_values

@@ -9,8 +9,8 @@ from scipy import sparse
 from sklearn.base import clone
 
 import dap
-from dap._best import all_features
-from dap._best.calibration import with_batch_mixes
+from dap._blend import all_features
+from dap._blend.calibration import with_batch_mixes
 from dap._resampling import permutation
 from dap.sklearn import DAPBestClassifier
 

@@ -10,11 +10,11 @@ from sklearn import metrics
 import dap
 from dap._kernel import calibrate_cells
 from dap._models.classifier import predictor_of
+from dap._paper.selection import sparsest_level
 from dap._rules.calibration import compress, smoothed_targets
 from dap._rules.coupling import class_pairs, couple
 from dap._rules.features import GRID
 from dap._tuning.scoring import auc
-from dap._tuning.selection import sparsest_level
 from dap.datasets import simulate, simulate_counts
 
 X, y = sample(60, 40, shift=0.7)

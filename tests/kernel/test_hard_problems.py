@@ -7,8 +7,8 @@ from scipy import sparse
 
 import dap
 from dap._kernel import add_odds, backends, calibrate_cells, use_backend
+from dap._paper import trial
 from dap._support import memory, progress
-from dap._tuning import trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:dap", "error::dap.ConvergenceWarning")
 
@@ -94,7 +94,7 @@ def test_many_classes_agree_on_threads_and_without_kept_odds(form, monkeypatch):
 def test_a_fit_too_large_for_memory_says_so_at_the_start(fit, monkeypatch):
     monkeypatch.setattr(memory, "_TRIFLE", 0)
     monkeypatch.setattr(memory, "available", lambda: 1000)
-    monkeypatch.setattr("dap._path.solutions.Solver", None)  # any solving would fail otherwise
+    monkeypatch.setattr("dap._paper.solving.Solver", None)  # any solving would fail otherwise
     with pytest.raises(MemoryError, match=r"needs about .* GB"):
         fit(*several_classes())
 

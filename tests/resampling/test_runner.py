@@ -15,9 +15,9 @@ from distributed import Client, LocalCluster
 from oracle import sample
 
 import dap
-from dap._path.diagnostics import Diagnostics
 from dap._resampling import processes, runner
 from dap._support import progress
+from dap._tuning.diagnostics import Diagnostics
 
 X, y = sample(50, 100)
 CALLS = [

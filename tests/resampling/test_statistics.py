@@ -65,9 +65,9 @@ def test_evaluate_scores_a_split_as_one_would_by_hand():
 def test_groups_stay_together_outside_and_inside(monkeypatch):
     twins, labels = (np.repeat(part, 3, axis=0) for part in noise(0, 30))
     groups, folds = np.repeat(np.arange(30), 3), []
-    layout = dap._tuning.search.Layout
+    layout = dap._paper.tuning.Layout
     monkeypatch.setattr(
-        "dap._tuning.search.Layout", lambda *given: folds.extend(given[1]) or layout(*given)
+        "dap._paper.tuning.Layout", lambda *given: folds.extend(given[1]) or layout(*given)
     )
     together = dap.evaluate(twins, labels, 20, groups=groups.astype(str))
     assert len(folds) == 100

@@ -1,5 +1,5 @@
 # Whether a class's correlations are beyond chance, and unlike the other classes'.
-# dap/_best/correlations.py sets the levels. A sum is widely based if its square, over the sum of
+# dap/_blend/correlations.py sets the levels. A sum is widely based if its square, over the sum of
 # its terms' squares, is above `fewest_rows`.
 
 cdef inline double fisher(double correlation) noexcept nogil:

@@ -1,4 +1,4 @@
-# Temperature scaling with an offset for each class. dap/_best/calibration.py says what is fitted.
+# Temperature scaling with an offset for each class. dap/_blend/calibration.py says what is fitted.
 
 cdef int MOST_NEWTON_STEPS = 25
 cdef double CONVERGED = 0.03    # a step squares its error, so the next would be about a thousandth

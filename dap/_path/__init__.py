@@ -1,1 +1,0 @@
-"""Solving along a grid of lambdas."""
