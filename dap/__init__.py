@@ -1,6 +1,6 @@
 """Discriminant analysis via projections: a sparse quadratic classifier for wide data.
 
-best = dap.fit_best(X, y)  # dap.fit_cv(X, y) is exactly the paper's method
+best = dap.fit_best(X, y)  # dap.fit_cv(X, y) is the paper's method
 best.model.predict(X_new), best.model.selected_names
 """
 
@@ -29,18 +29,22 @@ from dap._support.errors import (
 if TYPE_CHECKING:
     from dap._blend.fitting import fit_best
     from dap._blend.result import BestFit
-    from dap._resampling.diagnosis import OperatingPoint
-    from dap._resampling.evaluation import Evaluation, evaluate
+    from dap._resampling.calls import OperatingPoint
+    from dap._resampling.evaluation import evaluate
     from dap._resampling.many import ManyFits, fit_many
     from dap._resampling.permutation import PermutationTest, permutation_test
+    from dap._resampling.result import Evaluation
     from dap._resampling.stability import Stability, stability
+    from dap._resampling.validation import Validation, validate
 
 # Loaded on first use, to keep `import dap` quick.
 _LAZY = {
     "BestFit": "dap._blend.result",
     "fit_best": "dap._blend.fitting",
-    "Evaluation": "dap._resampling.evaluation",
-    "OperatingPoint": "dap._resampling.diagnosis",
+    "Evaluation": "dap._resampling.result",
+    "Validation": "dap._resampling.validation",
+    "validate": "dap._resampling.validation",
+    "OperatingPoint": "dap._resampling.calls",
     "evaluate": "dap._resampling.evaluation",
     "ManyFits": "dap._resampling.many",
     "fit_many": "dap._resampling.many",
@@ -69,6 +73,7 @@ __all__ = [
     "Path",
     "PermutationTest",
     "Stability",
+    "Validation",
     "backend",
     "evaluate",
     "fit",
@@ -80,6 +85,7 @@ __all__ = [
     "load",
     "permutation_test",
     "stability",
+    "validate",
 ]
 
 _old_pickles.register()

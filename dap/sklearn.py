@@ -10,10 +10,11 @@ import numpy as np
 from dap._blend.fitting import fit_best
 from dap._inputs import defaults
 from dap._inputs.labels import check_row_order
+from dap._inputs.parameters import one_of
 from dap._inputs.tables import column_names, is_annotated, unannotated
 from dap._paper.fitting import fit_at, fit_auto, fit_cv
 from dap._support.extras import needs_extra
-from dap._support.types import Array
+from dap._support.types import PICKLE_UPGRADES, Array
 
 with needs_extra("sklearn"):
     from sklearn.base import (
@@ -49,17 +50,25 @@ class _Adapter(ClassifierMixin, BaseEstimator):
 
     def _accepted(self) -> dict[str, Any]:
         finite = "allow-nan" if getattr(self, "impute", False) else True
-        return {**_ACCEPTED, "ensure_all_finite": finite}
+        words = {} if getattr(self, "include", None) is None else {"dtype": None}
+        return {**_ACCEPTED, "ensure_all_finite": finite, **words}
 
     def _new_data(self, X: Any) -> Any:
-        """The model itself matches an AnnData's columns by name."""
+        """The model itself finds named columns, in any order, and reads only those it needs."""
         check_is_fitted(self)
-        return X if is_annotated(X) else validate_data(self, X, reset=False, **self._accepted())
+        if is_annotated(X) or (hasattr(self, "feature_names_in_") and column_names(X) is not None):
+            return X
+        return validate_data(self, X, reset=False, **self._accepted())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for kind in type(self).__mro__:
+            state = PICKLE_UPGRADES.get(kind.__name__, dict)(state)
+        super().__setstate__(state)
 
     def adapt(self, X: Any, y: Any = None, priors: Any = None) -> Any:
         """A copy whose model is adapted to the cohort X, as by `dap.Model.adapt`.
 
-        Without `y` or `priors`, the cohort must have about the training mix of classes.
+        It needs some known labels in `y`, or the cohort's mix of classes as `priors`.
         """
         cohort, adapted = self._new_data(X), copy.copy(self)
         adapted.model_ = self.model_.adapt(cohort, y, priors)
@@ -72,21 +81,21 @@ class _Adapter(ClassifierMixin, BaseEstimator):
         folds = defaults.FOLDS if self.cv is None else self.cv
         return {"folds": folds, "seed": seed, "n_jobs": self.n_jobs}
 
-    def _ask(self, method: str, X: Any) -> Array:
+    def _ask(self, method: str, X: Any, **options: Any) -> Array:
         rows = self._new_data(X)
-        return getattr(self.model_, method)(rows)
+        return getattr(self.model_, method)(rows, **options)
 
-    def predict(self, X: Any) -> Array:
-        """The most probable label for each row."""
-        return self._ask("predict", X)
+    def predict(self, X: Any, batches: Any = None) -> Array:
+        """The most probable label for each row. `batches` is as in `dap.BestModel.predict`."""
+        return self._ask("predict", X, batches=batches)
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Any, batches: Any = None) -> Array:
         """Rows by `classes_`."""
-        return self._ask("predict_proba", X)
+        return self._ask("predict_proba", X, batches=batches)
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: Any, batches: Any = None) -> Array:
         """The log-odds of `classes_[1]`; with more classes, their log-probabilities."""
-        return self._ask("decision_function", X)
+        return self._ask("decision_function", X, batches=batches)
 
     def get_support(self, indices: bool = False) -> Array:
         """A mask of the selected features, or their indices."""
@@ -155,7 +164,7 @@ class DAPClassifier(_Projecting):
 
 
 class DAPClassifierCV(_Projecting):
-    """`dap.fit_cv` as an estimator; with `auto=True`, `dap.fit_auto`.
+    """`dap.fit_cv` as an estimator; with `method="auto"`, `dap.fit_auto`.
 
     Arguments not listed are theirs. Those left at None take the chosen function's default.
 
@@ -173,7 +182,7 @@ class DAPClassifierCV(_Projecting):
     def __init__(
         self,
         *,
-        auto: bool = False,
+        method: str = "paper",
         lambdas: Any = defaults.LAMBDAS,
         lambda_min_ratio: float = defaults.LAMBDA_MIN_RATIO,
         cv: Any = defaults.FOLDS,
@@ -187,7 +196,7 @@ class DAPClassifierCV(_Projecting):
         n_jobs: int | None = None,
         random_state: Any = defaults.SEED,
     ) -> None:
-        self.auto = auto
+        self.method = method
         self.lambdas = lambdas
         self.lambda_min_ratio = lambda_min_ratio
         self.cv = cv
@@ -207,7 +216,9 @@ class DAPClassifierCV(_Projecting):
         for name in ("lambdas", "lambda_min_ratio", "select", "scoring", "shrinkage", "rule"):
             if getattr(self, name) is not None:
                 options[name] = getattr(self, name)
-        tune: Any = fit_auto if self.auto else fit_cv
+        tune: Any = (
+            fit_cv if one_of("method", self.method, ("paper", "auto")) == "paper" else fit_auto
+        )
         self.cv_ = tune(
             X, y, groups=groups, tol=self.tol, max_iter=self.max_iter, **self._tuning(), **options
         )
@@ -225,6 +236,8 @@ class DAPBestClassifier(_Adapter):
         random_state: For the folds, when `cv` is a number.
         count_transform: That function's `transform`. scikit-learn takes any estimator with an
             attribute of that name for a transformer.
+        linear: That function's. The weights are of squashed values, not of X, so they are in
+            `model_.coefficients()`, and there is no `coef_`.
 
     Attributes:
         model_: The fitted `dap.BestModel`.
@@ -242,6 +255,7 @@ class DAPBestClassifier(_Adapter):
         include: Any = None,
         impute: bool = False,
         count_transform: str | None = None,
+        linear: bool = False,
     ) -> None:
         self.max_features = max_features
         self.cv = cv
@@ -251,10 +265,7 @@ class DAPBestClassifier(_Adapter):
         self.include = include
         self.impute = impute
         self.count_transform = count_transform
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        added = {"include": None, "impute": False, "count_transform": None}  # since 4ff5348
-        super().__setstate__(added | state)
+        self.linear = linear
 
     def fit(self, X: Any, y: Any, groups: Any = None, batches: Any = None) -> DAPBestClassifier:
         """Tune and fit. Rows of one group stay in one fold, and shifts of batches are taken out."""
@@ -264,6 +275,7 @@ class DAPBestClassifier(_Adapter):
             "include": self.include,
             "impute": self.impute,
             "transform": self.count_transform,
+            "linear": self.linear,
         }
         self.best_ = fit_best(
             X, y, self.max_features, groups=groups, batches=batches, **self._tuning(), **options

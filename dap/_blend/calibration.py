@@ -1,48 +1,36 @@
-"""Calibrating out-of-fold log-odds: one routine for every rule and for their blend.
-
-p = softmax(slope * score + offsets) is bias-corrected temperature scaling (Alexandari, Kundaje and
-Shrikumar, 2020). The offsets matter: selection pushes a small class's mean too far out.
-"""
+"""Calibrating out-of-fold log-odds, for every rule and for their blend; and the priors' part."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from dap._blend import constants
-from dap._kernel import scale_temperatures
+from dap._rules.calibration import Temperatures, temperatures
 from dap._support.types import Array
 from dap._tuning.evidence import HeldOutRows, class_by_batch
-
-
-class Calibrated(NamedTuple):
-    """Each field has a first axis of rules."""
-
-    slopes: Array
-    offsets: Array  # rule, class
-    losses: Array  # rule, row: the Brier score, halved
-    errors: Array
 
 
 def corrected(scores: Array, rows: HeldOutRows) -> Array:
     """Out-of-fold log-odds (rule, class, row), ready to be calibrated."""
     scores = winsorized(scores, rows.codes)
-    return scores if rows.leans is None else with_batch_mixes(scores, rows.codes, rows.leans)
+    if rows.batch_class_imbalance is None:
+        return scores
+    return with_batch_mixes(scores, rows.codes, rows.batch_class_imbalance)
 
 
-def with_batch_mixes(scores: Array, codes: Array, leans: Array) -> Array:
+def with_batch_mixes(scores: Array, codes: Array, imbalance: Array) -> Array:
     """Centring a batch takes out its mix of classes too. This puts that back.
 
     The classes' effects on the scores are fitted within the batches, by least squares. The ridge
     of one row is for classes that share no batch.
     """
-    n_classes = leans.shape[1]
-    within = np.eye(n_classes)[codes] - leans
+    n_classes = imbalance.shape[1]
+    within = np.eye(n_classes)[codes] - imbalance
     within -= within.mean(axis=0)
     effects = scores @ within @ np.linalg.inv(within.T @ within + np.eye(n_classes))
-    return (scores + effects @ leans.T).astype(np.float32)
+    return (scores + effects @ imbalance.T).astype(np.float32)
 
 
 def winsorized(scores: Array, codes: Array) -> Array:
@@ -50,7 +38,7 @@ def winsorized(scores: Array, codes: Array) -> Array:
 
     One wild row can score thousands. It would then decide the slope, and the test against guessing.
     """
-    share, ratio = constants.WINSORIZED
+    share, ratio = constants.WINSORIZED_SHARE, constants.WINSORIZED_RATIO
     place = -1 - math.ceil(share * np.bincount(codes).min())
     spans = np.ptp(scores, axis=1)
     limits = ratio * np.partition(spans, place, axis=1)[:, place, None]
@@ -61,17 +49,30 @@ def winsorized(scores: Array, codes: Array) -> Array:
     return scores * factors[:, None]
 
 
-def calibrate(scores: Array, rows: HeldOutRows) -> Calibrated:
-    """The most likely for log-odds (rule, class, row), with a normal prior on the offsets.
+def calibrate(scores: Array, rows: HeldOutRows) -> Temperatures:
+    """Of log-odds (rule, class, row). The offsets matter: selection pushes a small class far out."""
+    deviation, margin = constants.OFFSET_DEVIATION, constants.LEAST_MARGIN
+    return temperatures(scores, rows.codes, rows.weights, rows.priors, deviation, margin)
 
-    Of n rows, each is taken to belong to its nearest rival class with probability 1 / (n + 2),
-    after Platt (1999). That keeps the slope finite when the folds make no mistake. It is an
-    exponential prior, whose rate is about the rows' mean margin. The rate is at most the mean
-    absolute margin of any class, or one that lies far off would flatten the odds between the rest.
+
+def priors_for_choosing(priors: Array | None, counts: Array) -> Array | None:
+    """As near the given ones as lies between the classes' shares and equality.
+
+    At a prevalence of one in a thousand, the cases would have no say in choosing the model. The
+    rest of the priors only moves its log-odds, by Bayes's rule.
     """
-    scores, stiffness = np.ascontiguousarray(scores, np.float32), constants.OFFSET_DEVIATION**-2
-    fields = scale_temperatures(scores, rows.codes, rows.weights, np.log(rows.priors), stiffness)
-    return Calibrated(*fields)
+    if priors is None:
+        return None
+    shares, equal = counts / counts.sum(), 1 / len(counts)
+    nearest = priors.clip(np.minimum(shares, equal), np.maximum(shares, equal))
+    return priors if np.allclose(nearest, priors) else nearest / nearest.sum()
+
+
+def linear_moderation(scores: Array, evidence: float) -> float:
+    """A formula can only be moderated as a whole: by the factor that a typical call would get."""
+    ordered = np.sort(scores - scores.mean(axis=1, keepdims=True), axis=0)
+    typical_lead = np.median(ordered[-1] - ordered[-2])
+    return float(1 / np.sqrt(1 + np.pi / 8 * (typical_lead / evidence) ** 2))
 
 
 def unseen_shares(codes: Array, groups: Array | None, priors: Array) -> Array | None:

@@ -16,7 +16,7 @@ from dap._rules.anova import noise_edge, q_values
 from dap._support.types import Array
 
 
-class Found(NamedTuple):
+class Discoveries(NamedTuple):
     features: Array
     q_values: Array
 
@@ -41,19 +41,21 @@ def fewest_rows(n: int) -> float:
     return min(constants.FEWEST_ROWS, constants.FEWEST_SHARE * n)
 
 
-def by_pairs(correlations: Correlations, k: int, n: int) -> Found:
+def by_pairs(correlations: Correlations, k: int, n: int) -> Discoveries:
     """A feature's closest correlation in class k must be beyond chance, and unlike the others'."""
     size, rate = correlations.m, constants.PAIR_RATE
     least, shared = correlation_at(bonferroni_z(size - 1, rate), n), bonferroni_z(1, rate)
     linked, by_chance, as_elsewhere = closest_pairs(correlations, k, least, shared, fewest_rows(n))
     rates = q_values(by_chance, size)
     real = (rates <= rate).nonzero()[0]
-    return Found(linked[real], np.maximum(rates[real], q_values(as_elsewhere[real], len(real))))
+    return Discoveries(
+        linked[real], np.maximum(rates[real], q_values(as_elsewhere[real], len(real)))
+    )
 
 
 def by_components(
     correlations: Correlations, k: int, n: int, n_others: int, n_tests: int
-) -> Iterator[Found]:
+) -> Iterator[Discoveries]:
     """Many weak correlations: the features of a principal component that differs in strength.
 
     A feature is no surer than that difference, or a shared component could crowd out clear signals.
@@ -63,6 +65,6 @@ def by_components(
     for loadings, log_ratio in components:
         z = abs(log_ratio) / math.sqrt(2 / n + 2 / n_others)
         if z > level:
-            first = largest(np.abs(loadings), constants.QUADRATIC_SIZES[-1])
+            first = largest(np.abs(loadings), constants.MOST_SCREENED)
             rates = q_values(correlation_p_values(loadings[first], n), n_tests)
-            yield Found(first, np.maximum(rates, n_tests * math.erfc(z / math.sqrt(2))))
+            yield Discoveries(first, np.maximum(rates, n_tests * math.erfc(z / math.sqrt(2))))

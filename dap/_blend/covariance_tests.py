@@ -13,6 +13,7 @@ from dap._blend import constants
 from dap._blend.correlations import bonferroni_z, correlation_at
 from dap._rules.anova import Anova, class_blocks, from_medians
 from dap._rules.linear import unit_rows
+from dap._rules.products import sums_by
 from dap._support.types import Array
 
 MOST_PARTNERS = 3
@@ -22,7 +23,7 @@ def spread_p_values(values: Array, codes: Array, batches: Array) -> Array:
     """Brown and Forsythe's test, on the strata that are large enough for it to be trusted."""
     strata = codes * (batches.max() + 1) + batches
     sizes = np.bincount(strata)
-    trusted = sizes >= constants.CORRELATION_ROWS[0]
+    trusted = sizes >= constants.FEWEST_CLASS_ROWS
     rows = np.flatnonzero(trusted[strata])
     rows = rows[strata[rows].argsort(kind="stable")]
     counts = np.bincount(codes[rows], minlength=codes[-1] + 1)
@@ -74,9 +75,9 @@ def _within_batches(block: Array, batches: Array) -> tuple[Array, int]:
     """The block less each batch's means, and the rows that it is then worth."""
     if not batches.any():
         return block, len(batches)
-    members = batches == np.unique(batches)[:, None]
-    means = block @ members.T / members.sum(axis=1)
-    return block - means @ members, len(batches) - len(members) + 1
+    _, members, sizes = np.unique(batches, return_inverse=True, return_counts=True)
+    means = sums_by(members, block.T) / sizes[:, None]
+    return block - means[members].T, len(batches) - len(sizes) + 1
 
 
 def _strongest(strength: Array) -> dict[int, list[int]]:

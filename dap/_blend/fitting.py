@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from dap._blend.method import BestMethod
 from dap._blend.result import BestFit
-from dap._blend.search import BestPlan
 from dap._inputs import defaults
 from dap._tuning.method import tune
 
@@ -25,32 +25,41 @@ def fit_best(
     include: Any = None,
     impute: bool = False,
     transform: str | None = None,
+    linear: bool = False,
 ) -> BestFit:
     """Fit the most accurate model we have, for any number of classes. Nothing needs setting.
 
-    DAP's paths rank the features. Linear, curved and quadratic rules of many sizes are scored by
-    cross-validation, and the model is their weighted blend. Skewed values need no logarithm first.
-    Where nothing beats guessing, the model is empty and answers with the priors. Arguments not
-    listed are those of `fit_cv`.
+    DAP and forward selection rank the features. Linear, curved and quadratic rules of many sizes
+    are scored by cross-validation, and the model is their weighted blend. Skewed values need no
+    logarithm first. Where nothing clearly beats guessing, the model still ranks, stays near the
+    priors, and warns. Arguments not listed are those of `fit_cv`.
 
     Args:
-        max_features: The model reads no more than these, and fewer where more do not help.
-            None is no limit.
-        priors: They weight every choice and every error that is reported.
+        max_features: The model reads no more than these. It usually takes them all, and its size
+            can change tenfold with the seed: for a panel, set this. None is no limit.
+        priors: They move the probabilities, and weight the errors that are reported. They also
+            weight the choice of the model, as far as making the classes equal.
         batches: Each row's study, site or plate. Shifts between them are fitted beside the
-            classes' differences, and taken out. For a new batch, use `model.adapt`.
-        include: Names or column numbers of features that are always in the model, such as age.
-            They count towards `max_features`, and `transform` leaves them as they are.
+            classes' differences, and the model aligns new rows of those batches likewise. For a new
+            batch, use `model.adapt`.
+        include: Names or column numbers of features that are always in the model, such as age, or
+            sex in two words. They count towards `max_features`, and are not transformed.
         impute: Fill NaN, now and in new data, with the feature's median; or with its minimum, if
-            the gaps are mostly in the faint features, as below a detection limit.
-        transform: "log2", "logcpm" or "logcp10k"; the model applies it to new data too.
+            the gaps are mostly in the faint features, as below a detection limit. An included
+            feature always gets its median.
+        transform: "log2", "logcpm" or "logcp10k"; the model applies it to new data too. By
+            default there is none, unless X is counts whose totals differ between the classes: then
+            it is "logcpm", with a warning. "none" keeps even those as they are.
+        linear: Use only the linear rules on the squashed scale, so that the model is a formula
+            with one weight for each feature: see `BestModel.coefficients`.
     """
-    plan = BestPlan.checked(
+    method = BestMethod.checked(
         max_features=max_features,
         folds=folds,
         priors=priors,
         include=include,
         impute=impute,
         transform=transform,
+        linear=linear,
     )
-    return tune(X, y, plan, groups, seed, n_jobs, feature_names, batches)
+    return tune(X, y, method, groups, seed, n_jobs, feature_names, batches)

@@ -3,212 +3,181 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from dap._blend import constants
-from dap._blend.latent import LatentFactors
 from dap._blend.ranking import Ranking
-from dap._blend.training import Part, Training
-from dap._models.ensemble import view_of
+from dap._blend.screening import Screen
+from dap._blend.training import Training, View
 from dap._rules.binned import BinnedRule
 from dap._rules.calibration import from_deviances
 from dap._rules.factors import FactorRule
-from dap._rules.gaussian import GaussianRule
-from dap._rules.landmarks import LandmarkRule
+from dap._rules.landmarks import Kernel, LandmarkRule
 from dap._rules.linear import LinearRule, Standardized
-from dap._rules.rule import ClassRule, QuadraticRule
+from dap._rules.rule import ClassRule
 from dap._support.types import Array
+from dap._tuning.folds import Fold
 
-Order = Callable[[Part], Array]
-Ladder = Callable[[Array, Array, Sequence[int]], Sequence[QuadraticRule]]  # values, counts, sizes
+Order = Callable[[Fold], Array]
 Term = tuple[Array, float, ClassRule]  # columns, multiplier and rule
 
+RIDGES = {
+    "sparse": (0.01, 0.1, 2.0),  # the first cancels a dilution that is most of every variance
+    "wide": (0.1, 2.0),  # nearly LDA, and mostly ridge
+    "unsquashed": (1e-6, 0.003),  # a baseline or a neighbour must cancel
+    "shrunken": (0.5, 20.0),  # the latter is nearest shrunken centroids, for independent features
+    "curved": (0.03, 0.5),
+}
+KERNEL = Kernel(
+    components=16,
+    bandwidth=0.6,  # a narrower one does worse on the next cohort
+    landmarks=300,  # every row, in most studies
+    linear_penalty=4.0,  # so that the scores have about a third of the variance
+)
+WAVES = 1024  # that stand for the kernel in a model
 
-class Member(ABC):
-    """Rule k reads the first `sizes[k]` columns of the part's `order`."""
 
-    def __init__(self, training: Training, role: str, order: Order, sizes: Array) -> None:
-        self.role, self.order, self.sizes = role, order, sizes
-        self.view = training.view(view_of(role))
+def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Candidate]:
+    def sizes(*steps: int) -> Array:
+        """The included features alone, and with each step more, up to the budget."""
+        totals = {min(len(training.included) + step, budget) for step in (0, *steps)}
+        return np.array(sorted(totals - {0}), np.intp)
 
-    def sizes_on(self, part: Part) -> Array:
+    wide_steps = [120, 500]
+    while wide_steps[-1] < budget:
+        wide_steps.append(2 * wide_steps[-1])
+    few = sizes(1, 2, 3, 5, 7, 10, 14, 20, 30, 50)
+    many = np.setdiff1d(sizes(*wide_steps), few)
+    squashed, plain, screened = training.squashed, training.plain, Screen(training).features
+    members = [
+        # Rule, role, scale, order of the features, and how many of them.
+        Linear("sparse", squashed, ranking.stepwise, few),
+        Linear("wide", squashed, ranking.stepwise, many),
+        Linear("unsquashed", plain, ranking.stepwise, few),
+        Linear("unsquashed", plain, ranking.stepwise, many[-1:]),
+        Shrunken("shrunken", squashed, ranking.by_f, sizes(20, 50, *wide_steps)),
+        Binned("binned", squashed, ranking.by_smooth_test, np.append(few, many)),
+        Curved("curved", squashed, ranking.stepwise, sizes(500)[-1:]),
+        Quadratic("quadratic", squashed, screened, sizes(10, 30, constants.MOST_SCREENED)),
+        # Squashing hides a marker that two or three cases carry, and no test can find it.
+        Quadratic("outlying", plain, ranking.by_spread, sizes(10, 30, 50)),
+    ]
+    return [member for member in members if len(member.sizes)]
+
+
+class Candidate(ABC):
+    """A member before it is weighed. Rule k reads the first `sizes[k]` columns of its `order`."""
+
+    def __init__(self, role: str, view: View, order: Order, sizes: Array) -> None:
+        self.role, self.view, self.order = role, view, order
+        self._distinct_sizes, self._ridges = sizes, RIDGES.get(role, ())
+        self.sizes = np.tile(sizes, max(len(self._ridges), 1))
+
+    def sizes_on(self, fold: Fold) -> Array:
         """Of the rules once they are fitted on its training rows."""
         return self.sizes
 
     @abstractmethod
-    def held_out(self, part: Part) -> Array:
+    def held_out(self, fold: Fold) -> Array:
         """Log-odds (rule, class, test row)."""
 
     @abstractmethod
-    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
-        """The terms of the rules' weighted sum, from the part's training rows."""
+    def fitted(self, fold: Fold, multipliers: Array) -> Iterator[Term]:
+        """The terms of the rules' weighted sum, from the fold's training rows."""
 
 
-class Linear(Member):
-    """Shrinkage LDA on a ladder of sizes."""
+class Linear(Candidate):
+    """Shrinkage LDA."""
 
-    def __init__(self, training: Training, role: str, order: Order, rungs: Array) -> None:
-        self._ridges, self._rungs = constants.RIDGES[role], rungs
-        super().__init__(training, role, order, np.tile(rungs, len(self._ridges)))
+    def _rules(self, fold: Fold, columns: Array) -> LinearRule:
+        data = self._standardized(fold, columns)
+        return LinearRule.ladder(data, self._ridges, self._distinct_sizes)
 
-    def stack(self, part: Part, columns: Array) -> LinearRule:
-        return LinearRule.ladder(self._standardized(part, columns), self._ridges, self._rungs)
+    def _standardized(self, fold: Fold, columns: Array) -> Standardized:
+        if not self.view.scaled.scale.squashes:  # its small ridges need double precision
+            return self.view.standardized(fold, columns, float)
+        return self.view.standardized(fold, columns).weighted(self.view.discounts(fold, columns))
 
-    def _standardized(self, part: Part, columns: Array) -> Standardized:
-        if view_of(self.role) == "plain":  # its small ridges need double precision
-            return self.view.standardized(part, columns, float)
-        return self.view.standardized(part, columns).weighted(self.view.discounts(part, columns))
+    def held_out(self, fold: Fold) -> Array:
+        columns = self.order(fold)[: self.sizes[-1]]
+        return self._rules(fold, columns).log_odds(self.view.held_out_values(fold, columns).T)
 
-    def held_out(self, part: Part) -> Array:
-        columns = self.order(part)[: self.sizes.max()]
-        return self.stack(part, columns).log_odds(self.view.held_out_values(part, columns).T)
-
-    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
-        columns = self.order(part)[: self.sizes[multipliers > 0].max()]
-        yield columns, 1.0, self.stack(part, columns).summed(multipliers)
+    def fitted(self, fold: Fold, multipliers: Array) -> Iterator[Term]:
+        columns = self.order(fold)[: self.sizes[multipliers > 0].max()]
+        yield columns, 1.0, self._rules(fold, columns).summed(multipliers)
 
 
 class Shrunken(Linear):
-    """The class means are adjusted for the latent factors, and then shrunken.
+    """With soft-thresholded centroids: a marker of one class adds only noise to the others'."""
 
-    A marker of one class adds only noise to the means of the others. A feature with no mean left
-    still serves to measure the factors.
-    """
-
-    def __init__(
-        self, training: Training, latent: LatentFactors, order: Order, rungs: Array
-    ) -> None:
-        super().__init__(training, "shrunken", order, rungs)
-        self._latent = latent
-
-    def _standardized(self, part: Part, columns: Array) -> Standardized:
-        data, adjusted = super()._standardized(part, columns), self._latent.adjusted(part)
-        adjusted = adjusted.take(columns)
-        left = adjusted.within * self.view.anovas[part.number].gains[columns] ** 2
-        means = np.ascontiguousarray((adjusted.means - adjusted.centre) * data.gain)
-        return data._replace(means=means).shrunken(part.counts, left)
+    def _standardized(self, fold: Fold, columns: Array) -> Standardized:
+        anova = self.view.anova(fold)
+        variances = anova.within[columns] * anova.gains[columns] ** 2
+        return super()._standardized(fold, columns).shrunken(fold.counts, variances)
 
 
-class Curved(Member):
-    """Kernel discriminant analysis, which has one size."""
+class Curved(Candidate):
+    """Kernel LDA."""
 
-    def __init__(self, training: Training, order: Order, size: int) -> None:
-        super().__init__(training, "curved", order, np.full(len(constants.RIDGES["curved"]), size))
+    def _rules(self, fold: Fold) -> tuple[Array, LandmarkRule]:
+        columns = self.order(fold)[: self.sizes[0]]
+        values = self.view.values(fold, columns, fold.rows)
+        return columns, LandmarkRule.fit(values, fold.counts, KERNEL, self._ridges)
 
-    def _fit(self, part: Part) -> tuple[Array, LandmarkRule]:
-        columns, ridges = self.order(part)[: self.sizes[0]], constants.RIDGES["curved"]
-        values = self.view.values(part, columns, part.rows)
-        return columns, LandmarkRule.fit(values, part.counts, constants.KERNEL, ridges)
+    def held_out(self, fold: Fold) -> Array:
+        columns, rules = self._rules(fold)
+        return rules.log_odds(self.view.held_out_values(fold, columns).T)
 
-    def held_out(self, part: Part) -> Array:
-        columns, rule = self._fit(part)
-        return rule.log_odds(self.view.held_out_values(part, columns).T)
-
-    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
-        columns, rule = self._fit(part)
-        yield columns, 1.0, rule.summed(multipliers).as_waves(constants.WAVES)
+    def fitted(self, fold: Fold, multipliers: Array) -> Iterator[Term]:
+        columns, rules = self._rules(fold)
+        yield columns, 1.0, rules.summed(multipliers).as_waves(WAVES)
 
 
-class Binned(Member):
-    """Naive Bayes. A larger rule only adds terms, so one fit serves every size."""
+class Binned(Candidate):
+    """Naive Bayes on bins. A larger rule only adds terms, so one fit serves every size."""
 
-    def __init__(self, training: Training, edges: Array, order: Order, sizes: Array) -> None:
-        super().__init__(training, "binned", order, sizes)
-        self._edges = edges
+    def _rule(self, fold: Fold, size: int) -> tuple[Array, BinnedRule]:
+        columns = self.order(fold)[:size]
+        values = self.view.values(fold, columns, fold.rows)
+        edges = self.view.scaled.bin_edges()[columns]
+        return columns, BinnedRule.fit(values, edges, fold.counts, constants.ORDER_PENALTY)
 
-    def _fit(self, part: Part, size: int) -> tuple[Array, BinnedRule]:
-        columns = self.order(part)[:size]
-        values, edges = self.view.values(part, columns, part.rows), self._edges[columns]
-        return columns, BinnedRule.fit(values, edges, part.counts, constants.ORDER_PENALTY)
+    def held_out(self, fold: Fold) -> Array:
+        columns, rule = self._rule(fold, self.sizes[-1])
+        return rule.on_first(self.view.held_out_values(fold, columns), self.sizes.tolist())
 
-    def held_out(self, part: Part) -> Array:
-        columns, rule = self._fit(part, self.sizes[-1])
-        return rule.on_first(self.view.held_out_values(part, columns), self.sizes.tolist())
-
-    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
-        columns, rule = self._fit(part, self.sizes[multipliers > 0].max())
+    def fitted(self, fold: Fold, multipliers: Array) -> Iterator[Term]:
+        columns, rule = self._rule(fold, self.sizes[multipliers > 0].max())
         weights = (np.arange(len(columns))[:, None] < self.sizes) @ multipliers
         yield columns, 1.0, rule.weighted(weights)
 
 
-class Quadratic(Member):
-    """QDA, with the covariances that its `ladder` fits. Its order may end early."""
+class Quadratic(Candidate):
+    """QDA with factor covariances. Its order may end early."""
 
-    def __init__(
-        self, training: Training, role: str, ladder: Ladder, order: Order, sizes: Array
-    ) -> None:
-        super().__init__(training, role, order, sizes)
-        self._ladder = ladder
-
-    def sizes_on(self, part: Part) -> Array:
+    def sizes_on(self, fold: Fold) -> Array:
         """At least the first, or a rule with hardly a feature could displace all the others."""
-        return np.minimum(self.sizes, max(len(self.order(part)), self.sizes[0]))
+        return np.minimum(self.sizes, max(len(self.order(fold)), self.sizes[0]))
 
-    def _rules(self, part: Part, wanted: Array) -> Iterator[tuple[Array, int, QuadraticRule]]:
+    def _rules(self, fold: Fold, wanted: Array) -> Iterator[tuple[Array, int, FactorRule]]:
         """Which of the `wanted` sizes each rule stands for, as few features may pass; its size."""
-        columns = self.order(part)[: self.sizes[-1]]
+        columns = self.order(fold)[: self.sizes[-1]]
         sizes = np.minimum(self.sizes, len(columns))
         if distinct := sorted(set(sizes[wanted].tolist()) - {0}):
-            values = self.view.values(part, columns, part.rows)
-            rules = self._ladder(values, part.counts, distinct)
+            values = self.view.values(fold, columns, fold.rows)
+            rules = FactorRule.ladder(values, fold.counts, distinct)
             for size, rule in zip(distinct, rules, strict=True):
                 yield sizes == size, size, rule
 
-    def held_out(self, part: Part) -> Array:
-        test = self.view.held_out_values(part, self.order(part)[: self.sizes[-1]])
-        deviances = np.zeros((len(self.sizes), len(part.counts), len(part.test)))
-        for places, size, rule in self._rules(part, self.sizes > 0):
+    def held_out(self, fold: Fold) -> Array:
+        test = self.view.held_out_values(fold, self.order(fold)[: self.sizes[-1]])
+        deviances = np.zeros((len(self.sizes), len(fold.counts), len(fold.test)))
+        for places, size, rule in self._rules(fold, self.sizes > 0):
             deviances[places] = rule.deviances(test[:size])
         return from_deviances(deviances)
 
-    def fitted(self, part: Part, multipliers: Array) -> Iterator[Term]:
-        for places, size, rule in self._rules(part, multipliers > 0):
-            yield self.order(part)[:size], multipliers[places].sum(), rule
-
-
-def rungs(steps: Sequence[int], included: int, budget: int) -> Array:
-    """Sizes: the included features and each step more, up to the budget."""
-    sizes = {min(included + step, budget) for step in (0, *steps)}
-    return np.array(sorted(sizes - {0}), np.intp)
-
-
-def ranked_members(training: Training, ranking: Ranking, budget: int) -> list[Member]:
-    """The first is the sparse one, which has a rule on the included features alone."""
-    included = len(training.included)
-    steps = list(constants.WIDE_SIZES)
-    while steps[-1] < budget:
-        steps.append(2 * steps[-1])
-    small = rungs(constants.LEADING_SIZES, included, budget)
-    large = rungs(steps, included, budget)
-    large = large[large > small[-1]]
-    members: list[Member] = [
-        Linear(training, "sparse", ranking.stepwise, small),
-        Linear(training, "unsquashed", ranking.stepwise, small),
-    ]
-    if len(large):
-        members.append(Linear(training, "wide", ranking.stepwise, large))
-        members.append(Linear(training, "unsquashed", ranking.stepwise, large[-1:]))
-    binned_sizes = np.append(small, large)
-    shrunken_sizes = rungs([*constants.SHRUNKEN_SIZES, *steps], included, budget)
-    members.append(Binned(training, ranking.edges, ranking.by_smooth_test, binned_sizes))
-    members.append(Shrunken(training, ranking.latent, ranking.adjusted, shrunken_sizes))
-    if budget < min(constants.SMALL_PANEL, training.squashed.varies.sum()):
-        members.append(Binned(training, ranking.edges, ranking.stepwise, binned_sizes))
-        members.append(Shrunken(training, ranking.latent, ranking.stepwise, shrunken_sizes))
-    curved_size = min(budget, included + constants.WIDE_SIZES[-1])
-    members.append(Curved(training, ranking.stepwise, curved_size))
-    by_factors = FactorRule.ladder
-    sizes = rungs(constants.QUADRATIC_SIZES, included, budget)
-    members.append(Quadratic(training, "quadratic", by_factors, ranking.screen.features, sizes))
-    sizes = rungs(constants.OUTLYING_SIZES, included, budget)
-    # On the plain scale, as squashing hides a marker that two or three cases carry. No test can
-    # find such a marker, so none screens them: the held-out rows decide.
-    members.append(Quadratic(training, "outlying", by_factors, ranking.by_spread, sizes))
-    sizes = rungs(constants.GAUSSIAN_SIZES, included, budget)
-    if len(sizes := sizes[constants.ROWS_PER_FEATURE * sizes <= training.whole.counts.min()]):
-        in_full = partial(GaussianRule.ladder, prior_rows=constants.PRIOR_ROWS)
-        members.append(Quadratic(training, "quadratic", in_full, ranking.screen.filled_up, sizes))
-    return members
+    def fitted(self, fold: Fold, multipliers: Array) -> Iterator[Term]:
+        for places, size, rule in self._rules(fold, multipliers > 0):
+            yield self.order(fold)[:size], multipliers[places].sum(), rule

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dap._blend import constants
+from dap._blend.assembly import Refit
 from dap._blend.covariance_tests import partners, spread_p_values
-from dap._blend.global_test import mantel_p_value
 from dap._blend.orders import largest
-from dap._blend.training import Part, Training
+from dap._blend.training import Training
 from dap._inputs.tables import is_sparse
-from dap._models.ensemble import Ensemble, Reason
+from dap._models.ensemble import Reason
 from dap._rules.anova import Anova, q_values
 from dap._rules.binned import smooth_p_values
+from dap._rules.products import sums_by
 from dap._support.types import Array
+from dap._tuning.folds import Fold
 
 MOST_TESTED = 200  # features, by importance, whose spreads and correlations are tested
 MOST_ROWS = 1000  # of a class, for those tests
@@ -31,79 +33,64 @@ class FeatureStatistics(NamedTuple):
     q_values: Array
 
 
-class Tests:
+class FeatureTests:
     """With groups, a group's rows of one class are one observation.
 
-    Means are tested on its average. The rest are on its first row, as an average's spread and
-    shape depend on the size of the group.
+    Means are tested on its average, and within the groups if most hold several classes. The rest
+    are on its first row, as an average's spread and shape depend on the size of the group.
     """
 
     def __init__(self, training: Training, groups: Array | None) -> None:
         self._training, self._view = training, training.squashed
-        self._cells, self._firsts = None, training.whole
+        self._groups, self._cells, self._firsts = groups, None, training.whole
         if groups is not None:
             keys = training.codes * (groups.max() + 1) + groups
             _, rows, self._cells = np.unique(keys, return_index=True, return_inverse=True)
             by_class = [rows[training.codes[rows] == code] for code in range(training.n_classes)]
-            self._firsts = Part.of(0, by_class, rows[:0])
+            self._firsts = Fold(0, by_class, rows[:0])
 
-    @cached_property
-    def _anova(self) -> Anova:
-        training = self._training
+    def _mean_q_values(self, support: Array) -> Array:
+        """Of these features, among all. Theirs are also corrected for skewness."""
+        training, varies = self._training, self._view.varies
         if self._cells is None:
-            return self._view.anovas[0]
-        codes = training.codes[self._firsts.rows]
-        batches = None if training.batches is None else training.batches[self._firsts.rows]
-        return Anova.of(self._averaged(self._view.Z), codes, training.n_classes, batches)
-
-    def global_p_value(self) -> float:
-        rows = self._firsts.rows
-        if len(rows) > constants.GLOBAL_ROWS:
-            return 1.0
-        return mantel_p_value(self._view.Z[rows], *self._classes_and_batches(rows))
-
-    def least_q_value(self) -> float:
-        """Variances are pooled: a small class that passes by its width differs too."""
-        leaders = self._view.ranked_by(self._anova.f_statistics, MOST_TESTED)
-        return self._mean_q_values(leaders, np.ones(len(self._view.varies))).min(initial=1)
-
-    def _mean_q_values(self, support: Array, factors: Array) -> Array:
-        """Of these features, among all, with F times `factors` and corrected for skewness."""
-        p_values, varies = self._anova.p_values(factors), self._view.varies
-        anova = self._anova.take(support)
-        skew_factors = anova.skew_factors(*self._averages(support))
-        p_values[support] = anova.p_values(factors[support] * skew_factors)
+            anova = self._view.anova(training.whole)
+            values, codes, _ = self._first_rows(support)
+            counts = np.bincount(codes)
+        else:
+            anova, values, counts = self._of_averages(self._cells, support)
+        p_values, selected = anova.mean_p_values(), anova.take(support)
+        p_values[support] = selected.mean_p_values(selected.skew_factors(values, counts))
         rates = np.ones(len(varies))
         rates[varies] = q_values(p_values[varies], self._view.n_tests)
         return rates[support]
 
-    def _averaged(self, X: Array) -> Array:
-        from scipy import sparse
-
-        assert self._cells is not None
-        weights = 1 / np.bincount(self._cells)[self._cells]
-        return sparse.csr_matrix((weights, (self._cells, np.arange(len(weights))))) @ X
-
-    def _averages(self, columns: Array) -> tuple[Array, Array]:
-        """(feature, observation), sorted by class; and the classes' counts."""
-        if self._cells is None:
-            values, codes, _ = self._first_rows(columns)
-            return values, np.bincount(codes)
-        whole = self._training.whole
-        averages = self._averaged(self._view.values(whole, columns, whole.rows).T)
-        return np.ascontiguousarray(averages.T), self._firsts.counts
+    def _of_averages(self, cells: Array, support: Array) -> tuple[Anova, Array, Array]:
+        """Their analysis; those of `support` (feature, observation), by class; and the counts."""
+        training, firsts = self._training, self._firsts.rows
+        assert self._groups is not None
+        codes = training.codes[firsts]
+        averages = sums_by(cells, self._view.scaled.Z) / np.bincount(cells)[:, None]
+        blocks = None if training.batches is None else training.batches[firsts]
+        subjects = np.unique(self._groups[firsts], return_inverse=True)[1]
+        is_paired = np.bincount(subjects)[subjects] > 1
+        if (np.bincount(codes, is_paired) >= self._firsts.counts / 2).all():
+            if (shifts := self._view.anova(training.whole).shifts) is not None:
+                averages -= shifts[blocks]
+            averages, codes = averages[is_paired], codes[is_paired]
+            blocks = np.unique(subjects[is_paired], return_inverse=True)[1]
+        anova = Anova.of(averages, codes, training.n_classes, blocks)
+        values = averages[:, support]
+        if anova.shifts is not None:
+            values -= anova.shifts[:, support][blocks]
+        return anova, np.ascontiguousarray(values.T), anova.counts
 
     def _first_rows(self, columns: Array) -> tuple[Array, Array, Array]:
         """(feature, observation), sorted by class; and each observation's class and batch."""
-        rows = self._firsts.thinned(MOST_ROWS).rows
-        values = self._view.values(self._training.whole, columns, rows)
-        return values, *self._classes_and_batches(rows)
+        training, rows = self._training, self._firsts.thinned(MOST_ROWS).rows
+        batches = np.zeros_like(rows) if training.batches is None else training.batches[rows]
+        return self._view.values(training.whole, columns, rows), training.codes[rows], batches
 
-    def _classes_and_batches(self, rows: Array) -> tuple[Array, Array]:
-        batches = self._training.batches
-        return self._training.codes[rows], np.zeros_like(rows) if batches is None else batches[rows]
-
-    def reasons(self, model: Ensemble, mean_q_values: Array) -> tuple[Reason, ...]:
+    def reasons(self, model: Refit, mean_q_values: Array) -> tuple[Reason, ...]:
         support = model.support
         in_mean = mean_q_values <= constants.CLAIM_RATE
         in_spread = np.isin(support, self._in_spread()) if len(support) else in_mean
@@ -136,12 +123,13 @@ class Tests:
 
     def statistics(self, support: Array, raw: Array, numbers: Array) -> FeatureStatistics:
         """For the classes of these `numbers`. `raw` is the rows before any transform or filling."""
-        anova, raw = self._view.anovas[0], raw[:, support]
+        anova, raw = self._view.anova(self._training.whole), raw[:, support]
         means = anova.means[:, support][numbers]
         effect_sizes = np.ptp(means, axis=0) / np.sqrt(anova.within[support] + 1e-12)
+        raw = raw.tocsr() if is_sparse(raw) else raw
         by_class = [self._training.whole.by_class[number] for number in numbers]
-        class_means = [_known_means(raw[rows[0] : rows[-1] + 1]) for rows in by_class]
-        rates = self._mean_q_values(support, self._anova.spread_factors())
+        class_means = [_known_means(raw[rows]) for rows in by_class]
+        rates = self._mean_q_values(support)
         return FeatureStatistics(np.array(class_means), means.argmax(axis=0), effect_sizes, rates)
 
 

@@ -25,7 +25,7 @@ class BestFit(Frozen):
         guessing_error: The error of always naming the class of largest prior.
         sizes: Numbers of features, ascending.
         errors: The cross-validated error of the best rule that has no more features than that.
-        curves: The sizes and errors of each member that ran on all folds, kept or not.
+        curves: The sizes and errors of each member, kept or not.
     """
 
     model: BestModel
@@ -35,10 +35,14 @@ class BestFit(Frozen):
     errors: Array
     curves: dict[str, tuple[Array, Array]]
     _cautions: tuple[str, ...] = ()
-    # With defaults, since a pickle from release 4ff5348 has none of these.
     _statistics: FeatureStatistics | None = None
     _hints: tuple[str, ...] = ()
     _weighted: bool = False
+
+    @property
+    def method(self) -> str:
+        """Always "best"."""
+        return self.model.method
 
     @property
     def hints(self) -> list[str]:
@@ -51,7 +55,7 @@ class BestFit(Frozen):
         `higher_in` is the class of highest mean and `effect_size` the range of the class means in
         deviations within them (Cohen's d), both on the squashed scale and after any transform and
         batch shifts. `q_value` is the false-discovery rate of that F test, corrected for skewness
-        and unequal spreads, among all features. `mean_in_<class>` is in the units of X as it was
+        and unequal spreads, among all features; where `groups` hold several classes, it is taken within them. `mean_in_<class>` is in the units of X as it was
         given. Having been selected, effects are somewhat overstated.
         """
         model = self.model
@@ -71,8 +75,8 @@ class BestFit(Frozen):
     def __repr__(self) -> str:
         weighted = ", weighted by the priors" if self._weighted else ""
         lines = [
-            f"Cross-validated error {self.cv_error:.1%} (optimistic{weighted}); "
-            f"guessing has {self.guessing_error:.1%}",
+            f"Method {self.method!r}, cross-validated error {self.cv_error:.1%} "
+            f"(optimistic{weighted}); guessing has {self.guessing_error:.1%}",
             repr(self.model),
             *(f"Hint: {hint}" for hint in self._hints),
         ]

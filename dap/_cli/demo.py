@@ -24,15 +24,15 @@ def run(arguments: argparse.Namespace, cautions: Cautions) -> None:
     second = "The paper's model 8, where x0 to x9 differ in mean"
     _show(dap.fit_cv, second, *simulate(8), *simulate(8, 500, 500, 1), None)
     if arguments.report:
-        from dap._report.methods import Settings
-        from dap._report.page import render
+        from dap._report.fit_page import render
+        from dap._report.methods import Run
         from dap.io import Dataset
 
         data = Dataset(X, y.astype(str), [str(i + 1) for i in range(len(y))], names, "rows", {}, [])
         fit = dap.fit_best(X, data.y, feature_names=names)
         evaluation = dap.evaluate(X, data.y, 20, method="best", n_jobs=-1, feature_names=names)
-        settings = Settings("dap demo --report report.html", defaults.SEED, defaults.FOLDS)
-        page = render(title, data, fit, evaluation, settings, cautions.texts())
+        details = Run("dap demo --report report.html", defaults.SEED, defaults.FOLDS)
+        page = render(title, data, fit, evaluation, details, cautions.texts())
         write_atomically(arguments.report, page)
         print(f"Wrote {arguments.report}")
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import argparse
 import json
-from dataclasses import replace
 
-from dap._cli.output import Cautions, printable
+from dap._cli.output import Cautions, described, printable
 from dap._cli.training import estimate_error, read_training
 from dap._report import summaries
 
@@ -22,5 +21,4 @@ def run(arguments: argparse.Namespace, cautions: Cautions) -> None:
         }
         print(json.dumps(summary, indent=1))
     else:
-        quiet = replace(evaluation, _cautions=())  # warnings come once, at the end
-        print(printable(f"Read {arguments.data}: {data!r}\n{quiet!r}"))
+        print(printable(f"Read {arguments.data}: {data!r}\n{described(evaluation)}"))

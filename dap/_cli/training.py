@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import dap
-from dap._cli.arguments import reading_options
+from dap._blend.depth import count_totals
+from dap._cli.arguments import label_options, reading_options
 from dap._inputs import defaults
-from dap._inputs.preprocessing import looks_like_counts, transformed
+from dap._inputs.preprocessing import transformed
 from dap._inputs.tables import Named, is_sparse
 from dap._support.errors import flag, for_command_line, listing
 from dap.io import Dataset, read
@@ -21,16 +24,31 @@ LEAST_PER_CLASS = 3  # so that every fold trains on two
 
 
 def method_of(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
-    """Which fit, and the keywords that it takes from the flags."""
-    options = {"folds": arguments.folds, "priors": arguments.priors, "seed": arguments.seed}
-    options["n_jobs"] = arguments.jobs or -1
-    for name in ("max_features", "include", *["batches"] * (arguments.command == "fit")):
-        if getattr(arguments, name) and not arguments.best:
-            raise ValueError(f"{flag(name)} needs --best")
-    if not arguments.best:
-        return "auto" if arguments.auto else "paper", options
-    options["max_features"] = arguments.max_features or defaults.MAX_FEATURES
-    return "best", options | {"transform": arguments.transform}
+    """Which fit, and the options that it takes from the flags."""
+    name = "paper" if arguments.paper else "auto" if arguments.auto else "best"
+    options = {"folds": arguments.folds, "priors": arguments.priors}
+    options["impute"] = arguments.missing == "impute"
+    if name == "best":
+        options["max_features"] = arguments.max_features or defaults.MAX_FEATURES
+        return name, options | {"transform": arguments.transform, "linear": arguments.linear}
+    for option in (
+        "max_features",
+        "include",
+        "linear",
+        *["batches"] * (arguments.command == "fit"),
+    ):
+        if getattr(arguments, option):
+            raise ValueError(f"{flag(option)} does not go with {flag(name)}")
+    return name, options
+
+
+def paper_transform(arguments: argparse.Namespace) -> str | None:
+    """That which the command must apply, as the paper's fits take none."""
+    return (
+        arguments.transform
+        if method_of(arguments)[0] != "best" and arguments.transform != "none"
+        else None
+    )
 
 
 def included_names(data: Dataset, arguments: argparse.Namespace) -> list[str]:
@@ -43,28 +61,17 @@ def included_names(data: Dataset, arguments: argparse.Namespace) -> list[str]:
 
 def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Named]:
     """The data, and the X to fit: transformed, unless `fit_best` will do that itself."""
-    if arguments.label is None and arguments.labels is None:
-        raise ValueError(
-            "name the classes: --label for a column, row or characteristic of the table, or "
-            "--labels for a sheet or CLS file"
-        )
-    classes = arguments.classes
-    if classes and len(classes) == 1:  # one class is of no use, so this is a list with commas
-        classes = classes[0].split(",")
     data = read(
         arguments.data,
         arguments.labels,
         arguments.label,
-        labels_sheet=arguments.labels_sheet,
-        labels_id_column=arguments.labels_id_column,
-        classes=classes,
         keep_case=arguments.keep_case,
-        groups=arguments.groups,
         batches=arguments.batches,
         covariates=arguments.include,
         missing="keep" if arguments.missing == "impute" else arguments.missing,
         exclude=arguments.exclude,
         keep=arguments.keep,
+        **label_options(arguments),
         **reading_options(arguments),
     )
     _check_classes(data.class_counts)
@@ -73,12 +80,26 @@ def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Named]:
     if arguments.positive is not None and arguments.positive not in data.class_counts:
         classes = listing(map(repr, data.class_counts), 12)
         raise ValueError(f"there is no class {arguments.positive!r}; --positive can be {classes}")
-    if arguments.transform is None and not arguments.best and looks_like_counts(data.X):
-        usual = "logcp10k --best" if is_sparse(data.X) else "logcpm --auto"
-        data.notes.append(f"hint: the values look like raw counts; try --transform {usual}")
+    if arguments.threshold and arguments.positive is None and len(data.class_counts) > 2:
+        raise ValueError("--threshold needs one of the classes; name it with --positive")
+    if method_of(arguments)[0] != "best" and arguments.transform is None:
+        if count_totals(data.X, np.arange(0)) is not None:
+            data.notes.append("hint: the values look like raw counts; try --transform logcpm")
     data = replace(data, notes=list(map(for_command_line, data.notes)))
-    X = data.X if arguments.best else transformed(data.X, arguments.transform, data.samples)
+    X = transformed(data.X, paper_transform(arguments), data.samples)
     return data, Named(X, data.samples, data.features)
+
+
+@contextmanager
+def naming_found_groups(data: Dataset, arguments: argparse.Namespace) -> Iterator[None]:
+    """An error about groups must say where they came from, if nobody asked for them."""
+    try:
+        yield
+    except ValueError as error:
+        if data.groups is None or arguments.groups or "group" not in str(error):
+            raise
+        found = "the groups are a column that looks like subjects, which --no-groups ignores"
+        raise ValueError(f"{for_command_line(error)} ({found})") from None
 
 
 def _check_classes(counts: dict[str, int]) -> None:
@@ -106,14 +127,17 @@ def estimate_error(data: Dataset, X: Any, arguments: argparse.Namespace) -> dap.
     method, options = method_of(arguments)
     if arguments.include:
         options["include"] = included_names(data, arguments)
-    return dap.evaluate(
-        X,
-        data.y,
-        arguments.splits,
-        groups=data.groups,
-        method=method,
-        impute=arguments.missing == "impute",
-        batches=data.batches,
-        positive=arguments.positive,
-        **options,
-    )
+    with naming_found_groups(data, arguments):
+        return dap.evaluate(
+            X,
+            data.y,
+            arguments.splits,
+            groups=data.groups,
+            method=method,
+            seed=arguments.seed,
+            n_jobs=arguments.jobs or -1,
+            batches=data.batches,
+            positive=arguments.positive,
+            threshold=arguments.threshold,
+            **options,
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -10,16 +11,21 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.copies import copied_rows
+from dap._inputs.covariates import Words, two_words, with_codes
+from dap._inputs.matching import columns_named
 from dap._inputs.tables import (
     Named,
+    as_array,
     as_numbers,
     column_names,
     faulty_cells,
+    is_annotated,
     is_sparse,
     not_finite,
     place,
     plain_name,
     row_names,
+    sample_name,
 )
 from dap._kernel import DenseMatrix, Matrix, SparseMatrix, gather_columns
 from dap._support.threads import poll, run_all
@@ -31,10 +37,16 @@ _VALUES_PER_TASK = 2**19  # enough to be worth a thread, few enough to answer Ct
 
 
 class Features:
-    """X with the names of its columns and rows. X is never changed."""
+    """X with the names of its columns and rows. X is never changed.
 
-    def __init__(self, X: Any, feature_names: Any = None, check: bool = True) -> None:
-        self.X = as_numbers(X)
+    Those of the `covariates` that are two words become 0 and 1.
+    """
+
+    def __init__(
+        self, X: Any, feature_names: Any = None, check: bool = True, covariates: Any = None
+    ) -> None:
+        self.words: dict[int, Words] | None = None
+        self.X = as_numbers(X if covariates is None else self._coded(X, feature_names, covariates))
         self.shape: tuple[int, int] = self.X.shape
         if 0 in self.shape:
             raise ValueError(f"X is empty: it has shape {self.shape}")
@@ -42,6 +54,17 @@ class Features:
         if check and is_sparse(self.X) and self.X.format in ("csr", "csc"):
             arrays = self.X.data, self.X.indices, self.X.indptr  # a twin's: the check may recast
             type(self.X)(arrays, shape=self.shape).check_format(full_check=True)
+
+    def _coded(self, X: Any, feature_names: Any, covariates: Any) -> Any:
+        if is_sparse(X) or is_annotated(X):
+            return X
+        if (cells := as_array(X)).ndim != 2 or cells.dtype.kind not in "OUST":
+            return cells
+        names = _check_names(X, feature_names, cells.shape[1])
+        columns = columns_named("include", covariates, names, cells.shape[1]).tolist()
+        found = {j: two_words(cells[:, j], j if names is None else names[j]) for j in columns}
+        self.words = {column: words for column, words in found.items() if words} or None
+        return Named(with_codes(cells, self.words or {}), None, names)
 
     @cached_property
     def by_rows(self) -> Any:
@@ -64,6 +87,12 @@ class Features:
         """X[rows], sparse if X is."""
         return self.by_rows[rows]
 
+    def selected(self, columns: Array, rows: Array) -> Any:
+        """A copy of X[rows][:, columns] in float64, sparse if X is."""
+        if is_sparse(self.X):
+            return self.X[:, columns].tocsr()[rows].astype(float)
+        return self.X[rows[:, None], columns].astype(float, copy=False)
+
     def by_column(self, rows: Array) -> Any:
         """X[rows], with each column's values side by side: CSC, or in Fortran's order."""
         if is_sparse(self.X):
@@ -75,9 +104,7 @@ class Features:
         return result
 
     def sample(self, row: int) -> str:
-        """A row's name, where it has one that is more than a number."""
-        name = None if self.samples is None else self.samples[row]
-        return str(name) if isinstance(name, str) else f"row {row}"
+        return sample_name(self.samples, row)
 
     def place(self, row: int, column: int) -> str:
         return place(row, column, self.names, self.samples)
@@ -137,6 +164,11 @@ class Design(Features):
         columns, rows = np.ascontiguousarray(columns, np.intp), np.ascontiguousarray(rows, np.intp)
         return gather_columns(self.matrix, columns, rows)
 
+    def selected(self, columns: Array, rows: Array) -> Any:
+        return (
+            super().selected(columns, rows) if is_sparse(self.X) else self.columns(columns, rows).T
+        )
+
     def _prepare(self, first: int, last: int) -> None:
         poll()
         if self.matrix.prepare(first, last):
@@ -151,6 +183,10 @@ class Design(Features):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Design, (Named(self.X, self.samples, self.names),)
+
+
+def repeated_among(names: Sequence[Name] | None, repeated: frozenset[Name]) -> tuple[Name, ...]:
+    return tuple(dict.fromkeys(name for name in names or () if name in repeated))
 
 
 def matrix_of(X: Any) -> Matrix:

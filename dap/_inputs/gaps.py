@@ -33,6 +33,17 @@ def fill_values(X: Array, how: str, otherwise: Array | float = 0.0) -> Array:
     return np.where(counts > 0, values, otherwise)
 
 
+def fills_by_feature(
+    X: Array, how: str, covariates: Array, otherwise: Array | float = 0.0
+) -> Array:
+    """`fill_values`, but a covariate such as age has no detection limit, and gets its median."""
+    values = fill_values(X, how, otherwise)
+    if len(covariates):
+        others = np.broadcast_to(otherwise, values.shape)[covariates]
+        values[covariates] = fill_values(X[:, covariates], "median", others)
+    return values
+
+
 def filled(X: Array, values: Array) -> Array:
     return np.where(np.isnan(X), values, X)
 
@@ -41,7 +52,7 @@ def likely_fill(X: Array) -> str:
     """The median; but the minimum if faint features have most gaps, as under a detection limit."""
     gaps = np.isnan(X).mean(axis=0)
     seen = gaps < 1
-    if gaps[seen].std() == 0:
+    if not seen.any() or gaps[seen].std() == 0:
         return "median"
     ranks = fill_values(X[:, seen], "median").argsort().argsort()
     correlation = np.corrcoef(ranks, np.sqrt(gaps[seen]))[0, 1]

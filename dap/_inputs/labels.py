@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,13 @@ from dap._support.errors import Advice, DataWarning, listing, warn
 from dap._support.types import Array
 
 MISSING = -1
+_CONTROL = re.compile(
+    r"(.*[\W_])?(normals?|controls?|ctr?ls?|ctrs?|con|healthy|benign|neg(ative)?|wt|wild.?type|hc|mock"
+    r"|vehicle|veh|dmso|placebo|sham|saline|pbs|naive|baseline|reference|absent|scrambled?"
+    r"|un(affected|treated|infected|exposed|stimulated|involved|impaired|mutated))([\W_].*)?"
+    r"|no|none|false|(no|non|not)[\W_].*|non.*|.*[-\u2212](ve)?|.*[\W_]free",
+    re.IGNORECASE,
+)
 
 
 class Labels(NamedTuple):
@@ -50,7 +58,7 @@ def as_vector(y: Any, name: str = "y") -> Array:
     return values
 
 
-def _is_missing(label: Any) -> bool:
+def is_missing(label: Any) -> bool:
     try:
         return label is None or bool(label != label)
     except TypeError:  # pandas.NA has no truth value
@@ -61,7 +69,7 @@ def encode(values: Array) -> Labels:
     """Number the distinct values in sorted order."""
     if values.dtype.kind in "OT":
         items = values.tolist()
-        distinct = [label for label in dict.fromkeys(items) if not _is_missing(label)]
+        distinct = [label for label in dict.fromkeys(items) if not is_missing(label)]
         try:
             distinct.sort()
         except TypeError:
@@ -127,22 +135,59 @@ def check_labels(y: Any, shape: tuple[int, ...], allow_missing: bool = False) ->
     return labels
 
 
-def check_groups(groups: Any, shape: tuple[int, ...], name: str = "groups") -> Array | None:
-    """Each row's group or batch, as a number."""
-    if groups is None:
-        return None
-    values = as_vector(groups, name)
+def _complete(vector: Any, shape: tuple[int, ...], name: str) -> Labels:
+    values = as_vector(vector, name)
     check_length(values, shape, name)
-    codes = encode(values).codes
-    if (codes == MISSING).any():
-        raise ValueError(f"{name} has a missing value at row {codes.argmin()}")
-    return codes
+    labels = encode(values)
+    if (labels.codes == MISSING).any():
+        raise ValueError(f"{name} has a missing value at row {labels.codes.argmin()}")
+    return labels
+
+
+class Grouping(NamedTuple):
+    """Each row's group and batch, as numbers, or None."""
+
+    groups: Array | None = None
+    batches: Array | None = None  # numbered as they first appear, so that names play no part
+    batch_names: Array | None = None
 
 
 def check_grouping(
     X: Any, shape: tuple[int, ...], groups: Any, batches: Any, **outcomes: Any
-) -> tuple[Array | None, Array | None]:
-    """Each row's group and batch, as numbers. Warns of any vector in another order than X."""
-    codes = check_groups(groups, shape), check_groups(batches, shape, "batches")
+) -> Grouping:
+    """Warns of any vector in another order than X."""
+    subjects = None if groups is None else _complete(groups, shape, "groups").codes
+    sites = None if batches is None else by_appearance(_complete(batches, shape, "batches"))[0]
     check_row_order(X, **outcomes, groups=groups, batches=batches)
-    return codes
+    return Grouping(subjects) if sites is None else Grouping(subjects, sites.codes, sites.classes)
+
+
+def by_appearance(labels: Labels) -> tuple[Labels, Array]:
+    """The labels numbered as they first appear, without any that no row has; and the old numbers."""
+    present, first_rows = np.unique(labels.codes[labels.codes != MISSING], return_index=True)
+    order = present[first_rows.argsort()]
+    numbers = np.full(len(labels.classes) + 1, MISSING)
+    numbers[order] = np.arange(len(order))
+    return Labels(labels.classes[order], numbers[labels.codes]), order
+
+
+def codes_among(y: Any, classes: Array) -> tuple[Array, Labels]:
+    """Each row's place in `classes`, or MISSING; and the labels of the rows of other classes."""
+    given = encode(as_vector(y))
+    numbers = {label: code for code, label in enumerate(classes.tolist())}
+    places = np.array([*(numbers.get(each, MISSING) for each in given.classes.tolist()), MISSING])
+    codes = places[given.codes]
+    return codes, by_appearance(given.restricted_to(np.flatnonzero(codes == MISSING)))[0]
+
+
+def positive_code(positive: Any, classes: Array) -> int | None:
+    """The class given; else, of two, the second, unless it alone is named like a control."""
+    labels = classes.tolist()
+    if positive is not None:
+        if positive not in labels:
+            raise ValueError(f"positive must be one of the classes {labels}, not {positive!r}")
+        return labels.index(positive)
+    if len(labels) > 2:
+        return None
+    first, second = (bool(_CONTROL.fullmatch(str(label))) for label in labels)
+    return 0 if second and not first else 1

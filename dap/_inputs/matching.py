@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dap._inputs.tables import as_numbers, column_names, is_annotated, is_sparse, place, unannotated
+from dap._inputs.covariates import Words, with_codes
+from dap._inputs.tables import (
+    as_numbers,
+    column_names,
+    is_annotated,
+    is_sparse,
+    name_texts,
+    place,
+    unannotated,
+)
 from dap._support.errors import listing
 from dap._support.types import Array, Name
 
 
-class Found(NamedTuple):
+class Columns(NamedTuple):
     X: Any
     columns: Array  # of this X
     positions: Array  # of the same columns in the caller's
     names: Any
+    whole: Any  # the caller's, with all its columns
 
     def place(self, row: int, column: int, samples: Any) -> str:
         return place(row, int(self.positions[column]), self.names, samples)
@@ -29,8 +39,12 @@ def needed_columns(
     needed: Array,
     width: int,
     ambiguous: Sequence[Name],
-) -> Found:
-    """By name if both sides have names; else by position, in an X as wide as in training."""
+    words: Mapping[int, Words],
+) -> Columns:
+    """By name if both sides have names; else by position, in an X as wide as in training.
+
+    `words` are those of covariates, by their place in `needed`.
+    """
     names = None
     if is_annotated(X):
         X, names = unannotated(X), column_names(X)
@@ -46,17 +60,24 @@ def needed_columns(
         _check_width((len(X), len(column_names(X))) if is_frame else X.shape, width)
         positions = needed
     if is_sparse(X):
-        X = (X if X.format in ("csr", "csc") else X.tocsr())[:, positions].tocsr()
-    elif not is_frame:
-        return Found(X, positions, positions, names)
-    elif len(needed) == 0:
-        X = np.empty((len(X), 0))
-    elif hasattr(X, "iloc"):
-        X = as_numbers(X.take(positions, axis=1))
+        selected = (X if X.format in ("csr", "csc") else X.tocsr())[:, positions].tocsr()
+    elif not is_frame and not words:
+        return Columns(X, positions, positions, names, X)
     else:
-        headings = column_names(X)
-        X = as_numbers(X.select([headings[position] for position in positions]))
-    return Found(X, np.arange(len(needed)), positions, names)
+        selected = _cells(X, positions)
+        selected = as_numbers(with_codes(np.asarray(selected), words) if words else selected)
+    return Columns(selected, np.arange(len(needed)), positions, names, X)
+
+
+def _cells(X: Any, positions: Array) -> Any:
+    """By position, as Polars takes a name such as "*" for a pattern."""
+    if len(positions) == 0:
+        return np.empty((len(X), 0))
+    if hasattr(X, "iloc"):
+        return X.take(positions, axis=1)
+    if hasattr(X, "to_series"):
+        return type(X)([X.to_series(position) for position in positions.tolist()])
+    return X[:, positions] if isinstance(X, np.ndarray) else X.select(positions.tolist())
 
 
 def columns_named(argument: str, wanted: Any, names: Any, width: int) -> Array:
@@ -95,29 +116,30 @@ def _check_width(shape: tuple[int, int], width: int) -> None:
 def _locate(
     available: Any, wanted: Sequence[Name], expected: Array, ambiguous: Sequence[Name]
 ) -> Array:
-    """The positions of the `wanted` names. Looks first where they were in training."""
-    if not ambiguous and len(available) > expected.max(initial=-1):
-        there = available.take(expected) if hasattr(available, "take") else None
-        unique = getattr(available, "is_unique", False)
-        if there is not None and unique and there.tolist() == list(wanted):
-            return expected
-    positions: dict[str, list[int]] = {}
-    for position, name in enumerate(available):
-        positions.setdefault(str(name), []).append(position)
+    """The positions of the `wanted` names, which were at `expected` in training."""
+    if not ambiguous and getattr(available, "is_unique", False):  # pandas keeps a hash table
+        if available.inferred_type == "string":
+            found = available.get_indexer(np.array(wanted, object))
+            if (found >= 0).all() and len(set(wanted)) == len(wanted):
+                return found
+    sought, positions = set(map(str, wanted)), dict[str, list[int]]()
+    for position, name in enumerate(name_texts(available)):
+        if name in sought:
+            positions.setdefault(name, []).append(position)
     absent = [repr(name) for name in wanted if str(name) not in positions]
     if absent:
         raise ValueError(f"X lacks {len(absent)} column(s) that the model uses: {listing(absent)}")
-    found = []
+    places = []
     for name, usual in zip(wanted, expected.tolist(), strict=True):
         options = positions[str(name)]
-        found.append(options[0] if len(options) == 1 else usual if usual in options else -1)
+        places.append(options[0] if len(options) == 1 else usual if usual in options else -1)
     repeated = [name for name in wanted if len(positions[str(name)]) > 1]
     # A repeated name is trusted only while every column is where it was in training.
-    if repeated and found != expected.tolist():
+    if repeated and places != expected.tolist():
         raise ValueError(f"X has more than one column named {repeated[0]!r}, which the model uses")
-    counts = Counter(found)
+    counts = Counter(places)
     shared = [
-        name for name, j in zip(wanted, found, strict=True) if counts[j] > 1 or name in ambiguous
+        name for name, j in zip(wanted, places, strict=True) if counts[j] > 1 or name in ambiguous
     ]
     if alone := [name for name in shared if len(positions[str(name)]) == 1]:
         raise ValueError(
@@ -125,4 +147,4 @@ def _locate(
             "cannot stand for them all; give the training columns in their order, or fit with "
             "unique names"
         )
-    return np.array(found, np.intp)
+    return np.array(places, np.intp)

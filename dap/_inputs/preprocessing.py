@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 
 from dap._inputs import fields as read
+from dap._inputs.covariates import Words
 from dap._inputs.gaps import FILLS
 from dap._inputs.parameters import one_of
-from dap._inputs.tables import is_sparse, plain_name
+from dap._inputs.tables import is_sparse, name_texts, plain_name
 from dap._support.errors import listing
 from dap._support.types import Array, Frozen, Name
 
-TRANSFORMS = ("log2", "logcpm", "logcp10k")
+TRANSFORM_FORMULAS = {
+    "log2": "log2(1 + x)",
+    "logcpm": "log2(1 + counts per million)",
+    "logcp10k": "ln(1 + counts per 10,000)",
+}
+TRANSFORMS = tuple(TRANSFORM_FORMULAS)
 LIBRARY_SIZES = {"logcpm": 1e6, "logcp10k": 1e4}  # what these scale each sample's total to
 MOST_ABSENT = 0.01  # of the training counts, in features that new data may lack
 
@@ -28,11 +34,15 @@ class Preprocessing(Frozen):
     fill: Array | None = None  # for each selected feature, what replaces a missing value
     shares: Array | None = None  # each library feature's, of the training counts
     copies: dict[str, int] | None = None  # of each selected name that was blank or repeated
-    exempt: tuple[int, ...] = ()  # columns that the transform leaves as they are
+    exempt: tuple[
+        int, ...
+    ] = ()  # covariates: they are not transformed, and their fill is the median
     fill_by: str = "mean"  # what `fill` is, of the values that were there
+    words: dict[int, Words] | None = None  # of the columns that are covariates of two words
 
     def encode(self) -> dict[str, Any]:
         fields = {key: getattr(self, key) for key in self.__dataclass_fields__}
+        fields["words"] = self.words and [[column, *pair] for column, pair in self.words.items()]
         return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in fields.items()}
 
     @classmethod
@@ -46,6 +56,7 @@ class Preprocessing(Frozen):
             copies and {name: read.count("copies", n, 1) for name, n in dict(copies).items()},
             tuple(read.positions(fields, "exempt", n_features).tolist()),
             one_of("fill_by", fields["fill_by"], FILLS),
+            _decode_words(fields.get("words"), n_features),
         )
 
     def present(self, names: Any, support: Array) -> Array:
@@ -54,7 +65,7 @@ class Preprocessing(Frozen):
         needed = np.arange(len(self.library))
         if names is None or self.shares is None:
             return needed
-        known = set(map(str, names))
+        known = set(name_texts(names))
         absent = np.array([str(name) not in known for name in self.library])
         absent[support] = False
         if (share := self.shares[absent].sum()) > MOST_ABSENT:
@@ -68,38 +79,31 @@ class Preprocessing(Frozen):
         return needed[~absent]
 
 
+def _decode_words(entries: Any, n_features: int) -> dict[int, Words] | None:
+    if entries is None:
+        return None
+    words = {read.count("words", j, 0): (str(zero), str(one)) for j, zero, one in entries}
+    if max(words, default=0) >= n_features:
+        raise ValueError(f"the columns of 'words' must be below {n_features}")
+    return words
+
+
 def with_library(steps: Preprocessing, X: Any, names: Any) -> Preprocessing:
     """With what a transform to totals must know of the raw training data."""
     if steps.transform not in LIBRARY_SIZES or names is None:
         return steps
-    totals = _row_totals(X.T).astype(float)
+    totals = row_totals(X.T).astype(float)
     totals[list(steps.exempt)] = 0
     library = tuple(map(plain_name, names))
     return replace(steps, library=library, shares=totals / totals.sum())
-
-
-def looks_like_counts(X: Any) -> bool:
-    """Whole numbers, none negative, with a long upper tail."""
-    some = X[:: X.shape[0] // 50 + 1]
-    values = some.data if is_sparse(X) else some[:, :: X.shape[1] // 1000 + 1]
-    values = values[values == values]
-    if values.size == 0 or values.min() < 0 or (values != np.floor(values)).any():
-        return False
-    return bool(values.max() > 20 and values.max() > 10 * np.median(values))
-
-
-def spread_of_totals(X: Any) -> float:
-    """The rows' ninth decile of totals over their first."""
-    low, high = np.quantile(_row_totals(X), [0.1, 0.9])
-    return float(high / max(low, 1))
 
 
 def transformed(
     X: Any,
     transform: str | None,
     samples: Any = None,
-    first_row: int = 0,
     exempt: Array | None = None,
+    refuse_empty: bool = True,
 ) -> Any:
     """log2(1 + x), of counts per million for "logcpm"; or ln(1 + counts per 10,000).
 
@@ -115,7 +119,7 @@ def transformed(
         cells = np.isin(X.indices, exempt) if is_sparse(X) else (slice(None), exempt)
         original = values[cells]
         values[cells] = 0
-        X = transformed(X, transform, samples, first_row)
+        X = transformed(X, transform, samples, None, refuse_empty)
         (X.data if is_sparse(X) else X)[cells] = original
         return X
     if (values < 0).any():
@@ -124,12 +128,13 @@ def transformed(
             f"{np.nanmin(values):g}; these data may be on a log scale already"
         )
     if size := LIBRARY_SIZES.get(transform):
-        totals = _row_totals(X)
-        if (totals == 0).any():
-            row = first_row + int(totals.argmin())
+        totals = row_totals(X)
+        if refuse_empty and (totals == 0).any():
+            row = int(totals.argmin())
             name = row if samples is None else samples[row]
             name = f"sample {name!r}" if isinstance(name, str) else f"row {name}"
             raise ValueError(f"{name} has no counts, so it cannot be scaled to a total")
+        totals[totals == 0] = size
         values *= (
             np.repeat(size / totals, np.diff(X.indptr)) if is_sparse(X) else size / totals[:, None]
         )
@@ -139,7 +144,7 @@ def transformed(
     return X
 
 
-def _row_totals(X: Any) -> Array:
+def row_totals(X: Any) -> Array:
     if not is_sparse(X):
         return np.nansum(X, axis=1)
     X = X.tocsr()

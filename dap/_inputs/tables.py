@@ -36,6 +36,7 @@ def unannotated(X: Any) -> Any:
         raise ValueError("this AnnData has no X; pass one of its layers, with feature_names")
     if hasattr(values, "to_memory"):
         return values.to_memory()
+    values = values.compute() if hasattr(values, "compute") else values  # Dask's may be sparse
     return values if is_sparse(values) else np.asarray(values)
 
 
@@ -44,10 +45,16 @@ def thinned(rows: Any, most: int) -> Any:
     return rows[:: -(-rows.shape[0] // most) or 1]
 
 
-def one_in(k: int, rows: Array) -> Array:
+def one_in(k: float, rows: Array) -> Array:
     """Marks one of these row numbers in k, evenly but with no period: classes may alternate."""
     golden_ratio = (1 + 5**0.5) / 2
     return rows * golden_ratio % 1 < 1 / k
+
+
+def some_rows(X: Any, most: int) -> Any:
+    """About `most` rows of X, by `one_in`."""
+    n_rows = X.shape[0]
+    return X if n_rows <= most else X[np.flatnonzero(one_in(n_rows / most, np.arange(n_rows)))]
 
 
 def column_names(X: Any) -> Any:
@@ -68,7 +75,16 @@ def row_names(X: Any) -> Any:
 
 
 def plain_name(name: Any) -> Name:
-    return int(name) if isinstance(name, (int, np.integer)) else str(name)
+    """One spelling for a name, whether it was taken from an index singly or with the others."""
+    if isinstance(name, tuple):  # of a MultiIndex
+        return str(tuple(part.item() if isinstance(part, np.generic) else part for part in name))
+    name = name.item() if isinstance(name, np.number) else name
+    return int(name) if isinstance(name, int) else str(name)
+
+
+def name_texts(names: Any) -> list[str]:
+    names = names.tolist() if hasattr(names, "tolist") else names
+    return [name if type(name) is str else str(plain_name(name)) for name in names]
 
 
 def names_at(names: Any, columns: Array) -> tuple[Name, ...] | None:
@@ -79,7 +95,7 @@ def as_numbers(X: Any) -> Any:
     """A 2-D float32 or float64 array or sparse matrix. Copies only to change the type."""
     values = unannotated(X) if is_annotated(X) else X
     if not is_sparse(values):
-        values = _as_array(values)
+        values = as_array(values)
     elif values.dtype.kind != "f" and not getattr(values, "has_canonical_format", True):
         values = values.tocsr(copy=True)
         values.sum_duplicates()  # in its own type: True and True make True
@@ -96,7 +112,7 @@ def as_numbers(X: Any) -> Any:
     return values.astype(np.float32 if exact_in_single else np.float64, copy=False)
 
 
-def _as_array(X: Any) -> Array:
+def as_array(X: Any) -> Array:
     if isinstance(X, (list, tuple)) and any(isinstance(row, np.ma.MaskedArray) for row in X):
         X = np.ma.array(X)
     if isinstance(X, np.ma.MaskedArray):
@@ -148,3 +164,18 @@ def dense_columns(X: Any, columns: Array) -> Array:
     """X[:, columns] in float64 and C order, reading no other column."""
     block = X[:, columns]
     return np.ascontiguousarray(as_numbers(block.toarray() if is_sparse(X) else block), float)
+
+
+def empty_rows(X: Any, rows: Array) -> Array:
+    """Whether each of these rows holds nothing but zeros and missing values."""
+    if is_sparse(X):
+        block = X.tocsr()[rows].tocoo()
+        return np.bincount(block.row, np.abs(block.data) > 0, len(rows)) == 0
+    block = X.iloc[rows].to_numpy(na_value=0) if hasattr(X, "iloc") else np.asarray(X)[rows]
+    return ((block == 0) | (block != block)).all(axis=1)
+
+
+def sample_name(samples: Any, row: int) -> str:
+    """A row's name, where it has one that is more than a number."""
+    name = None if samples is None else samples[row]
+    return str(name) if isinstance(name, str) else f"row {row}"

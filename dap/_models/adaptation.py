@@ -2,127 +2,142 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dap._inputs.gaps import fill_values, filled
-from dap._inputs.labels import MISSING, as_vector, check_length, check_row_order, encode
+from dap._inputs.gaps import filled, fills_by_feature
+from dap._inputs.labels import MISSING, check_length, check_row_order, codes_among
 from dap._inputs.parameters import class_priors
-from dap._inputs.tables import one_in
-from dap._models.cohort_checks import check_cohort
+from dap._inputs.tables import one_in, some_rows
 from dap._models.ensemble import Ensemble
 from dap._models.mixture import estimated_mix
-from dap._models.predictor import Predictor
+from dap._models.new_data import NewData
 from dap._models.profile import Profile, ranges
 from dap._models.reference import Classes, Reference
-from dap._rules.scale import Scale, value_range
-from dap._support.errors import refusal
+from dap._rules.binned import BinnedRule
+from dap._rules.scale import Scale, wild_rows
+from dap._support.errors import Advice, DataWarning, Spelling, option, refusal, warn
 from dap._support.types import Array
 
 LEAST_ROWS = 10  # with fewer, the cohort's mean is off by a third of a deviation by chance alone
-PRIOR_ROWS = 10  # what the other features' evidence on a feature's variance is worth, as in ComBat
+PRIOR_ROWS = 10  # what the other features' evidence on a feature's variance is worth
 MOST_VALUES = 10**7  # of the cohort that are read: one row in k stands for the rest
-WILD_SHARE = 4.0  # times the ninth decile of the rows' shares; 2 leaves out a marker's few carriers
+TEMPERING = 0.7  # on 18 real problems, this halves the sure calls that are wrong
+CROWDED = 2.5  # cohorts like the training data reach 2; one mode in place of two gives about 3
+
+_GIVE_THE_MIX = Spelling(
+    "give its mix as priors= (or priors='training'), or some known labels as y=",
+    "give its mix with --cohort-mix (CLASS=SHARE ..., or training), or some labels with --label",
+)
+_ANOTHER_SHAPE = Advice(
+    "the cohort's values have another shape than the training data's",
+    "distrust the predictions; if those pooled several cohorts, fit again with ",
+    option("batches"),
+)
 
 
-def adapted(
-    model: Predictor[Any], X: Any, y: Any = None, priors: Any = None, check: bool = True
-) -> Predictor[Any]:
-    """With `check`, it warns of a cohort that looks like one class, or that cannot be aligned."""
+class TooFewRows(ValueError):
+    """To adapt to."""
+
+
+def adapted(model: Any, X: Any, y: Any, priors: Any, check: bool = True) -> Any:
+    """With `check`, it warns of missing data, and of a cohort that cannot be aligned."""
     check_row_order(X, y=y)
-    mix = class_priors(priors, model.classes, zeros=True)
-    values, codes = _cohort(model, X, y)
-    steps, profile = model.preprocessing, model.profile
-    if steps is not None and steps.fill is not None:
-        fill = fill_values(values, steps.fill_by, steps.fill)
-        steps = replace(steps, fill=fill)
-        values = filled(values, fill)
+    as_in_training = isinstance(priors, str) and priors == "training"
+    mix = None if as_in_training else class_priors(priors, model.classes, zeros=True)
+    codes = None if y is None else _known_codes(y, model.classes)
+    if priors is None and (codes is None or (codes == MISSING).all()):
+        raise refusal("where a cohort should lie depends on its mix of classes", _GIVE_THE_MIX)
+    values, codes = _cohort(model, X, codes, check)
     if values.shape[1] == 0:
         return model
-    model = replace(model, preprocessing=steps)
-    if (wild := _wild_rows(values, profile.classes)).any():
-        values, codes = values[~wild], codes[~wild]
-    if (classes := profile.classes) is None:
-        if mix is not None or (codes != MISSING).any():
+    if (steps := model.preprocessing) is not None and steps.fill is not None:
+        covariates = model.support.searchsorted(steps.exempt)
+        steps = replace(steps, fill=fills_by_feature(values, steps.fill_by, covariates, steps.fill))
+        values = filled(values, steps.fill)
+    model = replace(model, preprocessing=steps, batches=None, tempering=TEMPERING)
+    usual = ~wild_rows(values)  # a failed sample would decide the moments
+    values, codes, classes = values[usual], codes[usual], model.profile.classes
+    if classes is None:
+        if not as_in_training:
             raise refusal(
                 "this model does not hold its classes' means, so it can only assume the training "
                 "mix of classes",
                 "fit it again, by fit, fit_cv, fit_auto or fit_best",
             )
         return _without_classes(model, values)
-    assumed = mix is None and (codes == MISSING).all()
-    if assumed:
+    if as_in_training:
         mix = classes.mix
     elif mix is None:
         z = _aligned(classes.squashed, values, classes.mix).scale.apply(values)
         mix = estimated_mix(classes.squashed, classes.mix, z, codes)
-    result = _on_the_cohorts_scales(model, aligned_classes(classes, values, mix), values)
-    if check:
-        check_cohort(model, result, values, assumed)
-    return result
+    model = _on_the_cohorts_scales(model, aligned_classes(classes, values, mix), values)
+    if (
+        check
+        and isinstance(model.decision, Ensemble)
+        and _has_another_shape(model.decision, values)
+    ):
+        warn(DataWarning(_ANOTHER_SHAPE))
+    return model
 
 
-def _wild_rows(values: Array, classes: Classes | None) -> Array:
-    """Those that hold so much of the cohort's variance that they would decide its scales."""
-    z = Scale.plain(*value_range(values)).apply(values)
-    squares = (z - z.mean(axis=0)) ** 2
-    shares = squares @ (1 / np.maximum(squares.sum(axis=0), 1e-30))
-    # The few rows of a class that is rare in the cohort stand out too, and must stay.
-    allowance = 1 if classes is None else 1 + classes.plain.separation(classes.mix)
-    return shares > WILD_SHARE * allowance * np.quantile(shares, 0.9, method="lower")
-
-
-def _on_the_cohorts_scales(
-    model: Predictor[Any], classes: Classes, values: Array
-) -> Predictor[Any]:
-    model = replace(model, stored_profile=Profile(*ranges(values), classes))
+def _on_the_cohorts_scales(model: Any, classes: Classes, values: Array) -> Any:
+    mean, deviation, low, high = ranges(values)
+    profile = replace(
+        model.profile, mean=mean, deviation=deviation, low=low, high=high, classes=classes
+    )
     if not isinstance(model.decision, Ensemble):
-        return replace(model, alignment=classes.plain.scale)
+        return replace(model, stored_profile=profile, alignment=classes.plain.scale)
     scales = {"plain": classes.plain.scale, "squashed": classes.squashed.scale}
-    return replace(model, decision=replace(model.decision, scales=scales))
+    return replace(model, stored_profile=profile, decision=replace(model.decision, scales=scales))
 
 
-def thinning(n_rows: int, n_features: int) -> int:
-    """One row in so many is read."""
-    return math.ceil(n_rows / max(MOST_VALUES // max(n_features, 1), 50 * LEAST_ROWS))
-
-
-def _cohort(model: Predictor[Any], X: Any, y: Any) -> tuple[Array, Array]:
-    """The selected features' values, with their gaps; and each row's class, where it is known."""
-    shape = getattr(getattr(X, "X", X), "shape", (0,))
-    step = max(thinning(shape[0], len(model.decision.support)), 1)
-    codes = None if y is None else _known_codes(y, model.classes)
-    blocks, kept, n_rows = [], [], 0
-    for block in model.blocks(X, fill=False):
-        rows = np.arange(n_rows, n_rows + len(block))
-        wanted = one_in(step, rows)
-        if codes is not None and len(codes) > rows.max(initial=0) and np.mean(codes >= 0) < 0.1:
-            wanted |= codes[rows] != MISSING
-        blocks.append(block[wanted])
-        kept.append(rows[wanted])
-        n_rows += len(block)
-    if n_rows < LEAST_ROWS:
-        raise refusal(
-            f"adapting needs at least {LEAST_ROWS} samples of the cohort, and there are {n_rows}",
-            "adapt once to a larger set, and classify single samples with the model that it gives",
+def _cohort(model: Any, X: Any, codes: Array | None, check: bool) -> tuple[Array, Array]:
+    """Of the rows that have data: the selected features with their gaps, and the known classes."""
+    data = NewData(model, X)
+    codes = np.full(data.n_rows, MISSING) if codes is None else codes
+    check_length(codes, (data.n_rows, -1))
+    most = max(MOST_VALUES // max(len(model.support), 1), 50 * LEAST_ROWS)
+    wanted = one_in(max(data.n_rows / most, 1), np.arange(data.n_rows))
+    if 10 * np.count_nonzero(codes != MISSING) < data.n_rows:
+        wanted |= codes != MISSING
+    blocks = []
+    for rows, values in data.with_gaps():
+        # A feature that was not measured is constant once it is filled, and so counts for no class.
+        wanted[rows] &= ~data.blank(rows, values)
+        blocks.append(values[wanted[rows]])
+    if (n_rows := np.count_nonzero(wanted)) < LEAST_ROWS:
+        raise TooFewRows(
+            f"adapting needs at least {LEAST_ROWS} samples of the cohort, and there are {n_rows}; "
+            "adapt once to a larger set, and classify single samples with the model that it gives"
         )
-    codes = np.full(n_rows, MISSING) if codes is None else codes
-    check_length(codes, (n_rows, -1))
-    return np.concatenate(blocks), codes[np.concatenate(kept)]
+    if check:
+        data.warn_of_unmeasured_features()
+    return np.concatenate(blocks), codes[wanted]
 
 
 def _known_codes(y: Any, classes: Array) -> Array:
-    given = encode(as_vector(y))
-    numbers = {label: code for code, label in enumerate(classes.tolist())}
-    if unknown := [label for label in given.classes.tolist() if label not in numbers]:
+    codes, others = codes_among(y, classes)
+    if len(others.classes):
         raise ValueError(
-            f"y has the label {unknown[0]!r}, but the model's classes are {classes.tolist()}; "
+            f"y has the label {others.name(0)}, but the model's classes are {classes.tolist()}; "
             "mark unknown labels with None or NaN"
         )
-    return np.array([*(numbers[label] for label in given.classes.tolist()), MISSING])[given.codes]
+    return codes
+
+
+def _has_another_shape(model: Ensemble, values: Array) -> bool:
+    """Whether the model rests on shapes of distributions that the aligned cohort does not have."""
+    values = some_rows(values, 2000)
+    for _, places, weight, rule in model.members:
+        if isinstance(rule, BinnedRule):
+            scaled = model.scales["squashed"].apply(values[:, places], places)
+            dominates = 2 * weight * rule.importances(scaled).sum() > model.importances.sum()
+            if dominates and rule.crowding(scaled) > CROWDED:
+                return True
+    return False
 
 
 def evening_gains(variances: Array, targets: Array, freedom: float) -> Array:
@@ -146,7 +161,7 @@ def _aligned(view: Reference, values: Array, mix: Array) -> Reference:
     return replace(view, scale=scale.then(gain, mix @ view.means - gain * z.mean(axis=0)))
 
 
-def _without_classes(model: Predictor[Any], values: Array) -> Predictor[Any]:
+def _without_classes(model: Any, values: Array) -> Any:
     """For a model from a path or an earlier release, which knows only means and deviations."""
     profile = model.profile
     assert profile.class_range is not None

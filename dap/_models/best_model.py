@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from dap._models.classifier import Classifier
 from dap._models.ensemble import ROLES, Ensemble, Member, Reason
+from dap._models.formula import linear_intercept, linear_table
+from dap._models.new_data import Block
 from dap._support.errors import listing
 from dap._support.types import Array, Name
 
@@ -20,18 +23,13 @@ class BestModel(Classifier[Ensemble]):
     """
 
     @property
-    def priors(self) -> Array:
-        """The class probabilities that the model assumes."""
-        return self._predictor.decision.priors
-
-    @property
     def members(self) -> dict[str, str]:
         """The members that were kept, each in plain words.
 
         They are among "wide", "sparse", "unsquashed", "binned", "shrunken", "curved",
-        "quadratic" and "outlying".
+        "quadratic" and "outlying"; a fit with `linear=True` has "linear" alone.
         """
-        by_size = sorted(self._predictor.decision.members, key=lambda member: len(member.places))
+        by_size = sorted(self.decision.members, key=lambda member: len(member.places))
         return {member.role: _explain(member) for member in by_size}
 
     @property
@@ -41,10 +39,32 @@ class BestModel(Classifier[Ensemble]):
         The tests allow for all the features that were searched.
         """
         names = self.selected_names
-        return [_in_words(reason, names) for reason in self._predictor.decision.reasons]
+        return [_in_words(reason, names) for reason in self.decision.reasons]
+
+    @property
+    def intercept(self) -> Any:
+        """That of `coefficients`: a number; or, with more classes or with batches, one for each."""
+        return linear_intercept(self)
+
+    def coefficients(self) -> Any:
+        """The formula of a fit with `linear=True`, as a data frame by feature.
+
+        The log-odds of `classes[1]` are exactly
+        `intercept + sum(weight * asinh((clip(x, low, high) - origin) / unit))`.
+        More classes each have a `weight_<class>` and an intercept, and then a softmax.
+
+        Columns `transform` and `fill` say what comes first, if anything does. A model with batches
+        has a formula for each, so its table is by batch and feature.
+        """
+        return linear_table(self)
+
+    def _untempered_log_odds(self, block: Block, calibrated: bool) -> Array:
+        if self.batches is None or block.batches is None:
+            return self.decision.log_odds(block.values)
+        return self.decision.log_odds(block.values, scales=self.batches.scales_of(block.batches))
 
     def __repr__(self) -> str:
-        reasons = self._predictor.decision.reasons
+        reasons = self.decision.reasons
         counts = {
             "their mean": sum(reason.mean for reason in reasons),
             "their spread": sum(reason.spread for reason in reasons),
@@ -53,10 +73,10 @@ class BestModel(Classifier[Ensemble]):
             "prediction alone": sum(not any(reason) for reason in reasons),
         }
         lines = [
-            f"Model of {len(self.classes)} classes: {listing(self.classes.tolist(), 10)}",
-            self._describe_features(),
+            f"Model (method 'best') of {len(self.classes)} classes: {listing(self.classes.tolist(), 10)}",
+            *self._described(),
             ", ".join(f"{count} for {why}" for why, count in counts.items() if count)
-            or "nothing beat guessing, so it answers with the priors",
+            or "it answers with the priors",
             *(f"{role} member: {words}" for role, words in self.members.items()),
         ]
         return "\n  ".join(lines)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from dap._models.pair import Pair
-from dap._rules.coupling import couple, sharpen
+from dap._rules.coupling import add_pair, class_pairs, coupled, sharpen
 from dap._rules.rule import PairRule
 from dap._support.types import Array, Name
 
@@ -54,22 +54,15 @@ class Coupled:
             (pair.other_rule for pair in self.pairs if pair.other_rule), self.pairs[0].plane
         )
 
-    def probabilities(self, values: Array, calibrated: bool = True) -> Array:
-        log_odds = (
-            pair.scores(values.take(places, axis=1), calibrated) for pair, places in self._places()
-        )
-        probabilities = couple(log_odds, self.n_classes)
-        return sharpen(probabilities, self.power if calibrated else 1.0).T
-
-    def scores(self, values: Array, calibrated: bool = True) -> Array:
-        return np.log(self.probabilities(values, calibrated))
-
-    def codes(self, values: Array) -> Array:
-        return self.probabilities(values).argmax(axis=1)
+    def log_odds(self, values: Array, calibrated: bool = True) -> Array:
+        against = np.ones((self.n_classes, len(values)))
+        for codes, (pair, places) in zip(class_pairs(self.n_classes), self._places(), strict=True):
+            add_pair(against, codes, pair.scores(values.take(places, axis=1), calibrated))
+        return np.log(sharpen(coupled(against), self.power if calibrated else 1.0))
 
     def projections(self, values: Array) -> Array:
         return np.hstack(
-            [values.take(places, axis=1) @ pair.plane.directions for pair, places in self._places()]
+            [pair.projections(values.take(places, axis=1)) for pair, places in self._places()]
         )
 
     def _places(self) -> Iterator[tuple[Pair, Array]]:

@@ -26,17 +26,13 @@ ROLES = {
     "curved": "classes that have sub-groups",
     "quadratic": "differences in spread and in what moves together",
     "outlying": "markers that only a few samples of a class carry",
+    "linear": "a formula with one weight for each feature",
 }
 
 
-def view_of(role: str) -> str:
+def scale_of(role: str) -> str:
     """The scale on which a member sees the features."""
     return "plain" if role in ("unsquashed", "outlying") else "squashed"
-
-
-def score_variance(log_odds: Array) -> float:
-    """Over the rows of (class, row), summed over the contrasts of the classes."""
-    return float((log_odds - log_odds.mean(axis=0)).var(axis=1).sum())
 
 
 class Member(NamedTuple):
@@ -60,43 +56,30 @@ class Ensemble(Frozen):
     support: Array
     names: tuple[Name, ...] | None
     importances: Array
-    scales: dict[str, Scale]  # by `view_of`
+    scales: dict[str, Scale]  # by `scale_of`
     reasons: tuple[Reason, ...]
     members: tuple[Member, ...]
     offsets: Array  # for each class
     priors: Array
-    # Earlier releases' models have none of these.
-    evidence: float | None = None  # the z against guessing
-    held_out_variance: float | None = None  # the `score_variance` of the training rows
+    evidence: float | None = None  # the z against guessing; None if the log-odds are not moderated
     unseen: Array | None = None  # the share of each class that may look like any row
 
-    def log_odds(self, values: Array) -> Array:
-        """(class, row), without the offsets."""
-        views = {view_of(member.role) for member in self.members}
-        scaled = {view: self.scales[view].apply(values) for view in views}
+    def log_odds(
+        self, values: Array, calibrated: bool = True, scales: dict[str, Scale] | None = None
+    ) -> Array:
+        """`scales` are the rows' own, if they come from the training batches."""
+        needed = {scale_of(member.role) for member in self.members}
+        scaled = {name: (scales or self.scales)[name].apply(values) for name in needed}
         total = np.zeros((len(self.offsets), len(values)))
         for role, places, weight, rule in self.members:
-            total += weight * rule.log_odds(scaled[view_of(role)][:, places])
-        return total
-
-    def _log_probabilities(self, values: Array) -> Array:
-        log_odds = self.log_odds(values) + self.offsets[:, None]
+            total += weight * rule.log_odds(scaled[scale_of(role)][:, places])
+        total += self.offsets[:, None]
         if self.evidence is not None:
-            log_odds = moderated(log_odds, self.priors, self.evidence)
+            total = moderated(total, self.priors, self.evidence)
         if self.unseen is not None:
-            seen = (1 - self.unseen[:, None]) * np.exp(log_softmax(log_odds))
-            log_odds = np.log(seen + (self.unseen * self.priors)[:, None] + _TINY)
-        return log_softmax(log_odds).T
-
-    def probabilities(self, values: Array, calibrated: bool = True) -> Array:
-        return np.exp(self._log_probabilities(values))
-
-    def scores(self, values: Array, calibrated: bool = True) -> Array:
-        logs = self._log_probabilities(values)
-        return logs[:, 1] - logs[:, 0] if len(self.offsets) == 2 else logs
-
-    def codes(self, values: Array) -> Array:
-        return self.probabilities(values).argmax(axis=1)
+            seen = (1 - self.unseen[:, None]) * np.exp(log_softmax(total))
+            total = np.log(seen + (self.unseen * self.priors)[:, None] + _TINY)
+        return total
 
     def encode(self) -> dict[str, Any]:
         arrays = ("support", "importances", "offsets", "priors")
@@ -109,7 +92,6 @@ class Ensemble(Frozen):
             **{key: getattr(self, key).tolist() for key in arrays},
             "names": self.names,
             "evidence": self.evidence,
-            "held_out_variance": self.held_out_variance,
             "unseen": None if self.unseen is None else self.unseen.tolist(),
             "scales": {view: scale.encode() for view, scale in sorted(self.scales.items())},
             "reasons": [reason._asdict() for reason in self.reasons],
@@ -122,8 +104,8 @@ class Ensemble(Frozen):
         size = len(support)
         if len(fields["reasons"]) != size:
             raise ValueError("each feature needs a reason")
-        views = {"squashed", *fields["scales"], *(view_of(m["role"]) for m in fields["members"])}
-        evidence, variance = fields.get("evidence"), fields.get("held_out_variance")
+        views = {"squashed", *fields["scales"], *(scale_of(m["role"]) for m in fields["members"])}
+        evidence = fields.get("evidence")
         return cls(
             support,
             read.names(fields, "names", size),
@@ -134,7 +116,6 @@ class Ensemble(Frozen):
             read.numbers(fields, "offsets", n_classes),
             read.positive_numbers(fields, "priors", n_classes),
             None if evidence is None else positive("evidence", evidence),
-            None if variance is None else non_negative("held_out_variance", variance),
             None if fields.get("unseen") is None else _decode_unseen(fields, n_classes),
         )
 

@@ -1,8 +1,6 @@
-"""The public model around a predictor, and `load`."""
+"""Which class of model holds a decision, and `load`."""
 
 from __future__ import annotations
-
-from typing import Any
 
 from dap._models.best_model import BestModel
 from dap._models.coupled import Coupled
@@ -10,14 +8,9 @@ from dap._models.ensemble import Ensemble
 from dap._models.model import Model
 from dap._models.pair import Pair
 from dap._models.pairwise import PairwiseModel
-from dap._models.predictor import Predictor
 from dap._support.types import FilePath
 
-_PUBLIC: dict[type, type] = {Pair: Model, Coupled: PairwiseModel, Ensemble: BestModel}
-
-
-def as_model(predictor: Predictor[Any]) -> Any:
-    return _PUBLIC[type(predictor.decision)](predictor)
+MODEL_OF: dict[type, type] = {Pair: Model, Coupled: PairwiseModel, Ensemble: BestModel}
 
 
 def load(file: FilePath) -> Model | PairwiseModel | BestModel:
@@ -28,4 +21,5 @@ def load(file: FilePath) -> Model | PairwiseModel | BestModel:
     """
     from dap._models.storage import read  # only now, to keep `import dap` quick
 
-    return as_model(read(file))
+    fields = read(file)
+    return MODEL_OF[type(fields["decision"])](**fields)

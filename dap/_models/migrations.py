@@ -17,7 +17,8 @@ _RANGES = ("mean", "deviation", "low", "high")
 def migrated(content: Any, version: float) -> Any:
     """A model file's content, as the current version would have it."""
     content = _from_version_1(content) if version < 2 else content
-    return _from_version_2(content) if version < 3 else content
+    content = _from_version_2(content) if version < 3 else content
+    return _from_version_3(content) if version < 4 else content
 
 
 def _from_version_1(content: Any) -> State:
@@ -53,6 +54,13 @@ def _from_version_2(content: Any) -> State:
         )
         content["ensemble"] = {**ensemble, "scales": {"squashed": scale.encode()}}
     return content
+
+
+def _from_version_3(content: Any) -> State:
+    """It kept no batch's alignment, threshold or warning, and did not temper an adapted model."""
+    added = dict.fromkeys(("batches", "no_evidence", "threshold"))
+    method = "best" if "ensemble" in content else "paper"
+    return {**content, **added, "method": method, "tempering": 1.0}
 
 
 def clipping_scale(low: Array, high: Array) -> Scale:

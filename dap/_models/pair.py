@@ -10,7 +10,7 @@ import numpy as np
 from dap._inputs import fields as read
 from dap._inputs.parameters import non_negative, positive
 from dap._rules import PAIR_RULES
-from dap._rules.calibration import Calibration, sigmoid
+from dap._rules.calibration import Calibration
 from dap._rules.projected import ProjectedRule
 from dap._rules.rule import PairRule
 from dap._support.types import Array, Frozen, Name
@@ -34,10 +34,6 @@ class Pair(Frozen):
         return self.other_rule or self.plane
 
     @property
-    def centre(self) -> Array:
-        return self.plane.centre
-
-    @property
     def log_prior_odds(self) -> float:
         return float(np.log(self.priors[1] / self.priors[0]))
 
@@ -46,16 +42,17 @@ class Pair(Frozen):
         return (self,)
 
     def scores(self, values: Array, calibrated: bool = True) -> Array:
+        """The log-odds of the second class. Calibrating keeps their sign."""
         log_odds = self.rule.log_odds(values) + self.log_prior_odds
         if calibrated and self.calibration is not None:
             return self.calibration.apply(log_odds)
         return log_odds
 
-    def probabilities(self, values: Array, calibrated: bool = True) -> Array:
-        return sigmoid(self.scores(values, calibrated)[:, None] * [-1.0, 1.0])
+    def log_odds(self, values: Array, calibrated: bool = True) -> Array:
+        return np.array([np.zeros(len(values)), self.scores(values, calibrated)])
 
-    def codes(self, values: Array) -> Array:
-        return (self.scores(values, calibrated=False) > 0).astype(np.intp)
+    def projections(self, values: Array) -> Array:
+        return values @ self.plane.directions
 
     def encode(self) -> dict[str, Any]:
         return {

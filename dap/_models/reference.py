@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dap._inputs import fields as read
+from dap._inputs.tables import thinned
+from dap._models.novelty import Typical, unlikeness
 from dap._rules.anova import VARIANCE_FLOOR, Anova
 from dap._rules.scale import Scale
 from dap._support.types import Array, Frozen
@@ -37,10 +40,6 @@ class Reference(Frozen):
         """`within`, but never 0."""
         return np.hypot(self.within, VARIANCE_FLOOR**0.5 * self.total(mix)) + 1e-300
 
-    def separation(self, mix: Array) -> float:
-        """The mean square, over the features, of the class means' range in deviations."""
-        return float(np.mean((np.ptp(self.means, axis=0) / self.floored(mix)) ** 2))
-
     def shrunk(self, mix: Array, factor: float) -> Reference:
         """With the classes' differences times `factor`, and the same total deviation."""
         centre = mix @ self.means
@@ -62,16 +61,6 @@ class Reference(Frozen):
                 return start
             present[start.argmin()] = False
 
-    def contrast(self, mix: Array) -> tuple[Array | slice, Array]:
-        """Features and weights that set the most distant class apart from the rest."""
-        unit = self.floored(mix)
-        effects = (self.means - mix @ self.means) / unit
-        effects = effects[np.einsum("kj,kj->k", effects, effects).argmax()]
-        if len(effects) <= _MOST_CORRELATED:
-            return slice(None), effects / unit
-        features = np.argsort(-np.abs(effects), kind="stable")[:_MOST_CORRELATED]
-        return features, effects[features] / unit[features]
-
     def encode(self, with_scale: bool) -> dict[str, Any]:
         scale = self.scale.encode() if with_scale else None
         return {"scale": scale, "means": self.means.tolist(), "within": self.within.tolist()}
@@ -92,8 +81,10 @@ class Clustering(NamedTuple):
     correlation: float = 0.0
 
     @classmethod
-    def of(cls, residuals: Array, groups: Array, n_classes: int) -> Clustering:
+    def of(cls, residuals: Array, groups: Array | None, n_classes: int) -> Clustering:
         """From residuals (feature, row) of unit length, by the variance of the groups' sums."""
+        if groups is None:
+            return cls()
         _, members, sizes = np.unique(groups, return_inverse=True, return_counts=True)
         if (size := float(sizes[members].mean())) == 1:
             return cls()
@@ -125,12 +116,21 @@ class Classes(Frozen):
     plain: Reference
     squashed: Reference
     freedom: float  # how many independent features the selected ones are worth (Satterthwaite)
-    contrast_variance: float  # of `squashed.contrast` within the classes
     clustering: Clustering = _INDEPENDENT
+    typical: Typical | None = None
 
-    @property
+    @cached_property
     def mix(self) -> Array:
         return self.counts / self.counts.sum()
+
+    @cached_property
+    def centre(self) -> Array:
+        """On the squashed scale, as is `unit`."""
+        return self.mix @ self.squashed.means
+
+    @cached_property
+    def unit(self) -> Array:
+        return self.squashed.floored(self.mix)
 
     @classmethod
     def of(
@@ -138,27 +138,30 @@ class Classes(Frozen):
         counts: Array,
         plain: Reference,
         squashed: Reference,
-        residuals_of: Any,
+        z: Array,
+        codes: Array,
         groups: Array | None,
     ) -> Classes:
-        """`residuals_of(features)` is R (feature, row), squashed; R R' is the pooled covariance."""
-        n_rows, n_features = sum(counts.tolist()), len(plain.within)
+        """From some of the training rows, squashed but not clipped: z is (row, feature)."""
+        classes, n_features = cls(counts, plain, squashed, 1.0), z.shape[1]
         if n_features == 0:
-            return cls(counts, plain, squashed, 1.0, 0.0)
-        features, weights = squashed.contrast(counts / n_rows)
-        residuals, size = residuals_of(features), len(weights)
-        covariance = residuals @ residuals.T
-        precisions = 1 / (covariance.diagonal() + 1e-30)
-        squares = float(precisions @ (covariance * covariance) @ precisions)
-        mean_square = max((squares - size) / max(size * (size - 1), 1) - 1 / n_rows, 0)
-        freedom = n_features / (1 + (n_features - 1) * mean_square)
-        clustering = _INDEPENDENT
-        if groups is not None:
-            clustering = Clustering.of(
-                residuals * np.sqrt(precisions)[:, None], groups, len(counts)
-            )
-        contrast_variance = float(weights @ covariance @ weights)
-        return cls(counts, plain, squashed, freedom, contrast_variance, clustering)
+            return classes
+        some = thinned(z.T, _MOST_CORRELATED).T
+        indicator = np.arange(len(counts))[:, None] == codes
+        residuals = (some - (indicator @ some / indicator.sum(axis=1)[:, None])[codes]).T
+        residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-15
+        size, squares = len(residuals), float(np.sum((residuals @ residuals.T) ** 2))
+        mean_square = max((squares - size) / max(size * (size - 1), 1) - 1 / len(z), 0)
+        return replace(
+            classes,
+            freedom=n_features / (1 + (n_features - 1) * mean_square),
+            clustering=Clustering.of(residuals, groups, len(counts)),
+            typical=Typical.of(classes.unlikeness(z, codes), codes),
+        )
+
+    def unlikeness(self, z: Array, codes: Array) -> Array:
+        centroids = (self.squashed.means - self.centre) / self.unit
+        return unlikeness((z - self.centre) / self.unit, centroids[codes])
 
     def encode(self, shared: dict[str, Scale]) -> dict[str, Any]:
         """Without the scales that are `shared` with the decision."""
@@ -167,7 +170,7 @@ class Classes(Frozen):
             "counts": self.counts.tolist(),
             **{name: view.encode(name not in shared) for name, view in views.items()},
             "freedom": self.freedom,
-            "contrast_variance": self.contrast_variance,
+            "typical": self.typical and self.typical.encode(),
             **({"groups": self.clustering._asdict()} if self.clustering.size > 1 else {}),
         }
 
@@ -178,6 +181,6 @@ class Classes(Frozen):
             Reference.decode(fields["plain"], size, n_classes, shared.get("plain")),
             Reference.decode(fields["squashed"], size, n_classes, shared.get("squashed")),
             float(read.positive_numbers(fields, "freedom")),
-            float(read.numbers(fields, "contrast_variance")),
             Clustering.decode(fields["groups"]) if "groups" in fields else _INDEPENDENT,
+            fields.get("typical") and Typical.decode(fields["typical"], n_classes),
         )

@@ -3,39 +3,50 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from dap._inputs import defaults
 from dap._inputs import fields as read
-from dap._inputs.parameters import non_negative, positive
+from dap._inputs.parameters import fraction, non_negative, one_of, positive
 from dap._inputs.preprocessing import Preprocessing
+from dap._models.batches import Batches
 from dap._models.coupled import Coupled
 from dap._models.ensemble import Ensemble
 from dap._models.pair import Pair
-from dap._models.predictor import Decision, Predictor
 from dap._models.profile import Profile
 from dap._rules.scale import Scale
 from dap._support.types import Array
 
 _READING = {
-    **dict.fromkeys(("samples_in", "layer", "feature_type", "sample_prefix"), str),
+    **dict.fromkeys(("samples_in", "layer", "feature_type", "sample_prefix", "batches"), str),
     **dict.fromkeys(("long", "not_samples", "covariates"), list),
     "read_as": dict,
 }
 
 
-def encode_model(model: Predictor[Any]) -> dict[str, Any]:
+def encode_model(model: Any) -> dict[str, Any]:
     steps, dated = model.preprocessing, model.classes.dtype.kind in "mM"
-    profile = model.stored_profile
+    profile = model.stored_profile and model.profile
     labels = (model.classes.astype(np.int64) if dated else model.classes).tolist()
+    threshold = model.threshold and {
+        "probability": model.threshold,
+        "class": model.classes.tolist().index(model.positive),
+    }
     return {
         "classes": [_encode_label(label) for label in labels],
         "class_type": model.classes.dtype.str,
         "n_features": model.n_features,
+        "method": model.method,
         "preprocessing": steps and steps.encode(),
         "profile": profile and profile.encode(getattr(model.decision, "scales", {})),
+        "batches": model.batches and model.batches.encode(),
         "alignment": model.alignment and model.alignment.encode(),
+        "tempering": model.tempering,
+        "no_evidence": model.no_evidence,
+        "threshold": threshold,
         "reading": model.reading,
         "repeated_names": model.repeated_names,
         **_encode_decision(model.decision),
@@ -79,34 +90,46 @@ def _decode_label(label: Any) -> Any:
     return tuple(_decode_label(part) for part in label["tuple"])
 
 
-def decode_model(content: Any) -> Predictor[Any]:
+def decode_model(content: Any) -> dict[str, Any]:
+    """The fields of a `Classifier`."""
     classes = _decode_classes(content)
     n_features = read.count("n_features", content["n_features"], 1)
     decision = _decode_decision(content, len(classes), n_features)
     size, scales = len(decision.support), getattr(decision, "scales", {})
-    steps, profile, alignment = (content[key] for key in ("preprocessing", "profile", "alignment"))
-    return Predictor(
-        classes,
-        n_features,
-        decision,
-        None if steps is None else Preprocessing.decode(steps, size, n_features),
-        None if profile is None else Profile.decode(profile, size, len(classes), scales),
-        read.names(content, "repeated_names", len(content["repeated_names"])) or (),
-        None if alignment is None else Scale.decode(alignment, size),
-        _decode_reading(content["reading"]),
-    )
+
+    def optional(key: str, decode: Callable[..., Any], *arguments: Any) -> Any:
+        return None if content[key] is None else decode(content[key], *arguments)
+
+    return {
+        "classes": classes,
+        "n_features": n_features,
+        "decision": decision,
+        "method": one_of("method", content["method"], defaults.METHODS),
+        "preprocessing": optional("preprocessing", Preprocessing.decode, size, n_features),
+        "stored_profile": optional("profile", Profile.decode, size, len(classes), scales),
+        "repeated_names": read.names(content, "repeated_names", len(content["repeated_names"])),
+        "batches": optional("batches", Batches.decode, size),
+        "alignment": optional("alignment", Scale.decode, size),
+        "tempering": positive("tempering", content["tempering"]),
+        "no_evidence": optional("no_evidence", str),
+        "file_reading": optional("reading", _decode_reading),
+        **(optional("threshold", _decode_threshold, classes) or {}),
+    }
 
 
-def _decode_reading(fields: Any) -> dict[str, Any] | None:
-    if fields is None:
-        return None
+def _decode_threshold(fields: Any, classes: Array) -> dict[str, Any]:
+    label = classes.tolist()[read.indices(fields, "class", len(classes))]
+    return {"threshold": fraction("threshold", fields["probability"]), "positive": label}
+
+
+def _decode_reading(fields: Any) -> dict[str, Any]:
     for key, value in dict(fields).items():
         if not isinstance(value, _READING.get(key, ())):
             raise ValueError(f"'reading' cannot have {key!r} as {value!r}")
     return dict(fields)
 
 
-def _decode_decision(content: Any, n_classes: int, n_features: int) -> Decision:
+def _decode_decision(content: Any, n_classes: int, n_features: int) -> Pair | Coupled | Ensemble:
     if "ensemble" in content and n_classes > 1:
         return Ensemble.decode(content["ensemble"], n_features, n_classes)
     if n_classes < 2 or len(content["pairs"]) != n_classes * (n_classes - 1) // 2:

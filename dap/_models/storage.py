@@ -9,14 +9,13 @@ import unicodedata
 from typing import Any
 
 from dap._models.migrations import migrated
-from dap._models.predictor import Predictor
 from dap._models.schema import decode_model, encode_model
 from dap._support.atomic import write_atomically
 from dap._support.errors import ModelFileError
 from dap._support.types import FilePath
 
 FORMAT = "sparse-dap model"
-VERSION = 3
+VERSION = 4
 
 
 def checksum(content: Any) -> str:
@@ -27,10 +26,14 @@ def checksum(content: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def save(model: Predictor[Any], file: FilePath) -> None:
+def save(model: Any, file: FilePath) -> None:
+    write_atomically(file, file_text(model))
+
+
+def file_text(model: Any) -> str:
     content = encode_model(model)
     document = {"format": FORMAT, "version": VERSION, "sha256": checksum(content), "model": content}
-    write_atomically(file, _as_text(document) + "\n")
+    return _as_text(document) + "\n"
 
 
 def _as_text(value: Any) -> str:
@@ -41,7 +44,8 @@ def _as_text(value: Any) -> str:
     return "{\n" + ",\n".join(fields) + "\n}"
 
 
-def read(file: FilePath) -> Predictor[Any]:
+def read(file: FilePath) -> dict[str, Any]:
+    """The model's fields."""
     name = os.fspath(file)
     with open(file, "rb") as stream:
         start = stream.read(4096)

@@ -6,21 +6,19 @@ from typing import Any
 
 from dap._inputs import defaults
 from dap._inputs.design import Design
-from dap._inputs.labels import Labels, check_labels, check_row_order
+from dap._inputs.labels import check_labels, check_row_order
 from dap._inputs.parameters import class_priors, non_negative
-from dap._models.classifier import predictor_of
-from dap._models.loading import as_model
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
-from dap._paper.options import Plan
-from dap._paper.path import PairwisePath, Path, as_path
-from dap._paper.profiling import profiled
+from dap._paper.options import checked_options
+from dap._paper.path import PairwisePath, Path, as_path, pairs_to_fit
+from dap._paper.profiling import faults_in_values, model_of
 from dap._paper.result import CrossValidation
-from dap._paper.solving import Settings, Solutions, solve
-from dap._paper.tuning import CrossValidator
-from dap._rules.coupling import class_pairs
+from dap._paper.solving import Grid, solve
+from dap._paper.tuning import PaperMethod
 from dap._support.progress import progress_bar
 from dap._tuning.diagnostics import Diagnostics
+from dap._tuning.folds import Fold
 from dap._tuning.method import tune
 
 
@@ -36,7 +34,7 @@ def fit_path(
     max_iter: int = defaults.MAX_ITER,
     feature_names: Any = None,
 ) -> Path | PairwisePath:
-    """Fit at each of a grid of lambdas. More than two classes are fitted in pairs and coupled.
+    """Fit at each of a grid of lambdas. More than two classes (up to 200) are fitted in pairs.
 
     On columns centred overall and scaled within each class, minimizes
 
@@ -60,25 +58,28 @@ def fit_path(
             out gives a `ConvergenceWarning`.
         feature_names: A name for each column. By default, a data frame's own.
     """
-    settings = Settings.checked(lambdas, lambda_min_ratio, tol, max_iter)
-    path, diagnostics, *_ = _path(X, y, settings, shrinkage, priors, feature_names)
+    grid = Grid.checked(lambdas, lambda_min_ratio, tol, max_iter)
+    path, diagnostics, *_ = _path(X, y, grid, shrinkage, priors, feature_names)
     diagnostics.report()
     return path
 
 
 def _path(
-    X: Any, y: Any, settings: Settings, shrinkage: Any, priors: Any, names: Any
-) -> tuple[Path | PairwisePath, Diagnostics, Design, Labels]:
+    X: Any, y: Any, grid: Grid, shrinkage: Any, priors: Any, names: Any
+) -> tuple[Path | PairwisePath, Diagnostics, Design, Fold]:
     shrinkage, design = non_negative("shrinkage", shrinkage), Design(X, names)
     labels = check_labels(y, design.shape)
     priors = class_priors(priors, labels.classes)
     check_row_order(X, y=y)
-    solved = _solve_pairs(design, labels, settings, shrinkage)
-    found = (
-        Diagnostics.of(solutions, settings.tol, shrinkage, design.names) for solutions in solved
-    )
-    path = as_path(solved, design, labels, settings.lambdas, shrinkage, priors)
-    return path, Diagnostics.merged(found), design, labels
+    rows = [labels.rows_of(code) for code in range(len(labels.classes))]
+    pairs = pairs_to_fit(len(rows))
+    with progress_bar(len(pairs) * len(grid.lambdas), "λ") as advance:
+        solved = [
+            solve(design, [(rows[a], rows[b])], shrinkage, grid, 1, advance)[0] for a, b in pairs
+        ]
+    found = (solutions.diagnostics(grid.tol, shrinkage, design.names) for solutions in solved)
+    path = as_path(solved, design, labels, grid.lambdas, shrinkage, priors)
+    return path, Diagnostics.merged(found), design, Fold(0, rows, rows[0][:0])
 
 
 def fit(
@@ -110,29 +111,11 @@ def fit_at(
     max_iter: Any,
     feature_names: Any,
 ) -> tuple[Model | PairwiseModel, Path | PairwisePath]:
-    settings = Settings.checked(
-        [non_negative("lam", lam)], defaults.LAMBDA_MIN_RATIO, tol, max_iter
-    )
-    path, diagnostics, design, labels = _path(X, y, settings, shrinkage, priors, feature_names)
-    by_class = [labels.rows_of(code) for code in range(len(labels.classes))]
-    predictor, of_values = profiled(
-        design, labels.classes, by_class, predictor_of(path[0]).decision
-    )
-    Diagnostics.merged([diagnostics, of_values]).report()
-    return as_model(predictor), path
-
-
-def _solve_pairs(
-    design: Design, labels: Labels, settings: Settings, shrinkage: float
-) -> list[Solutions]:
-    """The solutions of each of `class_pairs`, on the labelled rows."""
-    rows = [labels.rows_of(code) for code in range(len(labels.classes))]
-    pairs = class_pairs(len(rows))
-    with progress_bar(len(pairs) * len(settings.lambdas), "λ") as advance:
-        return [
-            solve(design, [(rows[a], rows[b])], shrinkage, settings, 1, advance)[0]
-            for a, b in pairs
-        ]
+    grid = Grid.checked([non_negative("lam", lam)], defaults.LAMBDA_MIN_RATIO, tol, max_iter)
+    path, diagnostics, design, whole = _path(X, y, grid, shrinkage, priors, feature_names)
+    decision = path[0].decision
+    Diagnostics.merged([diagnostics, faults_in_values(design, whole, decision.support)]).report()
+    return model_of(decision, design, path.classes, whole), path
 
 
 def fit_cv(
@@ -146,7 +129,7 @@ def fit_cv(
     *,
     groups: Any = None,
     lambda_min_ratio: float = defaults.LAMBDA_MIN_RATIO,
-    shrinkage: Any = defaults.SHRINKAGE,
+    shrinkage: Any = None,
     rule: Any = defaults.RULE,
     scoring: str = defaults.SCORING,
     priors: Any = None,
@@ -168,14 +151,16 @@ def fit_cv(
         seed: For the folds. None draws fresh ones.
         n_jobs: Threads; -1 is one for each processor. Results do not depend on it.
         groups: A value for each row, such as its subject. Rows that share one stay in one fold.
-        shrinkage: A value, or a list to choose from.
+        shrinkage: A value, or a list to choose from. 0 is always the paper's method exactly. The
+            default is 0 too, but 1 where that would select features that are constant within a
+            class, as on counts; the printout then says so.
         rule: "projection", the paper's rule (4); "features", regularized QDA on the selected
             features while they number at most 100; or a list of both to choose from.
         scoring: "error", "balanced_error", "brier", "log_loss" or "auc". Brier score and log
             loss are of calibrated probabilities. With `priors="balanced"`, every class weighs the
             same in each of them.
     """
-    plan = Plan.checked(
+    options = checked_options(
         lambdas=lambdas,
         lambda_min_ratio=lambda_min_ratio,
         folds=folds,
@@ -187,7 +172,7 @@ def fit_cv(
         tol=tol,
         max_iter=max_iter,
     )
-    return tune(X, y, CrossValidator(plan), groups, seed, n_jobs, feature_names)
+    return tune(X, y, PaperMethod("paper", options), groups, seed, n_jobs, feature_names)
 
 
 def fit_auto(
@@ -205,4 +190,4 @@ def fit_auto(
     This is `fit_cv` over three shrinkages and both rules, with `scoring="brier"` and
     `select="sparse"`. Any keyword of `fit_cv` may be given, and overrides these.
     """
-    return tune(X, y, CrossValidator(Plan.of(True, options)), groups, seed, n_jobs, feature_names)
+    return tune(X, y, PaperMethod.of("auto", options), groups, seed, n_jobs, feature_names)

@@ -5,20 +5,21 @@ from __future__ import annotations
 import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import Any, ClassVar, overload
 
 import numpy as np
 
-from dap._inputs.design import Design
+from dap._inputs.design import Design, repeated_among
 from dap._inputs.labels import Labels
-from dap._models.classifier import predictor_of
 from dap._models.coupled import Coupled
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
-from dap._models.predictor import Predictor
 from dap._paper.solving import Solutions
 from dap._rules.coupling import class_pairs
+from dap._support.errors import Spelling, refusal
 from dap._support.types import Array, Frozen, Name
+
+MOST_CLASSES = 200  # their 19,900 pairs take about a gigabyte
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +29,7 @@ class _Sequence(Frozen):
     gaps: Array
     n_selected: Array
     n_sweeps: Array
+    method: ClassVar[str] = "paper"
 
     def _model(self, index: int) -> Any:
         raise NotImplementedError
@@ -51,7 +53,7 @@ class _Sequence(Frozen):
 
     def __repr__(self) -> str:
         return (
-            f"DAP path: {len(self)} lambdas from {self.lambdas[0]:.4g} to {self.lambdas[-1]:.4g}\n"
+            f"DAP path (method 'paper'): {len(self)} lambdas from {self.lambdas[0]:.4g} to {self.lambdas[-1]:.4g}\n"
             f"  {self.n_selected[0]} to {self.n_selected[-1]} features selected, "
             f"largest duality gap {self.gaps.max():.1e}"
         )
@@ -77,10 +79,19 @@ class Path(_Sequence):
     _solutions: Solutions
     _repeated_names: frozenset[Name] = frozenset()
 
+    def coefficients(self) -> tuple[Any, Any]:
+        """Each class's direction, in the units of X, as a sparse array of features by lambdas."""
+        from scipy.sparse import csc_array
+
+        solutions, shape = self._solutions, (self._n_features, len(self))
+        places = solutions.entries["column"], solutions.steps
+        first, second = solutions.entries["direction"].T
+        return csc_array((first, places), shape), csc_array((second, places), shape)
+
     def _model(self, index: int) -> Model:
         pair = self._solutions.pair(index, self.shrinkage, self._priors, self._names)
         repeated = repeated_among(pair.names, self._repeated_names)
-        return Model(Predictor(self.classes, self._n_features, pair, repeated_names=repeated))
+        return Model(self.classes, self._n_features, pair, repeated_names=repeated)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,18 +105,16 @@ class PairwisePath(_Sequence):
         """The path of each pair of labels, on its own lambdas."""
         return {tuple(path.classes.tolist()): path for path in self._paths}
 
+    def coefficients(self) -> dict[tuple[Any, Any], tuple[Any, Any]]:
+        """Those of each of `pairs`."""
+        return {labels: path.coefficients() for labels, path in self.pairs.items()}
+
     def _model(self, index: int) -> PairwiseModel:
-        models = [predictor_of(path[index]) for path in self._paths]
+        models = [path[index] for path in self._paths]
         pairs = tuple(model.decision for model in models)
         coupled = Coupled(len(self.classes), float(self.lambdas[index]), pairs)
         repeated = tuple(dict.fromkeys(name for model in models for name in model.repeated_names))
-        return PairwiseModel(
-            Predictor(self.classes, models[0].n_features, coupled, repeated_names=repeated)
-        )
-
-
-def repeated_among(names: Sequence[Name] | None, repeated: frozenset[Name]) -> tuple[Name, ...]:
-    return tuple(dict.fromkeys(name for name in names or () if name in repeated))
+        return PairwiseModel(self.classes, models[0].n_features, coupled, repeated_names=repeated)
 
 
 def as_path(
@@ -156,3 +165,14 @@ def selected_counts(solved: Sequence[Solutions], width: int) -> Array:
 def pair_priors(shares: Any, codes: Sequence[int]) -> Array:
     first, second = shares[codes[0]], shares[codes[1]]
     return np.array([first / (first + second), second / (first + second)])
+
+
+def pairs_to_fit(n_classes: int) -> list[tuple[int, int]]:
+    if n_classes > MOST_CLASSES:
+        raise refusal(
+            f"the paper's method fits each pair of classes, so it takes at most {MOST_CLASSES} "
+            f"classes, and there are {n_classes:,}",
+            Spelling("fit_best", "the default fit, fit_best,"),
+            " takes any number",
+        )
+    return class_pairs(n_classes)

@@ -1,71 +1,108 @@
-"""The selected features' training values: their profile, wild cells and leaked labels."""
+"""From a decision to a model: the profile of its features' training values, and their faults."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dap._inputs.design import Design
-from dap._inputs.tables import thinned
-from dap._kernel import column_profiles, scaled_classes
-from dap._models.predictor import Decision, Predictor
-from dap._models.profile import Profile, in_own_units
+from dap._inputs.design import Design, Features, repeated_among
+from dap._inputs.gaps import filled
+from dap._inputs.preprocessing import Preprocessing
+from dap._inputs.tables import is_sparse
+from dap._kernel import class_moments, column_profiles
+from dap._models.completeness import Completeness, empty_training_rows
+from dap._models.coupled import Coupled
+from dap._models.loading import MODEL_OF
+from dap._models.pair import Pair
+from dap._models.profile import Profile, in_own_units, profiled_rows, ranges
 from dap._models.reference import Classes, Reference
-from dap._paper.path import repeated_among
+from dap._rules.anova import Anova
 from dap._rules.scale import Scale
 from dap._support.types import Array
 from dap._tuning.diagnostics import Diagnostics, copies_of_label
+from dap._tuning.folds import Fold
 
-WILD = 8  # ranges of the other values, by which a cell lies beyond them
+WILD_CELL = 8  # ranges of the other values, by which a cell lies beyond them
 _CLEAR = 2.5  # a t statistic
-_MOST_VALUES = 10**6  # for the classes' means; every k-th row of a larger class stands for it
+_MOST_DEFERRED = 2**15  # values that a model may hold until its profile is asked for
+_ROWS_FOR_LEAKS = 1000  # of a class
 
 
-def profiled(
-    design: Design,
+def model_of(
+    decision: Pair | Coupled,
+    data: Features,
     classes: Array,
-    by_class: Sequence[Array],
-    decision: Decision,
-    with_profile: bool = True,
+    whole: Fold,
     groups: Array | None = None,
-) -> tuple[Predictor[Any], Diagnostics]:
-    """The predictor, and what its features' values give cause to warn of."""
-    rows, counts = np.concatenate(by_class), np.array([len(rows) for rows in by_class], np.intp)
-    support = decision.support
-    (mean, deviation, low, high), cells, distances = column_profiles(design.matrix, support, rows)
+    fill: Array | None = None,
+    profiled: bool = True,
+    **fields: Any,
+) -> Any:
+    """`data` has its gaps, and `fill` is what every column's were filled with."""
+    support, rows, profile = decision.support, whole.rows, None
+    fill = None if fill is None else fill[support]
+    if profiled or fill is not None:
+        values = data.selected(support, rows)
+        empty = empty_training_rows(data.X, rows, values)
+        subjects = None if groups is None else groups[rows]
+        profile = partial(_profile, values, whole.counts, fill, empty, subjects)
+    return MODEL_OF[type(decision)](
+        classes,
+        data.shape[1],
+        decision,
+        preprocessing=None if fill is None else Preprocessing(fill=fill),
+        stored_profile=profile()
+        if profile and len(rows) * len(support) > _MOST_DEFERRED
+        else profile,
+        repeated_names=repeated_among(decision.names, data.repeated_names),
+        **fields,
+    )
+
+
+def _profile(
+    values: Any, counts: Array, fill: Array | None, empty: Array, groups: Array | None
+) -> Profile:
+    """Of the selected features' values (row, feature), sorted by class."""
+    codes = np.arange(len(counts)).repeat(counts)
+    completeness = Completeness.of(values, codes, np.arange(0), empty)
+    values = values if fill is None else filled(values, fill)
+    mean, deviation, low, high = ranges(values)
+    by_class = profiled_rows(np.split(np.arange(len(codes)), counts.cumsum()[:-1]), len(mean))
+    rows, sizes = np.concatenate(by_class), np.array(list(map(len, by_class)), np.intp)
+    some = values[rows].toarray() if is_sparse(values) else values[rows]
+    plain = Scale.plain(low, high)
+    squashed = plain.squashed(some)
+    on_plain, on_squashed = (
+        Reference.of(scale, Anova.of_values(np.ascontiguousarray(scale.apply(some).T), sizes))
+        for scale in (plain, squashed)
+    )
+    in_units = Reference(
+        in_own_units(plain),
+        plain.origin + plain.unit * on_plain.means,
+        plain.unit * on_plain.within,
+    )
+    subjects = None if groups is None else groups[rows]
+    z = squashed.unclipped(some)
+    summary = Classes.of(counts, in_units, on_squashed, z, codes[rows], subjects)
+    return Profile(mean, deviation, low, high, summary, None, completeness)
+
+
+def faults_in_values(design: Design, whole: Fold, support: Array) -> Diagnostics:
+    """Selected features that rest on one wild cell, or that are the label in numbers."""
+    (_, _, low, high), cells, distances = column_profiles(design.matrix, support, whole.rows)
     wild = []
-    for k in (distances > WILD).nonzero()[0]:
-        cell, (values,) = int(cells[k]), design.columns(support[k : k + 1], rows)
-        if not _differs_without(cell, values, counts):
-            wild.append(f"{values[cell]:g} at {design.place(rows[cell], support[k])}")
-
-    most = max(_MOST_VALUES // (len(by_class) * max(len(support), 1)), 100)
-    if len(rows) > most:
-        by_class = [thinned(rows, most) for rows in by_class]
-        rows, counts = np.concatenate(by_class), np.array(list(map(len, by_class)), np.intp)
-    values, scale, profile = design.columns(support, rows), Scale.plain(low, high), None
-    means, within, _ = scaled_classes(values, counts, scale.table, False)
-    leaks = copies_of_label(means, within, len(rows), support, design.names)
-    if with_profile:
-        plain = Reference(
-            in_own_units(scale), scale.origin + scale.unit * means, scale.unit * within
-        )
-        summary = _classes(values, counts, plain, scale, None if groups is None else groups[rows])
-        profile = Profile(mean, deviation, low, high, summary)
-    repeated = repeated_among(decision.names, design.repeated_names)
-    predictor = Predictor(classes, design.shape[1], decision, None, profile, repeated)
-    return predictor, Diagnostics(wild_cells=tuple(wild), leaks=leaks)
-
-
-def _classes(
-    values: Array, counts: Array, plain: Reference, scale: Scale, groups: Array | None
-) -> Classes:
-    squashed = scale.squashed(values.T)
-    means, within, residuals = scaled_classes(values, counts, squashed.table, True)
-    reference = Reference(squashed, means, within)
-    return Classes.of(counts, plain, reference, residuals.__getitem__, groups)
+    for k in (distances > WILD_CELL).nonzero()[0]:
+        cell, (values,) = int(cells[k]), design.columns(support[k : k + 1], whole.rows)
+        if not _differs_without(cell, values, whole.counts):
+            wild.append(f"{values[cell]:g} at {design.place(whole.rows[cell], support[k])}")
+    some = whole.thinned(_ROWS_FOR_LEAKS)
+    scaled = design.columns(support, some.rows) / np.maximum(high, -low)[:, None]  # for range
+    means, variances = class_moments(scaled, some.counts)[:2]
+    within = np.sqrt(some.counts @ variances / len(some.rows))
+    leaks = copies_of_label(means, within, len(some.rows), support, design.names)
+    return Diagnostics(wild_cells=tuple(wild), leaks=leaks)
 
 
 def _differs_without(cell: int, values: Array, counts: Array) -> bool:

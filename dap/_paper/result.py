@@ -49,9 +49,13 @@ class CrossValidation(Frozen):
     select: str
     guessing_error: float = math.nan
     _cautions: tuple[str, ...] = ()
-    _weighted_errors: tuple[float, float] | None = (
-        None  # by the priors: the model's, and guessing's
-    )
+    _notes: tuple[str, ...] = ()
+    _weighted_errors: tuple[float, float] | None = None  # the model's and guessing's, by the priors
+
+    @property
+    def method(self) -> str:
+        """Either "paper" or "auto"."""
+        return self.model.method
 
     @property
     def lambdas(self) -> Array:
@@ -84,9 +88,10 @@ class CrossValidation(Frozen):
         if self.scoring != "error":
             summary += f", {self.scoring} {self.scores[:, self.index].mean():.4f}"
         return with_cautions(
-            f"{len(self.errors)}-fold cross-validation over {len(self.path)} lambdas: {summary} "
-            f"(optimistic){guessing}\n"
+            f"Method {self.method!r}, {len(self.errors)}-fold cross-validation over "
+            f"{len(self.path)} lambdas: {summary} (optimistic){guessing}\n"
             f"  chose lambda {self.model.lam:.4g}, {_SELECTED_BY[self.select]}\n"
             f"{self.model!r}",
             self._cautions,
+            self._notes,
         )

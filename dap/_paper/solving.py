@@ -1,4 +1,11 @@
-"""One two-class problem handed to the kernel, and what comes back."""
+"""Problem (6) for two classes, along a grid of lambdas.
+
+The kernel standardizes the columns (solver/sample.pxi), minimizes
+
+    ||X_1 v_1 - 1||^2 / (2 n_1) + ||X_2 v_2 + 1||^2 / (2 n_2) + lambda sum_j ||(v_1j, v_2j)||
+
+(solver/descent.pxi), scales V back, and records the classes' moments that rule (4) needs.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +26,11 @@ from dap._rules.projected import ProjectedRule
 from dap._support.progress import Advance, unwatched
 from dap._support.threads import poll, run_all
 from dap._support.types import Array
+from dap._tuning.diagnostics import Diagnostics, spelled
 
 
 @dataclass(frozen=True)
-class Settings:
+class Grid:
     """Which lambdas to solve at, and how exactly."""
 
     lambdas: Array  # descending; if `relative`, as shares of lambda_max
@@ -32,7 +40,7 @@ class Settings:
     most_features: int = 2**62  # a path ends at the first lambda with as many
 
     @classmethod
-    def checked(cls, lambdas: Any, lambda_min_ratio: Any, tol: Any, max_iter: Any) -> Settings:
+    def checked(cls, lambdas: Any, lambda_min_ratio: Any, tol: Any, max_iter: Any) -> Grid:
         ratio = fraction("lambda_min_ratio", lambda_min_ratio)
         relative = isinstance(lambdas, (int, np.integer))
         values = (
@@ -85,6 +93,20 @@ class Solutions(NamedTuple):
         entries = self.entries[self.offsets[index] : self.offsets[index + 1]]
         return entries.take(entries["column"].argsort())
 
+    def flat_columns(self, index: int | None = None) -> Array:
+        """Those selected, at one lambda or at any, that are constant within a class."""
+        span = slice(None) if index is None else slice(*self.offsets[index : index + 2])
+        entries = self.entries[span]
+        flat = entries["column"][entries["flat"] != 0]
+        return np.unique(flat) if len(flat) else flat
+
+    def diagnostics(
+        self, tol: float, shrinkage: float, names: Any, index: int | None = None
+    ) -> Diagnostics:
+        """The whole path's gaps, and the features of one model or of all."""
+        flat = spelled(self.flat_columns(index), names) if shrinkage == 0 else ()
+        return Diagnostics(max(self.gaps.tolist()), tol, flat_features=flat)
+
     def pair(self, index: int, shrinkage: float, priors: Array, names: Any) -> Pair:
         """One lambda's decision, by rule (4). `names` are those of all columns."""
         entries = self.at(index)
@@ -103,21 +125,21 @@ class Solutions(NamedTuple):
         )
 
 
-Parts: TypeAlias = "Sequence[Array]"  # the training rows of each of two classes
+ByClass: TypeAlias = "Sequence[Array]"  # the training rows of each of two classes
 
 
 def solve(
     design: Design,
-    problems: Sequence[Parts],
+    problems: Sequence[ByClass],
     shrinkage: float,
-    settings: Settings,
+    grid: Grid,
     workers: int = 1,
     advance: Advance = unwatched,
 ) -> list[Solutions]:
     """A path for each problem. All are on the grid of the first, whose rows include the others'."""
     packed, problems = own_rows(design, problems, design.of_rows)
-    lambdas, relative = settings.lambdas, settings.relative
-    limits = settings.tol, settings.max_iter, settings.most_features
+    lambdas, relative = grid.lambdas, grid.relative
+    limits = grid.tol, grid.max_iter, grid.most_features
     zeros = 0 if lambdas[-1] > 0 else int((lambdas == 0).sum())
     unpenalized = [solve_unpenalized(packed, parts, shrinkage) for parts in problems if zeros]
     lambdas = lambdas[: len(lambdas) - zeros]
@@ -129,7 +151,7 @@ def solve(
         lambdas = lambdas * solvers[0].top_of_grid() if relative else lambdas
         tasks = [partial(solve_paths, [solver], lambdas, False, *limits) for solver in solvers]
         solved = [fields for (fields,) in run_all(tasks, workers)]
-    watch.finish(len(solvers) * len(settings.lambdas))
+    watch.finish(len(solvers) * len(grid.lambdas))
     for _ in range(zeros):
         solved = list(map(_ending_in, solved, unpenalized))
     return [Solutions(*fields) for fields in solved]
@@ -156,8 +178,8 @@ class _Watch:
 
 
 def own_rows(
-    design: Design, problems: Sequence[Parts], copy_of: Callable[[Array], Design]
-) -> tuple[Design, Sequence[Parts]]:
+    design: Design, problems: Sequence[ByClass], copy_of: Callable[[Array], Design]
+) -> tuple[Design, Sequence[ByClass]]:
     """A copy of the rows in use, if they are few: every scan of X reads all the rows it has."""
     if 2 * (len(problems[0][0]) + len(problems[0][1])) > design.shape[0]:
         return design, problems

@@ -1,183 +1,253 @@
-"""The cross-validation itself: solve, score, choose."""
+"""The paper's cross-validation: solve every fold, choose lambda, and calibrate."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dap._inputs.design import Design
-from dap._inputs.labels import Labels
+from dap._inputs.design import Design, Features
+from dap._inputs.gaps import fill_values, filled, has_gaps
+from dap._inputs.labels import MISSING, Grouping, Labels
+from dap._inputs.parameters import known_options
+from dap._inputs.tables import Named, is_sparse
 from dap._models.coupled import Coupled
-from dap._models.loading import as_model
 from dap._models.pair import Pair
 from dap._paper import selection
-from dap._paper.options import Plan
-from dap._paper.path import as_path, selected_counts
-from dap._paper.profiling import profiled
+from dap._paper.held_out import HeldOutScores
+from dap._paper.options import AUTO, Options, checked_options
+from dap._paper.path import as_path, pairs_to_fit, selected_counts
+from dap._paper.profiling import faults_in_values, model_of
 from dap._paper.result import CrossValidation
-from dap._paper.trial import Trial
-from dap._rules.calibration import Calibration, compress, sigmoid
-from dap._rules.coupling import fit_power, sharpen
+from dap._rules.calibration import Calibration, compress
+from dap._rules.coupling import fit_power
+from dap._support.errors import Advice, Spelling
 from dap._support.progress import progress_bar
 from dap._support.types import Array
 from dap._tuning.diagnostics import Diagnostics
-from dap._tuning.evidence import HeldOutRows, chosen_among
-from dap._tuning.folds import make_folds
-from dap._tuning.layout import Layout
+from dap._tuning.evidence import Evidence, HeldOutRows, chosen_among
+from dap._tuning.folds import Folds, parted_copies
+from dap._tuning.splits import make_splits
 
 EXCLUDED = 100  # added to a loss: above any real one, and finite, so that differences stay defined
+# On 30 real sets where the paper's fit selects features that are constant in a class, it has 30%
+# error; with 0.25, 24%; with this, 23%.
+SAFE_SHRINKAGE = 1.0
+SHRUNK = Advice(
+    f"used shrinkage {SAFE_SHRINKAGE:g} where the paper's method would select features that are "
+    "constant within a class, as rare genes in counts are",
+    Spelling("shrinkage=0 is its method exactly", ""),
+)
+
+
+class Choice(NamedTuple):
+    scores: HeldOutScores  # at the shrinkage chosen
+    variant: int
+    index: int
+    at_minimum: int
+    at_one_se: int
+    n_curves: int  # that it was chosen among
+    worst_gap: float
+
+    def selects_flat_features(self) -> bool:
+        """An empty model is judged by the first features to enter, which spoiled the others."""
+        for path in (pair.solutions for pair in self.scores.pairs):
+            first_with_features = int(path.offsets.searchsorted(1)) - 1
+            if len(
+                path.flat_columns(min(max(self.index, first_with_features), len(path.gaps) - 1))
+            ):
+                return True
+        return False
 
 
 @dataclass(frozen=True)
-class CrossValidator:
+class PaperMethod:
     """The `Method` of `fit_cv` and `fit_auto`."""
 
-    plan: Plan
+    name: str
+    options: Options
+    impute: bool = False  # with the training rows' means
     only_to_test: bool = False  # on held-out rows, so the model need not be judged or profiled
+
+    @classmethod
+    def of(cls, name: str, options: dict[str, Any], **fields: bool) -> PaperMethod:
+        known_options(options, checked_options)
+        given = {
+            key: value for key, value in options.items() if key != "shrinkage" or value is not None
+        }
+        return cls(name, checked_options(**(AUTO | given if name == "auto" else given)), **fields)
 
     @property
     def priors(self) -> Any:
-        return self.plan.priors
+        return self.options.priors
 
-    def data(self, X: Any, feature_names: Any, workers: int = 1) -> Design:
+    def data(self, X: Any, feature_names: Any, workers: int = 1) -> Features:
+        if self.impute and not is_sparse((features := Features(X, feature_names)).X):
+            if has_gaps(features.X):
+                return features.checked(gaps=True)
         return Design(X, feature_names, workers)
 
     def fit(
         self,
-        data: Design,
+        data: Features,
         labels: Labels,
+        grouping: Grouping,
         rng: np.random.Generator,
         workers: int = 1,
-        groups: Array | None = None,
         watched: bool = False,
-        batches: Array | None = None,
     ) -> tuple[CrossValidation, Diagnostics]:
-        """On the labelled rows of `data`. No other row is read, and batches play no part."""
-        plan = self.plan
-        splits = make_folds(plan.folds, labels, rng, groups, data.X)
-        layout = Layout(labels, splits, plan.priors, plan.scoring)
-        trials = _run_trials(data, layout, plan, workers, watched)
-        paths_by_trial = [[fit.solutions for fit in trial.fits] for trial in trials]
-        sizes = np.array([selected_counts(paths, data.shape[1]) for paths in paths_by_trial])
-        chosen, variant, index, at_minimum, at_one_se = _choose(trials, sizes, layout, plan.select)
+        """Batches play no part."""
+        options, (design, fill) = self.options, self._filled(data, labels)
+        pairs_to_fit(len(labels.classes))
+        folds = Folds(labels, make_splits(options.folds, labels, rng, grouping.groups, design.X))
+        choice = _choose(design, folds, options, options.shrinkages or (0.0,), workers, watched)
+        notes: tuple[str, ...] = ()
+        if options.shrinkages is None and choice.selects_flat_features():
+            choice = _choose(design, folds, options, (SAFE_SHRINKAGE,), workers, watched)
+            notes = (SHRUNK,)
 
-        trial, pair_paths = trials[chosen], paths_by_trial[chosen]
-        lambdas = plan.settings.lambdas
-        path = as_path(pair_paths, data, labels, lambdas, trial.shrinkage, layout.priors)
-        lam = float(path.lambdas[index])
-        decision, probabilities, scores = _decision(trial, variant, index, lam)
-        predictor, value_diagnostics = profiled(
-            data, labels.classes, layout.whole, decision, not self.only_to_test, groups
+        scores, variant, index = choice[:3]
+        solutions = [pair.solutions for pair in scores.pairs]
+        path = as_path(
+            solutions, design, labels, options.grid.lambdas, scores.shrinkage, scores.priors
         )
-
-        errors, doubt, weighted_errors = trial.errors[variant].T.copy(), None, None
+        decision = _calibrated_decision(choice, folds, float(path.lambdas[index]))
+        evidence, weighted_errors = None, None
         if not self.only_to_test:
-            held_out = HeldOutRows.of(labels.codes, layout.test_rows, layout.priors, groups)
-            optimism = chosen_among(sum(len(each.errors) for each in trials))
-            evidence = 0.0
-            if len(decision.support):
-                evidence = held_out.evidence(probabilities, scores, layout.folds, optimism)
-            error = errors[:, index].sum() / len(errors)
-            if layout.priors is not None:
-                error = float(held_out.mean(probabilities.argmax(axis=0) != held_out.codes))
-                weighted_errors = error, held_out.guessing_error
-            doubt = held_out.doubt(evidence, error)
-
-        solver_diagnostics = [
-            Diagnostics.of(solutions, plan.settings.tol, trial.shrinkage, data.names, index)
-            for solutions in pair_paths
-        ]
-        diagnostics = Diagnostics.merged([*solver_diagnostics, value_diagnostics])._replace(
-            worst_gap=max(fit.worst_gap for each in trials for fit in each.fits),
-            no_evidence=doubt,
-            copies=layout.parted_copies(data),
+            evidence, weighted_errors = _judged(choice, folds, grouping.groups, decision)
+        of_paths = (
+            each.diagnostics(options.grid.tol, scores.shrinkage, design.names, index)
+            for each in solutions
         )
-        class_sizes = [len(rows) for rows in layout.whole]
-        curve = trial.losses[variant].T
+        of_values = faults_in_values(design, folds.whole, decision.support)
+        diagnostics = Diagnostics.merged([*of_paths, of_values])._replace(
+            worst_gap=choice.worst_gap,
+            evidence=evidence,
+            copies=parted_copies(design, [fold.test for fold in folds.tested]),
+            notes=notes,
+        )
+        curve = scores.losses[variant].T
         result = CrossValidation(
-            model=as_model(predictor),
+            model=model_of(
+                decision,
+                data,
+                labels.classes,
+                folds.whole,
+                grouping.groups,
+                fill,
+                profiled=not self.only_to_test,
+                method=self.name,
+                no_evidence=diagnostics.no_evidence,
+            ),
             path=path,
             index=index,
-            lambda_min=float(path.lambdas[at_minimum]),
-            lambda_1se=float(path.lambdas[at_one_se]),
-            errors=errors,
-            scores=1 - curve if plan.scoring == "auc" else curve.copy(),
-            scoring=plan.scoring,
-            select=plan.select,
-            guessing_error=1 - max(class_sizes) / sum(class_sizes),
+            lambda_min=float(path.lambdas[choice.at_minimum]),
+            lambda_1se=float(path.lambdas[choice.at_one_se]),
+            errors=scores.errors[variant].T.copy(),
+            scores=1 - curve if options.scoring == "auc" else curve.copy(),
+            scoring=options.scoring,
+            select=options.select,
+            guessing_error=1 - max(folds.whole.counts.tolist()) / len(folds.whole.rows),
             _cautions=diagnostics.problems(),
+            _notes=notes,
             _weighted_errors=weighted_errors,
         )
         return result, diagnostics
 
-
-def _run_trials(
-    design: Design, layout: Layout, plan: Plan, workers: int, watched: bool
-) -> list[Trial]:
-    n_classes = len(layout.whole)
-    trials: list[Trial] = []
-    paths = len(plan.shrinkages) * math.comb(n_classes, 2) * (len(layout.tests) + 1)
-    with progress_bar(
-        paths * len(plan.settings.lambdas), "λ", None if watched else False
-    ) as advance:
-        for shrinkage in plan.shrinkages:
-            if trials:
-                trials[-1].release_memory()
-            trials.append(Trial(design, layout, plan, shrinkage, workers, advance))
-    return trials
+    def _filled(self, data: Features, labels: Labels) -> tuple[Design, Array | None]:
+        means = None
+        if self.impute and not is_sparse(data.X):
+            means = fill_values(data.X[labels.codes != MISSING], "mean")
+        if isinstance(data, Design):
+            return data, means
+        assert means is not None
+        return Design(Named(filled(data.X, means), data.samples, data.names)), means
 
 
 def _choose(
-    trials: Sequence[Trial], sizes: Array, layout: Layout, select: str
-) -> tuple[int, int, int, int, int]:
-    """The shrinkage, rule and lambda chosen, then that curve's minimum and one-SE lambdas."""
-    errors = np.array([trial.errors for trial in trials])
-    losses = np.array([trial.losses for trial in trials])
-    excluded = selection.empty_but_predictive(errors, sizes, layout.test_codes)
+    design: Design,
+    folds: Folds,
+    options: Options,
+    shrinkages: Sequence[float],
+    workers: int,
+    watched: bool,
+) -> Choice:
+    """The shrinkage, rule and lambda."""
+    n_classes, tried = len(folds.labels.classes), list[HeldOutScores]()
+    n_paths = len(shrinkages) * n_classes * (n_classes - 1) // 2 * len(folds.all)
+    n_solutions = n_paths * len(options.grid.lambdas)
+    with progress_bar(n_solutions, "λ", None if watched else False) as advance:
+        for shrinkage in shrinkages:
+            if tried:
+                tried[-1].release_memory()
+            tried.append(HeldOutScores(design, folds, options, shrinkage, workers, advance))
+
+    paths = ([pair.solutions for pair in scores.pairs] for scores in tried)
+    sizes = np.array([selected_counts(each, design.shape[1]) for each in paths])
+    errors = np.array([scores.errors for scores in tried])
+    losses = np.array([scores.losses for scores in tried])
+    excluded = selection.empty_but_predictive(errors, sizes, folds.test_codes)
     losses[excluded] += EXCLUDED
-    if select == "sparse":
-        finest = selection.smoothed(np.array([trial.finest for trial in trials], np.float32))
+    chosen = variant = 0
+    if options.select == "sparse":
+        finest = selection.smoothed(np.array([scores.finest for scores in tried], np.float32))
         finest[excluded] += EXCLUDED
-        chosen, rule, index = selection.sparsest_level(finest, sizes)
-    elif losses.shape[:2] == (1, 1):
-        chosen = rule = 0
-    else:
-        chosen, rule, _ = selection.best_candidate(losses.mean(axis=-1), sizes)
-    at_minimum, at_one_se = selection.minimum_and_one_se(losses[chosen, rule])
-    if select != "sparse":
-        index = at_minimum if select == "min" else at_one_se
-    return chosen, rule, index, at_minimum, at_one_se
+        chosen, variant, index = selection.sparsest_level(finest, sizes)
+    elif losses.shape[:2] != (1, 1):
+        chosen, variant, _ = selection.best_candidate(losses.mean(axis=-1), sizes)
+    at_minimum, at_one_se = selection.minimum_and_one_se(losses[chosen, variant])
+    if options.select != "sparse":
+        index = at_minimum if options.select == "min" else at_one_se
+    worst_gap = max(pair.worst_gap for scores in tried for pair in scores.pairs)
+    n_curves = len(tried) * len(options.variants)
+    return Choice(tried[chosen], variant, index, at_minimum, at_one_se, n_curves, worst_gap)
 
 
-def _decision(
-    trial: Trial, variant: int, index: int, lam: float
-) -> tuple[Pair | Coupled, Array, Array]:
-    """The chosen model, calibrated; its out-of-fold probabilities and scores (class, row).
-
-    The scores are uncalibrated. On separable folds a calibration can be a step; and with a slope
-    for each of many pairs, it finds evidence in any noise.
-    """
-    layout, out_of_fold = trial.layout, trial.out_of_fold(variant, index)
-    pairs = [fit.decision(variant, index) for fit in trial.fits]
-    if len(pairs) == 1:
-        at_equal_size = trial.out_of_fold(variant, trial.fits[0].index_of_equal_size(index))
-        calibration = Calibration.fit(at_equal_size, layout.test_codes, layout.priors)
-        second = sigmoid(calibration.apply(out_of_fold))
-        pair = replace(pairs[0], calibration=calibration) if len(pairs[0].support) else pairs[0]
-        return pair, np.array([1 - second, second]), np.outer([0, 1], compress(out_of_fold))
-    # Slopes alone: the coupled prediction would change with offsets.
-    calibrated = tuple(
-        replace(pair, calibration=Calibration(float(fit.slopes[variant, index])))
-        if len(pair.support)
-        else pair
-        for pair, fit in zip(pairs, trial.fits, strict=True)
-    )
+def _calibrated_decision(choice: Choice, folds: Folds, lam: float) -> Pair | Coupled:
+    scores, variant, index = choice[:3]
+    decisions = [scores.decision(pair, variant, index) for pair in scores.pairs]
+    if len(decisions) == 1:
+        (pair,), (decision,) = scores.pairs, decisions
+        if len(decision.support) == 0:
+            return decision
+        # At the same lambda, fewer rows select more features, and their log-odds are more extreme.
+        distances = np.abs(pair.fold_sizes[index::-1] - len(decision.support))
+        of_equal_size = scores.out_of_fold(variant, index - int(distances.argmin()))
+        calibration = Calibration.fit(of_equal_size, folds.test_codes, scores.priors)
+        return replace(decision, calibration=calibration)
+    for k, pair in enumerate(scores.pairs):
+        assert pair.slopes is not None
+        if len(decisions[k].support):  # a slope alone: offsets would change the coupled prediction
+            slope = float(pair.slopes[variant, index])
+            decisions[k] = replace(decisions[k], calibration=Calibration(slope))
     power = 1.0
-    if any(len(pair.support) for pair in pairs):
-        power = fit_power(out_of_fold, layout.test_codes, layout.priors)
-    coupled = Coupled(len(layout.whole), lam, calibrated, power)
-    return coupled, sharpen(out_of_fold, power), trial.votes[:, variant, index]
+    if any(len(decision.support) for decision in decisions):
+        power = fit_power(scores.out_of_fold(variant, index), folds.test_codes, scores.priors)
+    return Coupled(len(folds.labels.classes), lam, tuple(decisions), power)
+
+
+def _judged(
+    choice: Choice, folds: Folds, groups: Array | None, decision: Pair | Coupled
+) -> tuple[Evidence, tuple[float, float] | None]:
+    """The evidence against guessing; and with priors, the model's and guessing's weighted errors.
+
+    Many pairs are judged by their votes: with a slope for each, they find evidence in any noise.
+    """
+    scores, variant, index = choice[:3]
+    rows = HeldOutRows.of(folds.labels.codes, folds.test_rows, scores.priors, groups)
+    out_of_fold = scores.out_of_fold(variant, index)
+    if isinstance(decision, Pair):
+        compressed = compress(out_of_fold)
+        ranking, called = np.array([-compressed, compressed]), out_of_fold > 0
+    else:
+        ranking, called = scores.votes[:, variant, index], out_of_fold.argmax(axis=0)
+    error, weighted_errors = float(scores.errors[variant, index].mean()), None
+    if scores.priors is not None:
+        error = float(rows.mean(called != rows.codes))
+        weighted_errors = error, rows.guessing_error
+    if len(decision.support) == 0:  # whatever the folds' models did, this one guesses
+        ranking = np.zeros(ranking.shape)
+    optimism = chosen_among(choice.n_curves)
+    return rows.evidence(ranking, error, folds.rows_per_test, optimism), weighted_errors

@@ -10,6 +10,7 @@ import numpy as np
 from dap._blend.result import BestFit
 from dap._paper.result import CrossValidation
 from dap._resampling.result import Evaluation, mean_error, measures_of
+from dap._resampling.validation import Validation
 from dap._support.errors import for_command_line
 from dap._support.types import Array
 from dap.io import Dataset
@@ -25,7 +26,7 @@ def of_data(data: Dataset) -> dict[str, Any]:
     }
 
 
-def of_fit(fit: CrossValidation | BestFit, transform: str | None) -> dict[str, Any]:
+def of_fit(fit: CrossValidation | BestFit) -> dict[str, Any]:
     model = fit.model
     order, names = np.argsort(-model.importances, kind="stable"), model.selected_names
     if isinstance(fit, BestFit):
@@ -43,7 +44,9 @@ def of_fit(fit: CrossValidation | BestFit, transform: str | None) -> dict[str, A
             "gap": fit.model.gap,
         }
     return {
-        "transform": transform,
+        "method": fit.method,
+        "transform": model.preprocessing and model.preprocessing.transform,
+        "threshold": model.threshold,
         "cv_error": fit.cv_error,
         "guessing_error": fit.guessing_error,
         "selected": [names[k] for k in order],
@@ -54,10 +57,13 @@ def of_fit(fit: CrossValidation | BestFit, transform: str | None) -> dict[str, A
 
 def of_evaluation(evaluation: Evaluation) -> dict[str, Any]:
     return {
+        "method": evaluation.method,
         "splits": len(evaluation.errors),
         **{name: _mean_and_sd(values) for name, values in measures_of(evaluation).items()},
         "estimate": evaluation.error,
         "interval": list(evaluation.interval),
+        "unadapted_estimate": evaluation.unadapted_error,
+        "unadapted_interval": evaluation.unadapted_interval,
         "auc_interval": list(evaluation.auc_interval),
         "included_estimate": None
         if evaluation.included_errors is None
@@ -72,7 +78,21 @@ def of_evaluation(evaluation: Evaluation) -> dict[str, Any]:
     }
 
 
-def _of_the_positive_class(evaluation: Evaluation) -> dict[str, Any]:
+def of_validation(validation: Validation) -> dict[str, Any]:
+    """A measure that these samples cannot give is None."""
+    left_out = ("probabilities", "classes", "confusion", "unknown_classes")
+    fields = {k: v for k, v in vars(validation).items() if k[0] != "_" and k not in left_out}
+    return {
+        **{name: value if value == value else None for name, value in fields.items()},
+        **_of_the_positive_class(validation),
+        "classes": validation.classes.tolist(),
+        "confusion": validation.confusion.tolist(),
+        "unknown_classes": validation.unknown_classes,
+        "calibration": validation.calibration.reset_index().to_dict("records"),
+    }
+
+
+def _of_the_positive_class(evaluation: Evaluation | Validation) -> dict[str, Any]:
     if evaluation.positive is None:
         return {"positive": None}
     measures = asdict(evaluation.operating_point())

@@ -1,1 +1,1 @@
-"""Many fits on one X: honest errors, stable features, significance, many outcomes."""
+"""Scoring models on rows that they have not seen, and many fits on one X."""

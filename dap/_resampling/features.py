@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dap._inputs.tables import plain_name
+from dap._support.errors import shortened
 from dap._support.extras import data_frame
 from dap._support.types import Array, Frozen, Name
 
@@ -39,4 +40,7 @@ class FeatureFrequencies(Frozen):
         return data_frame({"feature": [self._name(j) for j in ranking], **columns}, "feature")
 
     def _describe_top(self) -> str:
-        return ", ".join(f"{name} {share:.0%}" for name, share in self.top(8)) or "none"
+        return (
+            ", ".join(f"{shortened(str(name), 36)} {share:.0%}" for name, share in self.top(8))
+            or "none"
+        )

@@ -4,36 +4,45 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from dap._blend.method import BestMethod, Memo
 from dap._blend.result import BestFit
 from dap._inputs import defaults
 from dap._inputs.design import Features
-from dap._inputs.labels import check_grouping, check_labels
+from dap._inputs.labels import Grouping, check_grouping, check_labels
 from dap._inputs.tables import column_names
 from dap._paper.result import CrossValidation
-from dap._resampling.method import method_name, method_of
+from dap._resampling.method import method_of
 from dap._resampling.runner import root_seed, run
+from dap._rules.anova import q_values
 from dap._support.errors import listing, warn, with_cautions
 from dap._support.extras import data_frame
-from dap._support.types import Array
 from dap._tuning.diagnostics import Diagnostics
+from dap._tuning.evidence import Evidence
 from dap._tuning.method import Method
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ManyFits(Mapping[Any, "CrossValidation | BestFit"]):
-    """A mapping from each outcome that could be fitted to its `CrossValidation` or `BestFit`."""
+    """A mapping from each outcome that could be fitted to its `CrossValidation` or `BestFit`.
+
+    Attributes:
+        method: What was fitted: "paper", "auto" or "best".
+    """
 
     _fits: dict[Any, CrossValidation | BestFit]
     _failures: dict[Any, str]
     _outcomes: tuple[Any, ...]
     _doubted: frozenset[Any] = frozenset()
     _cautions: tuple[str, ...] = ()
+    _evidence: dict[Any, Evidence] | None = None
+    _notes: tuple[str, ...] = ()
+    method: str = "paper"
 
     @property
     def failures(self) -> dict[Any, str]:
@@ -57,30 +66,47 @@ class ManyFits(Mapping[Any, "CrossValidation | BestFit"]):
         return len(self._fits)
 
     def to_frame(self) -> Any:
-        """A data frame with a row for each outcome, failed or not. `cv_error` is optimistic."""
+        """A data frame with a row for each outcome, failed or not.
+
+        `cv_error` and `auc` are optimistic, as they chose the model. `p_value` allows for that, and
+        is against an outcome that X says nothing of. `q_value` is the false-discovery rate among
+        all the outcomes (Benjamini and Hochberg, 1995).
+        """
+        fits, evidence = self._fits, self._evidence or {}
         fields = {
-            "cv_error": lambda cv: cv.cv_error,
-            "lam": lambda cv: getattr(cv.model, "lam", None),
-            "shrinkage": lambda cv: getattr(cv, "shrinkage", None),
-            "n_selected": lambda cv: len(cv.model.support),
-            "selected": lambda cv: cv.model.selected_names,
+            "cv_error": {name: fit.cv_error for name, fit in fits.items()},
+            "guessing_error": {name: fit.guessing_error for name, fit in fits.items()},
+            "auc": {name: each.auc for name, each in evidence.items()},
+            "p_value": {name: each.p_value for name, each in evidence.items()},
+            "q_value": self._q_values(),
+            "lam": {name: getattr(fit.model, "lam", None) for name, fit in fits.items()},
+            "shrinkage": {name: getattr(fit, "shrinkage", None) for name, fit in fits.items()},
+            "n_selected": {name: len(fit.model.support) for name, fit in fits.items()},
+            "selected": {name: fit.model.selected_names for name, fit in fits.items()},
+            "failure": self._failures,
         }
-        fits = [self._fits.get(outcome) for outcome in self._outcomes]
-        columns = {name: [cv and get(cv) for cv in fits] for name, get in fields.items()}
-        failures = [self._failures.get(outcome) for outcome in self._outcomes]
-        return data_frame({"outcome": self._outcomes, **columns, "failure": failures}, "outcome")
+        if self.method == "best":
+            del fields["lam"], fields["shrinkage"]
+        columns = {key: list(map(values.get, self._outcomes)) for key, values in fields.items()}
+        return data_frame({"outcome": self._outcomes, **columns}, "outcome")
+
+    def _q_values(self) -> dict[Any, float]:
+        evidence = self._evidence or {}
+        p_values = np.array([each.p_value for each in evidence.values()], float)
+        return dict(zip(evidence, q_values(p_values, len(p_values)).tolist(), strict=True))
 
     def __repr__(self) -> str:
-        lines = [f"{len(self)} of {len(self._outcomes)} outcomes fitted"]
-        errors = {name: cv.cv_error for name, cv in self.items()}
-        if best := [
-            f"{name} {errors[name]:.1%} (guessing {self[name].guessing_error:.1%})"
-            for name in sorted(errors, key=errors.__getitem__)
+        lines = [f"Method {self.method!r}, {len(self)} of {len(self._outcomes)} outcomes fitted"]
+        rates, evidence = self._q_values(), self._evidence or {}
+        if surest := [
+            f"{name} (AUC {evidence[name].auc:.2f}, q {rates[name]:.2g})"
+            for name in sorted(evidence, key=lambda name: evidence[name].p_value)
         ]:
-            lines.append(f"  lowest cross-validated errors (optimistic): {listing(best)}")
+            n_found = sum(rate <= 0.05 for rate in rates.values())
+            lines.append(f"  {n_found:,} with q of 0.05 or less; the surest: {listing(surest)}")
         failures = [f"  {name} failed: {reason}" for name, reason in self._failures.items()]
         lines += failures[:5] + ["  ..."] * (len(failures) > 5)
-        return with_cautions("\n".join(lines), self._cautions)
+        return with_cautions("\n".join(lines), self._cautions, self._notes)
 
 
 def fit_many(
@@ -88,7 +114,6 @@ def fit_many(
     Y: Any,
     *,
     method: str | None = None,
-    auto: bool = False,
     groups: Any = None,
     seed: Any = defaults.SEED,
     n_jobs: int | None = None,
@@ -98,7 +123,7 @@ def fit_many(
     batches: Any = None,
     **options: Any,
 ) -> ManyFits:
-    """Tune and fit a model for each outcome, checking and sketching X only once.
+    """Tune and fit a model for each outcome, doing what they share only once.
 
     Each result is that of the `method`, with the same seed, on the rows where the outcome is known.
     An outcome that fails is named in a warning and in `failures`; the others are kept.
@@ -109,22 +134,27 @@ def fit_many(
             None and NaN are missing labels.
         batches: As in `fit_best`, and only with `method="best"`.
     """
-    tuned = method_of(method_name(method, auto), options, batches)
+    tuned = method_of(method, options, batches)
+    tuned = replace(tuned, memo=Memo()) if isinstance(tuned, BestMethod) else tuned
     data = tuned.data(X, feature_names)
     names, outcomes = _columns(Y, data.shape[0])
     vectors = {f"outcome {name!r}": y for name, y in zip(names, outcomes, strict=True)}
-    group_codes, batch_codes = check_grouping(X, data.shape, groups, batches, **vectors)
-    job = partial(_one_outcome, data, outcomes, tuned, group_codes, batch_codes, root_seed(seed))
+    grouping = check_grouping(X, data.shape, groups, batches, **vectors)
+    job = partial(_one_outcome, data, outcomes, tuned, grouping, root_seed(seed))
     results, diagnostics = run(job, len(names), "outcome", n_jobs, client, progress)
-    named = [(name, result) for name, (result, _) in zip(names, results, strict=True)]
-    weak = [name for name, (_, no_evidence) in zip(names, results, strict=True) if no_evidence]
-    if weak:
-        diagnostics = diagnostics._replace(
-            no_evidence=f"the models of {len(weak):,} of {len(names):,} outcomes do not clearly "
-            f"beat guessing ({listing(weak)}), so any features that they selected may be noise"
+    fits, evidence, failures = {}, {}, {}
+    for name, result in zip(names, results, strict=True):
+        if isinstance(result, str):
+            failures[name] = result
+        else:
+            fits[name], evidence[name] = result
+    if weak := [name for name in fits if evidence[name].caution]:
+        caution = (
+            f"the models of {len(weak):,} of {len(names):,} outcomes do not clearly beat guessing "
+            f"({listing(weak)}), so any features that they selected may be noise"
         )
+        diagnostics = diagnostics._replace(evidence=evidence[weak[0]]._replace(caution=caution))
     diagnostics.report()
-    failures = {name: result for name, result in named if isinstance(result, str)}
     if failures:
         warn(
             UserWarning(
@@ -132,8 +162,10 @@ def fit_many(
                 f"the first because {next(iter(failures.values()))}. See .failures"
             )
         )
-    fits = {name: result for name, result in named if not isinstance(result, str)}
-    return ManyFits(fits, failures, tuple(names), frozenset(weak), diagnostics.problems())
+    cautions, notes = diagnostics.problems(), diagnostics.notes
+    return ManyFits(
+        fits, failures, tuple(names), frozenset(weak), cautions, evidence, notes, tuned.name
+    )
 
 
 def _columns(Y: Any, n_rows: int) -> tuple[list[Any], list[Any]]:
@@ -159,16 +191,14 @@ def _one_outcome(
     data: Features,
     outcomes: list[Any],
     method: Method[Any],
-    groups: Array | None,
-    batches: Array | None,
+    grouping: Grouping,
     seed: int,
     index: int,
-) -> tuple[tuple[Any, bool], Diagnostics]:
-    """The result or why it failed, and whether it lacks evidence."""
+) -> tuple[Any, Diagnostics]:
+    """The result and its evidence, or why it failed."""
     try:
         labels = check_labels(outcomes[index], data.shape, allow_missing=True)
-        rng = np.random.default_rng(seed)
-        result, diagnostics = method.fit(data, labels, rng, groups=groups, batches=batches)
+        result, diagnostics = method.fit(data, labels, grouping, np.random.default_rng(seed))
     except (ValueError, TypeError) as error:
-        return (str(error), False), Diagnostics()
-    return (result, diagnostics.no_evidence is not None), diagnostics
+        return str(error), Diagnostics()
+    return (result, diagnostics.evidence), diagnostics

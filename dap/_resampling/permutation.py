@@ -13,13 +13,14 @@ from dap._inputs import defaults
 from dap._inputs.labels import Labels
 from dap._inputs.parameters import whole_number
 from dap._paper.selection import TIE
-from dap._resampling.method import method_name, method_of
+from dap._resampling.method import method_of
 from dap._resampling.runner import run
 from dap._resampling.study import Study, error_rates_by
+from dap._support.errors import with_cautions
 from dap._support.extras import data_frame
 from dap._support.types import Array, Frozen
 from dap._tuning.diagnostics import Diagnostics
-from dap._tuning.folds import group_profiles, make_folds
+from dap._tuning.splits import group_profiles, make_splits
 
 OUTER_FOLDS = 5
 
@@ -31,10 +32,13 @@ class PermutationTest(Frozen):
     Attributes:
         balanced_error: With the true labels, by nested cross-validation.
         null_errors: The same for each permutation.
+        method: What was fitted: "paper", "auto" or "best".
     """
 
     balanced_error: float
     null_errors: Array
+    method: str = "paper"
+    _notes: tuple[str, ...] = ()
 
     @property
     def p_value(self) -> float:
@@ -50,12 +54,13 @@ class PermutationTest(Frozen):
         return data_frame(columns, "permutation")
 
     def __repr__(self) -> str:
-        return (
-            f"Permutation test: p = {self.p_value:.3g}\n"
+        summary = (
+            f"Permutation test of method {self.method!r}: p = {self.p_value:.3g}\n"
             f"  balanced error {self.balanced_error:.3f}; over {len(self.null_errors)} "
             f"permutations, mean {self.null_errors.mean():.3f} "
             f"and least {self.null_errors.min():.3f}"
         )
+        return with_cautions(summary, (), self._notes)
 
 
 def permutation_test(
@@ -65,7 +70,6 @@ def permutation_test(
     *,
     groups: Any = None,
     method: str | None = None,
-    auto: bool = False,
     seed: Any = defaults.SEED,
     n_jobs: int | None = None,
     client: Any = None,
@@ -85,12 +89,12 @@ def permutation_test(
     count = whole_number("permutations", permutations, 1) + 1
     priors = "balanced" if options.get("priors") is None else options["priors"]
     options["priors"] = priors
-    tuned = method_of(method_name(method, auto), options, batches, only_to_test=True)
+    tuned = method_of(method, options, batches, only_to_test=True)
     study = Study.checked(X, y, groups, batches, seed, feature_names, tuned)
-    job = partial(_one_labelling, study, _outer_folds(study.groups, options.get("folds")))
+    job = partial(_one_labelling, study, _outer_folds(study.grouping.groups, options.get("folds")))
     errors, diagnostics = run(job, count, "permutation", n_jobs, client, progress)
     diagnostics.report()
-    return PermutationTest(errors[0], np.array(errors[1:]))
+    return PermutationTest(errors[0], np.array(errors[1:]), tuned.name, diagnostics.notes)
 
 
 def _outer_folds(groups: Array | None, inner: Any) -> int:
@@ -116,17 +120,15 @@ def shuffled(codes: Array, groups: Array | None, rng: np.random.Generator) -> Ar
 
 
 def _shuffled_labels(study: Study, rng: np.random.Generator) -> Labels:
-    classes, codes = study.labels
-    if study.batches is None:
-        return Labels(classes, shuffled(codes, study.groups, rng))
-    strata = study.batches
-    if study.groups is not None:  # a group that spans batches goes with that of its first row
-        strata = strata[np.unique(study.groups, return_index=True)[1]][study.groups]
+    (classes, codes), (groups, batches, _) = study.labels, study.grouping
+    if batches is None:
+        return Labels(classes, shuffled(codes, groups, rng))
+    strata = batches
+    if groups is not None:  # a group that spans batches goes with that of its first row
+        strata = strata[np.unique(groups, return_index=True)[1]][groups]
     codes = codes.copy()
     for rows in (strata == stratum for stratum in np.unique(strata)):
-        codes[rows] = shuffled(
-            codes[rows], None if study.groups is None else study.groups[rows], rng
-        )
+        codes[rows] = shuffled(codes[rows], None if groups is None else groups[rows], rng)
     return Labels(classes, codes)
 
 
@@ -135,9 +137,9 @@ def _one_labelling(study: Study, folds: int, index: int) -> tuple[float, Diagnos
     rng = study.stream(index)
     labels = _shuffled_labels(study, rng) if index else study.labels
     predicted, reports = np.empty_like(labels.codes), []
-    for k, split in enumerate(make_folds(folds, labels, rng, study.groups)):
-        model, diagnostics = study.fit(labels, split.train, rng, f"outer fold {k}")
-        predicted[split.test] = study.score(model, split.test).predicted
+    for k, (train, test) in enumerate(make_splits(folds, labels, rng, study.grouping.groups)):
+        model, diagnostics = study.fit(labels, train, rng, f"outer fold {k}")
+        predicted[test] = model.calls(study.answers(model, test))
         reports.append(
             Diagnostics(diagnostics.worst_gap, diagnostics.tol) if index else diagnostics
         )

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dap._inputs.parameters import fraction
-from dap._resampling.diagnosis import OperatingPoint, Tests, positive_code
+from dap._resampling.calls import Called, Calls
 from dap._resampling.features import FeatureFrequencies
 from dap._support.errors import with_cautions
 from dap._support.extras import data_frame
@@ -17,15 +16,17 @@ from dap._support.types import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation(FeatureFrequencies):
+class Evaluation(FeatureFrequencies, Called):
     """Test results, one for each split or held-out batch. Immutable.
 
     The splits overlap, so their spread over the root of their number is no standard error.
 
     Attributes:
+        method: What was fitted in each: "paper", "auto" or "best".
         errors: The share of test rows misclassified.
         balanced_errors: The mean of the classes' error rates.
         aucs: The area under the ROC curve; for more classes, the mean of each against the rest.
+        average_precisions: Of the `positive` class; if there is none, the mean over the classes.
         n_selected: The number of features in the model.
         frequencies: For each column of X, the share of the splits that selected it.
         test_rows: The rows held out.
@@ -40,6 +41,8 @@ class Evaluation(FeatureFrequencies):
         positive: The class that sensitivity and specificity are about, or None.
         batches: The batch held out in each split, or None.
         unadapted_errors: Each batch's error without adapting to it, or None.
+        unadapted_interval: A 95% interval for `unadapted_error`, or None.
+        threshold: The probability from which `positive` was called, or None.
         included_errors: Each split's error from the `include` features alone, or None.
     """
 
@@ -48,7 +51,6 @@ class Evaluation(FeatureFrequencies):
     aucs: Array
     n_selected: Array
     test_rows: tuple[Array, ...]
-    # With defaults, since a pickle from an earlier release may have none of these.
     interval: tuple[float, float] = (0.0, 1.0)
     guessing_error: float = math.nan
     classes: Any = None
@@ -61,8 +63,13 @@ class Evaluation(FeatureFrequencies):
     batches: Any = None
     unadapted_errors: Any = None
     included_errors: Any = None
-    _tests: Tests | None = None
+    _calls: Calls | None = None
     _weighted_errors: dict[str, float] | None = None  # by the priors, for each kind of error
+    method: str = "paper"
+    average_precisions: Any = None
+    unadapted_interval: tuple[float, float] | None = None
+    threshold: float | None = None
+    _notes: tuple[str, ...] = ()
 
     @property
     def error(self) -> float:
@@ -70,52 +77,19 @@ class Evaluation(FeatureFrequencies):
         return mean_error(self, "errors")
 
     @property
-    def sensitivity(self) -> float:
-        """The share of the `positive` class that the model recognized."""
-        return self.operating_point().sensitivity
+    def unadapted_error(self) -> float | None:
+        """Likewise of `unadapted_errors`."""
+        return None if self.batches is None else mean_error(self, "unadapted_errors")
 
     @property
-    def specificity(self) -> float:
-        """The share of the other samples that it did not call `positive`."""
-        return self.operating_point().specificity
+    def auc(self) -> float:
+        """The mean of `aucs`."""
+        return _known_mean(self.aucs)
 
     @property
-    def sensitivity_interval(self) -> tuple[float, float]:
-        """95%."""
-        return self.operating_point().sensitivity_interval
-
-    @property
-    def specificity_interval(self) -> tuple[float, float]:
-        """95%."""
-        return self.operating_point().specificity_interval
-
-    def operating_point(
-        self,
-        *,
-        specificity: float | None = None,
-        sensitivity: float | None = None,
-        positive: Any = None,
-    ) -> OperatingPoint:
-        """The threshold on the probability that gives a wanted specificity or sensitivity.
-
-        The result says what that costs in the other. With neither, it is the model's own call.
-
-        Args:
-            positive: The class to call against the rest; by default, `self.positive`.
-        """
-        if self._tests is None:
-            raise AttributeError("this result is from an earlier release; run evaluate again")
-        code = positive_code(self.positive if positive is None else positive, self.classes)
-        if code is None:
-            raise AttributeError("with more than two classes, name one as positive=")
-        if specificity is not None and sensitivity is not None:
-            raise ValueError("give specificity or sensitivity, not both: one decides the other")
-        threshold = None
-        if specificity is not None:
-            threshold = self._tests.threshold(code, fraction("specificity", specificity), False)
-        if sensitivity is not None:
-            threshold = self._tests.threshold(code, fraction("sensitivity", sensitivity), True)
-        return self._tests.point(code, threshold)
+    def average_precision(self) -> float:
+        """The mean of `average_precisions`."""
+        return _known_mean(self.average_precisions)
 
     def to_frame(self) -> Any:
         """A data frame with a row for each split or batch. `feature_frame` has the features."""
@@ -127,39 +101,41 @@ class Evaluation(FeatureFrequencies):
     def __repr__(self) -> str:
         units = "test splits, tuned inside each (mean, sd over splits)"
         if self.batches is not None:
-            units = "batches, each held out whole and adapted to without its labels (mean, sd)"
-        lines = [f"{len(self.errors)} {units}"]
+            units = "batches, each held out whole, as it came and adapted without labels (mean, sd)"
+        lines = [f"Method {self.method!r}, {len(self.errors)} {units}"]
         for name, values in measures_of(self).items():
             if len(known := values[~np.isnan(values)]):
-                lines.append(f"  {name.replace('_', ' '):16}{known.mean():.3f}  {known.std():.3f}")
+                lines.append(f"  {name.replace('_', ' '):19}{known.mean():.3f}  {known.std():.3f}")
         low, middle, high = np.percentile(self.n_selected, [0, 50, 100])
-        lines.append(f"  features        median {middle:g}, from {low:g} to {high:g}")
-        lines.append(f"  most selected   {self._describe_top()}")
+        lines.append(f"  features           median {middle:g}, from {low:g} to {high:g}")
+        lines.append(f"  most selected      {self._describe_top()}")
         if self.batches is not None:
             each = zip(self.batches.tolist(), self.errors, self.unadapted_errors, strict=True)
             lines += [f"  batch {b}: {e:.1%} adapted, {u:.1%} as it came" for b, e, u in each]
-        return with_cautions("\n".join(lines + self._conclusions()), self._cautions)
+        return with_cautions("\n".join(lines + self._conclusions()), self._cautions, self._notes)
 
     def _conclusions(self) -> list[str]:
         if self.classes is None:
             return []
         weighted = ", weighted by the priors," if self._weighted_errors else ""
+        errors = {"": (self.error, self.interval)}
+        if self.unadapted_interval is not None:
+            as_it_came = mean_error(self, "unadapted_errors"), self.unadapted_interval
+            errors = {" as a batch comes": as_it_came, " once adapted to it": errors[""]}
         lines = [
-            f"Error{weighted} {self.error:.1%} (95% interval {self.interval[0]:.1%} to "
-            f"{self.interval[1]:.1%}); guessing has {self.guessing_error:.1%}"
+            f"Error{weighted} {error:.1%}{when} (95% interval {low:.1%} to {high:.1%}); "
+            f"guessing has {self.guessing_error:.1%}"
+            for when, (error, (low, high)) in errors.items()
         ]
         if self.included_errors is not None:
             lines.append(
                 f"The included features alone have {mean_error(self, 'included_errors'):.1%}"
             )
-        if self._tests is not None and not np.isnan(self.aucs).all():
-            lines.append(
-                "AUC {:.3f} ({:.3f} to {:.3f})".format(
-                    float(np.nanmean(self.aucs)), *self.auc_interval
-                )
-            )
-        if self._tests is not None and self.positive is not None:
-            lines.append(f"For {self.positive!r}: {self.operating_point()!r}")
+        if self._calls is not None and not math.isnan(self.auc):
+            lines.append("AUC {:.3f} ({:.3f} to {:.3f})".format(self.auc, *self.auc_interval))
+        if self._calls is not None and self.positive is not None:
+            at = "" if self.threshold is None else f", from a probability of {self.threshold:g}"
+            lines.append(f"For {self.positive!r}{at}: {self.operating_point()!r}")
         return lines
 
 
@@ -168,11 +144,18 @@ def mean_error(result: Evaluation, kind: str) -> float:
     return weighted[kind] if weighted else float(getattr(result, kind).mean())
 
 
+def _known_mean(values: Any) -> float:
+    """A split whose test rows are of one class has no AUC."""
+    known = np.array([] if values is None else values[~np.isnan(values)])
+    return float(known.mean()) if len(known) else math.nan
+
+
 def measures_of(result: Evaluation) -> dict[str, Array]:
     measures = {
         "error": result.errors,
         "balanced_error": result.balanced_errors,
         "auc": result.aucs,
+        "average_precision": result.average_precisions,
         "unadapted_error": result.unadapted_errors,
         "included_error": result.included_errors,
     }

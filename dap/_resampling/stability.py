@@ -9,19 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from dap._blend.search import BestPlan
+from dap._blend.method import BestMethod
 from dap._inputs import defaults
 from dap._inputs.design import Design
 from dap._inputs.parameters import fraction, non_negative, one_of, whole_number
-from dap._paper.solving import Settings, Solutions, solve
+from dap._paper.solving import Grid, Solutions, solve
+from dap._paper.tuning import SAFE_SHRINKAGE, SHRUNK
 from dap._resampling.features import FeatureFrequencies, frequencies_of
 from dap._resampling.method import method_of
 from dap._resampling.runner import run
 from dap._resampling.study import Study
 from dap._rules.scale import value_range
+from dap._support.errors import with_cautions
 from dap._support.types import Array, Name
 from dap._tuning.diagnostics import Diagnostics
-from dap._tuning.folds import rows_by_class
+from dap._tuning.splits import rows_by_class
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,11 +35,14 @@ class Stability(FeatureFrequencies):
             more than two classes, for the class that selected it most often.
         threshold: The frequency from which a feature counts as stable.
         n_selected: The number of features that each half-sample selected.
+        method: What selected them: "paper" or "best".
     """
 
     threshold: float
     n_selected: Array
-    _load: float | None = None  # the sum of q^2 / p; a pickle from release a723ae6 has none
+    _load: float | None = None  # the sum of q^2 / p
+    method: str = "paper"
+    _notes: tuple[str, ...] = ()
 
     @property
     def support(self) -> Array:
@@ -69,13 +74,14 @@ class Stability(FeatureFrequencies):
         return frame.assign(stable=frame["frequency"] >= self.threshold)
 
     def __repr__(self) -> str:
-        return (
-            f"{len(self.support)} stable features, selected in at least {self.threshold:.0%} of "
-            f"{len(self.n_selected)} half-samples\n"
+        summary = (
+            f"Method {self.method!r}, {len(self.support)} stable features, selected in at least "
+            f"{self.threshold:.0%} of {len(self.n_selected)} half-samples\n"
             f"  most selected: {self._describe_top()}\n"
             f"  at most {self.expected_false:.2g} false selections expected, if noise features are "
             "exchangeable and selection is no worse than guessing"
         )
+        return with_cautions(summary, (), self._notes)
 
 
 def stability(
@@ -88,7 +94,7 @@ def stability(
     groups: Any = None,
     lambdas: Any = defaults.LAMBDAS,
     lambda_min_ratio: float = defaults.LAMBDA_MIN_RATIO,
-    shrinkage: float = defaults.SHRINKAGE,
+    shrinkage: float | None = None,
     tol: float = defaults.TOL,
     max_iter: int = defaults.MAX_ITER,
     seed: Any = defaults.SEED,
@@ -110,6 +116,7 @@ def stability(
         threshold: Above 0.5: the frequency from which a feature counts as stable.
         max_features: Each path is followed while no more than these have entered; classes
             share them equally. By default, as many as keep the bound on false selections at 1.
+        shrinkage: As in `fit_cv`, for each half-sample.
         method: "best" counts the features of `fit_best` instead, with `max_features` as its budget.
             It also finds those that differ only in spread or correlation.
         batches: As in `fit_best`, and only with that method.
@@ -119,7 +126,7 @@ def stability(
     threshold = fraction("threshold", threshold)
     if threshold <= 0.5:
         raise ValueError(f"threshold must be above 0.5 for the bound to hold, not {threshold}")
-    settings = Settings.checked(lambdas, lambda_min_ratio, tol, max_iter)
+    grid = Grid.checked(lambdas, lambda_min_ratio, tol, max_iter)
     best = one_of("method", method, ("paper", "best")) == "best"
     if options and not best:
         raise TypeError(f"unknown option {next(iter(options))!r}; only method='best' takes more")
@@ -133,16 +140,16 @@ def stability(
         # The q at which the bound, n_paths * q^2 / ((2 threshold - 1) p), is 1.
         per_path = math.isqrt(int((2 * threshold - 1) * varying / n_paths))
         max_features = n_paths * max(per_path, 1)
-        if isinstance(study.method, BestPlan):
+        if isinstance(study.method, BestMethod):
             max_features += len(study.method.included(study.data))
     most = max(whole_number("max_features", max_features, 1) // n_paths, 1)
-    if isinstance(study.method, BestPlan):
-        plan = replace(study.method, max_features=most)
-        job = partial(_best_on_half, replace(study, method=plan))
+    if isinstance(study.method, BestMethod):
+        budgeted = replace(study.method, max_features=most)
+        job = partial(_best_on_half, replace(study, method=budgeted))
     else:
-        settings = replace(settings, most_features=most + 1)
-        shrinkage = non_negative("shrinkage", shrinkage)
-        job = partial(_paths_on_half, study, settings, shrinkage, n_paths)
+        grid = replace(grid, most_features=most + 1)
+        shrinkage = None if shrinkage is None else non_negative("shrinkage", shrinkage)
+        job = partial(_paths_on_half, study, grid, shrinkage, n_paths)
     halves, diagnostics = run(job, subsamples, "fit", n_jobs, client, progress)
     diagnostics.report()
     by_path = list(zip(*halves, strict=True))
@@ -150,7 +157,9 @@ def stability(
     n_selected = np.array([len(np.unique(np.concatenate(supports))) for supports in halves])
     mean_sizes = np.array([np.mean([len(support) for support in each]) for each in by_path])
     load = float(np.sum(mean_sizes**2)) / varying
-    return Stability(frequencies, study.data.names, threshold, n_selected, load)
+    return Stability(
+        frequencies, study.data.names, threshold, n_selected, load, method, diagnostics.notes
+    )
 
 
 def _half(study: Study, index: int) -> Array:
@@ -160,11 +169,11 @@ def _half(study: Study, index: int) -> Array:
 def _best_on_half(study: Study, index: int) -> tuple[list[Array], Diagnostics]:
     place = f"half-sample {index}"
     model, diagnostics = study.fit(study.labels, _half(study, index), study.stream(index), place)
-    return [model.decision.support], diagnostics
+    return [model.support], diagnostics
 
 
 def _paths_on_half(
-    study: Study, settings: Settings, shrinkage: float, n_paths: int, index: int
+    study: Study, grid: Grid, shrinkage: float | None, n_paths: int, index: int
 ) -> tuple[list[Array], Diagnostics]:
     design = study.data
     assert isinstance(design, Design)
@@ -172,9 +181,16 @@ def _paths_on_half(
     supports, reports = [], []
     for k in range(n_paths):
         rest = np.concatenate(by_class[:k] + by_class[k + 1 :])
-        (path,) = solve(design, [(by_class[k], rest)], shrinkage, settings)
-        supports.append(_first_to_enter(path, settings.most_features - 1))
-        reports.append(Diagnostics.of(path, settings.tol, shrinkage, design.names))
+        problem, most = [(by_class[k], rest)], grid.most_features - 1
+        (path,) = solve(design, problem, shrinkage or 0.0, grid)
+        report = path.diagnostics(grid.tol, shrinkage or 0.0, design.names)
+        if shrinkage is None and report.flat_features:
+            (path,) = solve(design, problem, SAFE_SHRINKAGE, grid)
+            report = path.diagnostics(grid.tol, SAFE_SHRINKAGE, design.names)._replace(
+                notes=(SHRUNK,)
+            )
+        supports.append(_first_to_enter(path, most))
+        reports.append(report)
     return supports, Diagnostics.merged(reports)
 
 

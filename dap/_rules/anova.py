@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs.tables import is_sparse
 from dap._kernel import analyse_variance, class_moments, step_up
-from dap._rules.products import sums_and_squares
+from dap._rules.products import sums_and_squares, sums_by
 from dap._support.types import Array
 
 # Of a feature's total variance, added within the classes: a few rows can agree by chance.
@@ -57,17 +58,19 @@ class Anova:
         cls, X: Any, codes: Array, n_classes: int, batches: Array | None = None
     ) -> list[Anova]:
         """One for each row of `codes`, where -1 leaves a row of X out. X is read once for all."""
-        n_batches = 1 if batches is None else int(batches.max()) + 1
-        cells = codes if batches is None else np.where(codes < 0, -1, batches * n_classes + codes)
-        indicator = cells[:, None] == np.arange(n_batches * n_classes)[:, None]
+        indicator = codes[:, None] == np.arange(n_classes)[:, None]
         totals = sums_and_squares(indicator.reshape(-1, X.shape[0]), X)
         totals = totals.reshape(2, *indicator.shape[:2], X.shape[1])
+        if batches is not None:
+            X = X.tocsr() if is_sparse(X) else np.ascontiguousarray(X)
         anovas = []
-        for counts, sums, squares in zip(indicator.sum(axis=2), *totals, strict=True):
-            shifts, information, shape = None, None, (n_batches, n_classes, -1)
+        for subset, counts, sums, squares in zip(
+            codes, indicator.sum(axis=2), *totals, strict=True
+        ):
+            shifts = information = None
             if batches is not None:
-                counts, sums, squares, shifts, information = _without_shifts(
-                    counts.reshape(shape), sums.reshape(shape), squares.reshape(shape)
+                sums, squares, shifts, information = _without_shifts(
+                    X, subset, batches, sums, squares
                 )
             divisors = np.maximum(counts, 1)[:, None]
             means = sums / divisors
@@ -118,16 +121,23 @@ class Anova:
 
         return fdtrc(*self.freedom, factors * self.f_statistics)
 
-    def spread_factors(self) -> Array:
-        """What to multiply F by where the smaller classes are the wider, which pooling hides.
+    def mean_p_values(self, factors: Any = 1) -> Array:
+        """The larger of F's p-value and that of Brown and Forsythe's (1974) F* for means.
 
-        It becomes the lesser of itself and Brown and Forsythe's (1974) F* for means.
+        Pooling hides a small class that is the wider. F* rests mostly on that class's variance, and
+        so has only Satterthwaite's (1946) degrees of freedom.
         """
+        from scipy.special import fdtrc
+
         between, within = self.freedom
-        weights = (1 - self.shares) * self.counts / np.maximum(self.counts - 1, 1)
-        separate = weights @ self.variances / between
-        pooled = self.within * self.counts.sum() / within
-        return np.minimum((pooled + 1e-30) / (separate + 1e-30), 1)
+        freedoms = np.maximum(self.counts - 1, 1)
+        freedoms = freedoms * within / freedoms.sum()  # the batches take their share from each
+        terms = ((1 - self.shares) * self.counts / freedoms)[:, None] * self.variances + 1e-30
+        separate = terms.sum(axis=0)
+        pooled = between * self.within * self.counts.sum() / within + 1e-30 * len(terms)
+        own_freedom = 1 / ((1 / freedoms) @ (terms / separate) ** 2)
+        f_star = factors * self.f_statistics * pooled / separate
+        return np.maximum(self.p_values(factors), fdtrc(between, own_freedom, f_star))
 
     def skew_factors(self, values: Array, counts: Array) -> Array:
         """What to multiply F by, as a few large values in a small class are no rare chance.
@@ -163,22 +173,28 @@ def class_blocks(values: Array, counts: Array) -> list[Array]:
     return [values[:, first:last] for first, last in pairwise(edges)]
 
 
-def _without_shifts(counts: Array, sums: Array, squares: Array) -> tuple[Array, ...]:
-    """Least squares for x = class mean + batch shift, from sums of shape (batch, class, feature).
+def _without_shifts(
+    X: Any, codes: Array, batches: Array, sums: Array, squares: Array
+) -> tuple[Array, ...]:
+    """Least squares for x = class mean + batch shift, given each class's sums and sums of squares.
 
-    Returns each class's count, sum and sum of squares once the shifts are out, the shifts, and the
-    information. A difference that could belong to either goes to the batches.
+    Returns those once the shifts are out, the shifts, and the information. A difference that could
+    belong to either goes to the batches.
     """
-    table = counts[:, :, 0]
+    n_batches, used = int(batches.max()) + 1, codes >= 0
+    table = np.zeros((n_batches, len(sums)))
+    np.add.at(table, (batches[used], codes[used]), 1)
     batch_sizes = np.maximum(table.sum(axis=1, keepdims=True), 1)
-    shares, batch_means = table / batch_sizes, sums.sum(axis=1) / batch_sizes
+    shares = table / batch_sizes
+    batch_means = sums_by(np.where(used, batches, -1), X, n_batches) / batch_sizes
     information = np.diag(table.sum(axis=0)) - table.T @ shares
-    contrasts = sums.sum(axis=0) - table.T @ batch_means
-    effects = np.linalg.pinv(information, 1e-9, hermitian=True) @ contrasts
-    shifts = (batch_means - shares @ effects)[:, None]
-    squares = squares - 2 * shifts * sums + counts * shifts**2
-    sums = sums - counts * shifts
-    return table.sum(axis=0), sums.sum(axis=0), squares.sum(axis=0), shifts[:, 0], information
+    effects = np.linalg.pinv(information, 1e-9, hermitian=True) @ (sums - table.T @ batch_means)
+    shifts = batch_means - shares @ effects
+    squares = squares + table.T @ shifts**2
+    for code in range(len(sums)):
+        own_sums = sums_by(np.where(codes == code, batches, -1), X, n_batches)
+        squares[code] -= 2 * np.einsum("bj,bj->j", shifts, own_sums)
+    return sums - table.T @ shifts, squares, shifts, information
 
 
 def noise_edge(n_features: int, n_rows: int) -> float:

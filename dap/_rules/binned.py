@@ -121,9 +121,6 @@ class BinnedRule(ClassRule):
     def describe(self) -> str:
         return "naive Bayes on binned features"
 
-    def explain(self) -> str:
-        return "It cuts each feature into ranges, and gives each class points for each range."
-
     @classmethod
     def decode(cls, fields: Any, size: int, n_classes: int) -> BinnedRule:
         _, n_edges = np.shape(fields["edges"])

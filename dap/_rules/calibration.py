@@ -1,7 +1,7 @@
-"""Honest probabilities, which never change a prediction.
+"""From out-of-fold log-odds to probabilities that can be taken at face value.
 
-Calibrated log-odds are slope * compress(log-odds), slope > 0, moved away from zero by an offset
-on each side. The offsets let a rare class's probability fall to its base rate.
+`temperatures` serves the blend and the coupled pairs. The paper's two-class rule has a
+`Calibration` of its own, which may never change a prediction.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dap._kernel import fit_with_offsets
+from dap._kernel import fit_with_offsets, scale_temperatures
 from dap._support.types import Array
 
 KNEE = 4.0  # log-odds below this pass nearly unchanged; the heavy tails beyond grow as a logarithm
@@ -61,7 +61,44 @@ def _lead(log_odds: Array, is_called: Array) -> Array:
     return own - np.logaddexp.reduce(np.where(is_called, -np.inf, log_odds))
 
 
+class Temperatures(NamedTuple):
+    """Each field has a first axis of rules."""
+
+    slopes: Array
+    offsets: Array  # rule, class
+    losses: Array  # rule, row: the Brier score, halved
+    errors: Array
+
+
+def temperatures(
+    scores: Array,
+    codes: Array,
+    weights: Array,
+    priors: Array,
+    offset_deviation: float,
+    least_margin: float = 0.0,
+) -> Temperatures:
+    """The most likely p = softmax(slope * score + offsets), for scores (rule, class, row).
+
+    This is bias-corrected temperature scaling (Alexandari, Kundaje and Shrikumar, 2020), with a
+    normal prior on the offsets about the log priors.
+
+    Of n rows, each is taken to belong to its nearest rival class with probability 1 / (n + 2),
+    after Platt (1999). That keeps the slope finite when the folds make no mistake. It is an
+    exponential prior, whose rate is about the rows' mean margin. The rate is at most the mean
+    absolute margin of any class, or one that lies far off would flatten the odds between the rest.
+    """
+    scores, stiffness = np.ascontiguousarray(scores, np.float32), offset_deviation**-2
+    fields = scale_temperatures(scores, codes, weights, np.log(priors), stiffness, least_margin)
+    return Temperatures(*fields)
+
+
 class Calibration(NamedTuple):
+    """slope * compress(log-odds), moved away from zero by an offset on each side.
+
+    The offsets let a rare class's probability fall to its base rate.
+    """
+
     slope: float
     below: float = 0.0
     above: float = 0.0

@@ -66,11 +66,6 @@ class CurvedRule(ClassRule):
     def describe(self) -> str:
         return "kernel discriminant analysis"
 
-    def explain(self) -> str:
-        return (
-            "It adds smooth functions of the main patterns in the data, so its boundary can bend."
-        )
-
     def encode(self) -> dict[str, Any]:
         arrays = {"components": self.components.tolist(), "frequencies": self.frequencies.tolist()}
         return arrays | self.linear.encode()

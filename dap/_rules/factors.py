@@ -15,7 +15,8 @@ import numpy as np
 from dap._inputs import fields as read
 from dap._kernel import Correlations, class_structures, factor_deviances, james_stein
 from dap._rules.anova import VARIANCE_FLOOR, Anova
-from dap._rules.rule import QuadraticRule
+from dap._rules.calibration import from_deviances
+from dap._rules.rule import ClassRule
 from dap._support.types import Array
 
 MOST_FACTORS = 3
@@ -23,7 +24,7 @@ CLEAR = 0.001  # the p-value from which a difference is taken as it is
 
 
 @dataclass(frozen=True, eq=False)
-class FactorRule(QuadraticRule):
+class FactorRule(ClassRule):
     """Every field is (class, feature); the loadings have a last axis of factors."""
 
     name: ClassVar[str] = "factors"
@@ -57,8 +58,15 @@ class FactorRule(QuadraticRule):
         ]
 
     def deviances(self, values: Array) -> Array:
+        """Minus twice the log-densities (class, row), of values (feature, row)."""
         structure = self.parents, self.slopes, self.noise, self.loadings
         return factor_deviances(values, self.means, self.scales, *structure)
+
+    def log_odds(self, values: Array) -> Array:
+        return from_deviances(self.deviances(np.ascontiguousarray(values.T, float)))
+
+    def take_classes(self, numbers: Array) -> FactorRule:
+        return FactorRule(*(field[numbers] for field in vars(self).values()))
 
     def importances(self, values: Array) -> Array:
         unexplained = self.scales * np.sqrt(self.noise)
@@ -71,12 +79,6 @@ class FactorRule(QuadraticRule):
 
     def describe(self) -> str:
         return "QDA with factor covariances"
-
-    def explain(self) -> str:
-        return (
-            "It learns each class's typical values, spreads and which features move together, and "
-            "asks which class a sample fits best."
-        )
 
     @classmethod
     def decode(cls, fields: Any, size: int, n_classes: int) -> FactorRule:

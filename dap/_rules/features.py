@@ -90,15 +90,6 @@ class FeatureRule(PairRule):
         pooling, diagonal = self.regularizations[0]
         return f"QDA on the selected features (pooling {pooling:g}, diagonal {diagonal:g})"
 
-    def explain(self) -> str:
-        spread = (
-            "and its own spread" if self.regularizations[0].pooling < 1 else "and a shared spread"
-        )
-        return (
-            f"It describes each class by its typical values of the selected features {spread}, and "
-            "asks which class a sample fits best."
-        )
-
     def encode(self) -> dict[str, Any]:
         arrays = {key: getattr(self, key).tolist() for key in ("centre", "scale", "means")}
         arrays["covariances"] = self.covariances[0].tolist()

@@ -115,9 +115,6 @@ class LinearRule(ClassRule):
     def describe(self) -> str:
         return "shrinkage LDA"
 
-    def explain(self) -> str:
-        return "It gives each class a weighted sum of the features, and the highest sum wins."
-
     @classmethod
     def decode(cls, fields: Any, size: int, n_classes: int) -> LinearRule:
         weights = read.numbers(fields, "weights", n_classes, size)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,6 @@ from dap._inputs.design import matrix_of
 from dap._inputs.tables import is_sparse
 from dap._kernel import entry_sums, times_entries, weighted_sums
 from dap._support.types import Array
-
-_BLOCK = 2**11  # features that are dense at once
 
 
 def over_rows(weights: Array, X: Any) -> Array:
@@ -29,11 +26,15 @@ def over_features(weights: Array, X: Any) -> Array:
     return times_entries(weights, matrix_of(X), True) if is_sparse(X) else weights @ X.T
 
 
-def dense_blocks(X: Any, columns: Array) -> Iterator[Array]:
-    """These columns of X, some thousands at a time, for products of its rows."""
-    for first in range(0, len(columns), _BLOCK):
-        block = X[:, columns[first : first + _BLOCK]]
-        yield block.toarray() if is_sparse(block) else np.asfortranarray(block)
+def sums_by(cells: Array, X: Any, n_cells: int = 0) -> Array:
+    """(cell, feature), in double precision: the sums of each cell's rows. -1 is in no cell."""
+    from scipy import sparse
+
+    rows = np.flatnonzero(cells >= 0)
+    shape = max(n_cells, cells.max() + 1), len(cells)
+    ones = np.ones(len(rows), float if is_sparse(X) else X.dtype)
+    sums = sparse.csr_array((ones, (cells[rows], rows)), shape) @ X
+    return sums.toarray() if is_sparse(sums) else sums.astype(float)
 
 
 def sums_and_squares(indicator: Array, X: Any) -> Array:

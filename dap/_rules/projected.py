@@ -47,15 +47,6 @@ class ProjectedRule(PairRule):
     def describe(self) -> str:
         return "rule (4) on the projections"
 
-    def explain(self) -> str:
-        return (
-            "It adds up the selected features into two weighted scores, and asks which class is "
-            "more likely to have that pair of scores."
-        )
-
-    def encode(self) -> dict[str, Any]:
-        return {key: getattr(self, key).tolist() for key in ("centre", "directions", "moments")}
-
     @classmethod
     def decode(cls, fields: Any, size: int) -> ProjectedRule:
         return cls(

@@ -7,10 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
 from dap._inputs.design import Design
-from dap._rules.calibration import from_deviances
 from dap._support.types import Array, Frozen
 
 
@@ -27,13 +24,9 @@ class Rule(Frozen, ABC):
     def describe(self) -> str:
         """In the paper's terms."""
 
-    @abstractmethod
-    def explain(self) -> str:
-        """In plain words."""
-
-    @abstractmethod
     def encode(self) -> dict[str, Any]:
         """Its fields in a model file."""
+        return {key: value.tolist() for key, value in vars(self).items()}
 
 
 class FoldPath(NamedTuple):
@@ -73,9 +66,6 @@ class PairRule(Rule):
 class ClassRule(Rule):
     """A rule for all classes at once, as a member of `fit_best`."""
 
-    def encode(self) -> dict[str, Any]:
-        return {key: value.tolist() for key, value in vars(self).items()}
-
     @abstractmethod
     def take(self, features: Array) -> ClassRule:
         """The same rule with its features in another order.
@@ -98,17 +88,3 @@ class ClassRule(Rule):
     @abstractmethod
     def decode(cls, fields: Any, size: int, n_classes: int) -> ClassRule:
         """From a member's fields in a model file."""
-
-
-class QuadraticRule(ClassRule):
-    """Each class is normal, with a covariance of its own. Every field's first axis is the class."""
-
-    @abstractmethod
-    def deviances(self, values: Array) -> Array:
-        """Minus twice the log-densities (class, row), of values (feature, row)."""
-
-    def log_odds(self, values: Array) -> Array:
-        return from_deviances(self.deviances(np.ascontiguousarray(values.T, float)))
-
-    def take_classes(self, numbers: Array) -> ClassRule:
-        return type(self)(*(field[numbers] for field in vars(self).values()))

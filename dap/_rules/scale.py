@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dap._inputs import fields as read
-from dap._inputs.tables import is_sparse, thinned
+from dap._inputs.tables import is_sparse, some_rows
 from dap._kernel import plain_scales, squashings
 from dap._support.threads import run_all
 from dap._support.types import Array, Frozen
@@ -29,12 +29,9 @@ SQUASHING = {
     # Left out at each end, as strays, to find the floor and the top. On the squashed scale, the
     # range between them is doubled to make the fences.
     "trimmed": 0.025,
-    # An end value that is tied, in up to half of the rows, is a code such as 0 for "undetected" if
-    # its gap to the others is this many times their range. Evenly spaced values must stay below it.
-    "code_gap": 1.1,
-    # It is then clipped to this gap: small beside the others' spread, yet clear in a new cohort.
-    "code_moved": 0.05,
 }
+# Interdecile ranges beyond the deciles: one log-normal library size in 100,000, at deviation 1.
+WILD = 20
 _BLOCK = 2**16  # values that are sorted at once, so that they stay in the cache
 
 
@@ -55,7 +52,7 @@ class Scale(Frozen):
     floor (Aitchison and Brown, 1957), so f is then nearly its logarithm; a short tail is bent less.
     """
 
-    table: Array  # the skews, then `_NUMBERS`, by feature
+    table: Array  # the skews, then `_NUMBERS`, by feature; or by batch or row, and then feature
     squashes: bool = False
 
     low, high, origin, unit, gain, shift = map(_field, _NUMBERS)
@@ -68,7 +65,7 @@ class Scale(Frozen):
     @classmethod
     def of(cls, *numbers: Array, skews: Array | None = None) -> Scale:
         """From `_NUMBERS`, in order."""
-        first = np.zeros(len(numbers[0])) if skews is None else skews
+        first = np.zeros(numbers[0].shape) if skews is None else skews
         return cls(np.array([first, *numbers], float), skews is not None)
 
     @classmethod
@@ -95,7 +92,7 @@ class Scale(Frozen):
 
     def apply(self, values: Array, columns: Any = slice(None)) -> Array:
         """The last axis of `values` runs over `columns`."""
-        _, low, high, origin, unit, gain, shift = self.table[:, columns]
+        _, low, high, origin, unit, gain, shift = self.table[..., columns]
         z = np.maximum(values, low)
         np.minimum(z, high, out=z)
         z -= origin
@@ -107,12 +104,24 @@ class Scale(Frozen):
         return z
 
     def unclipped(self, values: Array) -> Array:
-        """Of a plain scale. A feature that was constant has no unit, so it stays constant."""
+        """A feature that was constant has no unit, so it stays constant."""
         z = values - self.origin
         z /= self.unit
+        if self.squashes:
+            np.arcsinh(z, out=z)
         z *= self.gain * (self.low < self.high)
         z += self.shift
         return z
+
+    def inverse(self, z: Array) -> Array:
+        """The values that this scale puts at z, or nearest to it."""
+        z = (z - self.shift) / np.where(self.gain > 0, self.gain, np.inf)
+        z = np.sinh(z.clip(-100, 100)) if self.squashes else z
+        return np.clip(self.origin + self.unit * z, self.low, self.high)
+
+    def of_batches(self, batches: Array | int) -> Scale:
+        """From a scale by batch: that of one, or one by row for rows of these batches."""
+        return Scale(self.table[:, batches], self.squashes)
 
     def then(self, gain: Array | float, shift: Array | float) -> Scale:
         """This scale, followed by z -> gain * z + shift."""
@@ -122,16 +131,26 @@ class Scale(Frozen):
         return Scale(table, self.squashes)
 
     def take(self, columns: Array) -> Scale:
-        return Scale(self.table.take(columns, 1), self.squashes)
+        return Scale(self.table.take(columns, -1), self.squashes)
 
     def encode(self) -> dict[str, Any]:
-        skews = None if self.skews is None else self.skews.astype(int).tolist()
-        return {"skews": skews, **{key: getattr(self, key).tolist() for key in _NUMBERS}}
+        """Numbers that all batches share are written once."""
+        fields = {}
+        for key, numbers in zip(("skews", *_NUMBERS), self.table, strict=True):
+            is_shared = numbers.ndim == 2 and (numbers == numbers[0]).all()
+            fields[key] = (numbers[0] if is_shared else numbers).tolist()
+        return fields if self.squashes else fields | {"skews": None}
 
     @classmethod
-    def decode(cls, fields: Any, size: int) -> Scale:
-        skews = None if fields["skews"] is None else read.numbers(fields, "skews", size)
-        scale = cls.of(*(read.numbers(fields, key, size) for key in _NUMBERS), skews=skews)
+    def decode(cls, fields: Any, *shape: int) -> Scale:
+        """`shape` is the number of features, after that of batches if it is by batch."""
+
+        def numbers(key: str) -> Array:
+            given = shape if np.ndim(fields[key]) == len(shape) else shape[-1:]
+            return np.broadcast_to(read.numbers(fields, key, *given), shape)
+
+        skews = None if fields["skews"] is None else numbers("skews")
+        scale = cls.of(*map(numbers, _NUMBERS), skews=skews)
         if (scale.low > scale.high).any() or (scale.unit <= 0).any():
             raise ValueError("a scale needs 'low' at most 'high', and a positive 'unit'")
         return scale
@@ -139,7 +158,7 @@ class Scale(Frozen):
 
 def on_sorted_blocks(function: Callable[[slice, Array], T], X: Any, workers: int = 1) -> list[T]:
     """Of some columns of X at a time, and their values (feature, rank) in enough rows."""
-    X = thinned(X, QUANTILE_ROWS)
+    X = some_rows(X, QUANTILE_ROWS)
     X, width = X.tocsc() if is_sparse(X) else X, max(_BLOCK // X.shape[0], 1)
 
     def of_block(first: int) -> T:
@@ -158,3 +177,13 @@ def value_range(X: Any) -> tuple[Array, Array]:
     by_column = X.tocsc()
     low, high = (end.toarray().ravel() for end in (by_column.min(axis=0), by_column.max(axis=0)))
     return low.astype(float), high.astype(float)
+
+
+def wild_rows(values: Array, fewest_features: int = 1) -> Array:
+    """Whether each row lies far outside the others in most features, as a failed sample does."""
+    decile = max(len(values) // 10, 1)
+    low, high = np.sort(values, axis=0)[[decile, -1 - decile]]
+    spread, margin = high > low, WILD * (high - low)
+    beyond = spread & ((values < low - margin) | (values > high + margin))
+    n_spread = np.count_nonzero(spread)
+    return (2 * np.count_nonzero(beyond, axis=1) > n_spread) & (n_spread >= fewest_features)

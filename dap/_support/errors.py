@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+_LONGEST_ITEM = 72  # characters
+
 
 class Spelling(NamedTuple):
     """Words that differ between Python and the command line."""
@@ -78,7 +80,7 @@ class NoEvidenceWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """The data look wrong: on another scale, in another order, or with a wild cell."""
+    """The data look wrong: on another scale, in another order, blank, or with a wild cell."""
 
 
 class ModelFileError(ValueError):
@@ -93,12 +95,17 @@ def warn(warning: Warning) -> None:
     warnings.warn(warning, stacklevel=level)
 
 
-def with_cautions(summary: str, cautions: Iterable[str]) -> str:
-    return "\n".join([summary, *(f"Warning: {caution}" for caution in cautions)])
+def with_cautions(summary: str, cautions: Iterable[str], notes: Iterable[str] = ()) -> str:
+    lines = [f"Note: {note}" for note in notes] + [f"Warning: {each}" for each in cautions]
+    return "\n".join([summary, *lines])
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:
-    """'a, b, c and 4 more', for messages."""
+    """'a, b, c and 4 more', for messages. A very long item, such as a taxon, keeps its two ends."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    return ", ".join(shortened(text, _LONGEST_ITEM) for text in texts[:most]) + rest
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 4]}…{text[most // 4 + 1 - most :]}"

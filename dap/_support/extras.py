@@ -20,7 +20,11 @@ def needs_extra(extra: str) -> Iterator[None]:
         ) from error
 
 
-def data_frame(columns: dict[str, Any], index: str) -> Any:
+def pandas() -> Any:
     with needs_extra("cli"):
-        import pandas as pd
-    return pd.DataFrame(columns).set_index(index)
+        import pandas
+    return pandas
+
+
+def data_frame(columns: dict[str, Any], index: str) -> Any:
+    return pandas().DataFrame(columns).set_index(index)

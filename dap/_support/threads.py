@@ -5,7 +5,8 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import wraps
+from typing import Any, TypeVar
 
 from dap._support.blas import one_blas_thread
 
@@ -53,3 +54,18 @@ def run_all(tasks: Sequence[Callable[[], T]], workers: int) -> list[T]:
             return list(pool.map(run, tasks))
         finally:
             stop.set()
+
+
+def once(method: Callable[..., T]) -> Callable[..., T]:
+    """Keeps a method's results on its object, for each argument, whichever thread asks first."""
+
+    @wraps(method)
+    def cached(self: Any, *arguments: Any) -> T:
+        kept = vars(self).setdefault("_once", {})
+        lock, results = kept.setdefault((method, *arguments), (threading.Lock(), []))
+        with lock:
+            if not results:
+                results.append(method(self, *arguments))
+        return results[0]
+
+    return cached

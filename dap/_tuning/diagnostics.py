@@ -6,10 +6,7 @@ import shlex
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from dap._inputs.tables import names_at
-from dap._paper.solving import Solutions
 from dap._support.errors import (
     Advice,
     ConvergenceWarning,
@@ -19,9 +16,11 @@ from dap._support.errors import (
     Spelling,
     advice_of,
     listing,
+    option,
     warn,
 )
 from dap._support.types import Array
+from dap._tuning.evidence import Evidence
 
 _LEAST_FOR_A_LEAK = 10  # rows; one yes-or-no feature in 500 matches so many labels by chance
 
@@ -29,25 +28,19 @@ _LEAST_FOR_A_LEAK = 10  # rows; one yes-or-no feature in 500 matches so many lab
 class Diagnostics(NamedTuple):
     worst_gap: float = 0.0
     tol: float = 0.0
-    no_evidence: str | None = None
+    evidence: Evidence | None = None
     flat_features: tuple[str, ...] = ()
     wild_cells: tuple[str, ...] = ()
     leaks: tuple[str, ...] = ()
     confounded: tuple[str, ...] = ()  # classes that batches cannot be told from
     copies: tuple[str, ...] = ()  # pairs of equal rows, of which one tested the other
     wild_samples: tuple[str, ...] = ()
+    deeper: tuple[str, ...] = ()  # classes whose samples have clearly more counts than others'
+    notes: tuple[str, ...] = ()  # what the fit decided: for its printout, and no warning
 
-    @classmethod
-    def of(
-        cls, solved: Solutions, tol: float, shrinkage: float, names: Any, index: int | None = None
-    ) -> Diagnostics:
-        """The whole path's gaps, and the features of one model or of all."""
-        span = slice(None) if index is None else slice(*solved.offsets[index : index + 2])
-        entries, flat = solved.entries[span], tuple[str, ...]()
-        if shrinkage == 0 and np.count_nonzero(entries["flat"]):
-            columns = np.unique(entries["column"][entries["flat"] != 0])
-            flat = _spelled(columns, names)
-        return cls(max(solved.gaps.tolist()), tol, flat_features=flat)
+    @property
+    def no_evidence(self) -> str | None:
+        return None if self.evidence is None else self.evidence.caution
 
     @classmethod
     def merged(cls, several: Iterable[Diagnostics]) -> Diagnostics:
@@ -94,11 +87,13 @@ class Diagnostics(NamedTuple):
                 f"selected features are constant within a class ({listing(flat)}), "
                 "as rare genes in counts are, and the paper's method overrates those"
             )
-            remedy = Spelling("set shrinkage (0.5, say) or use fit_auto", "try --auto or --best")
+            remedy = Spelling(
+                "set shrinkage (1, say), or use fit_best", "leave out --paper and --auto"
+            )
             found.append(DegenerateFeatureWarning(Advice(problem, remedy)))
         if self.wild_cells:
             problem = f"a selected feature rests on one wild cell: {listing(self.wild_cells, 3)}"
-            resistant = Spelling("fit_best", "--best")
+            resistant = Spelling("fit_best", "the default fit")
             found.append(DataWarning(Advice(problem, "check the value, or use ", resistant)))
         if self.wild_samples:
             problem = (
@@ -106,6 +101,17 @@ class Diagnostics(NamedTuple):
                 f"which can hide a signal: {listing(self.wild_samples)}"
             )
             found.append(DataWarning(Advice(problem, "check their values, or leave them out")))
+        if self.deeper:
+            problem = (
+                f"sequencing depth predicts the class, as the samples of {listing(self.deeper)} "
+                "have more counts. They were normalized to log2(1 + counts per million), but where "
+                "most counts are small, depth can still pass for biology"
+            )
+            remedy = (
+                "if the totals are meaningful, keep raw counts with ",
+                option("transform", "none"),
+            )
+            found.append(DataWarning(Advice(problem, *remedy)))
         if self.no_evidence:
             found.append(NoEvidenceWarning(self.no_evidence))
         return found
@@ -126,10 +132,10 @@ def copies_of_label(
     copies = within < 1e-3 * spread
     if n_rows < _LEAST_FOR_A_LEAK or not copies.any():
         return ()
-    return _spelled(columns[copies], names)
+    return spelled(columns[copies], names)
 
 
-def _spelled(columns: Array, names: Any) -> tuple[str, ...]:
+def spelled(columns: Array, names: Any) -> tuple[str, ...]:
     return tuple(map(str, names_at(names, columns) or (f"column {j}" for j in columns)))
 
 

@@ -1,4 +1,4 @@
-"""Whether held-out probabilities clearly beat guessing."""
+"""Held-out rows: their weighted means, and whether a model ranks them better than chance."""
 
 from __future__ import annotations
 
@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dap._kernel import label_correlation, stratified_mean
+from dap._kernel import label_correlation, midranks
 from dap._support.types import Array
 
 CLEARLY = 2.0  # standard errors
+# A normal law whose upper tail bounds that of the evidence on noise, in every design simulated.
+NOISE_MEAN, NOISE_DEVIATION = -0.6, 1.6
 _LEAST_ERROR = 1e-4  # of a Brier score: rules that are both nearly perfect are level
 _TINY = 1e-30  # keeps 0 / 0 away
 _FEWEST_UNITS = 8  # fewer fall into two classes by chance over once in 44 times, which is a z of 2
@@ -30,6 +32,18 @@ def shared_luck(folds: float) -> float:
     return 1.6 + 0.6 * math.log(min(max(folds, 5), 100) / 5)
 
 
+class Evidence(NamedTuple):
+    """Of a model against guessing."""
+
+    z: float
+    auc: float
+    caution: str | None  # what to warn of
+
+    @property
+    def p_value(self) -> float:
+        return math.erfc((self.z - NOISE_MEAN) / NOISE_DEVIATION / math.sqrt(2)) / 2
+
+
 class HeldOutRows(NamedTuple):
     """Rows that were tested, as often as they were. Guessing gives each of them the `priors`."""
 
@@ -37,7 +51,7 @@ class HeldOutRows(NamedTuple):
     priors: Array
     weights: Array  # that give the classes those priors; they sum to the number of distinct rows
     units: Array | None  # each one's independent unit, unless that is itself: its group, or its row
-    leans: Array | None = None  # (row, class), where batches were centred with their own mix
+    batch_class_imbalance: Array | None = None  # (row, class): its batch's shares less all rows'
 
     @classmethod
     def of(
@@ -68,8 +82,9 @@ class HeldOutRows(NamedTuple):
 
     def take(self, places: Array | slice) -> HeldOutRows:
         units = None if self.units is None else self.units[places]
-        leans = None if self.leans is None else self.leans[places]
-        return HeldOutRows(self.codes[places], self.priors, self.weights[places], units, leans)
+        imbalance = self.batch_class_imbalance
+        imbalance = None if imbalance is None else imbalance[places]
+        return HeldOutRows(self.codes[places], self.priors, self.weights[places], units, imbalance)
 
     def mean(self, values: Array) -> Array:
         return values @ self.weights / self.weights.sum()
@@ -86,33 +101,29 @@ class HeldOutRows(NamedTuple):
         return np.sqrt(variance) / self.weights.sum() + _LEAST_ERROR
 
     def evidence(
-        self, probabilities: Array, log_odds: Array, folds: float, optimism: float = 0.0
-    ) -> float:
-        """Standard errors by which a model beats guessing, in the lesser of two tests.
+        self, scores: Array, error: float, rows_per_test: float, optimism: float = 0.0
+    ) -> Evidence:
+        """By how well scores (class, row) order the rows by class: no threshold or prior counts.
 
-        Its probabilities (class, row) must gain in Brier score. With few units, one lucky split
-        makes that gain huge, so the log-odds that they come from must follow the labels too.
-        Both tests are lowered by the `optimism` of choosing the model on these same rows.
-        Each fold or split tested one row in `folds`.
+        It is lowered by the `optimism` of choosing the model on these same rows. Each fold or split
+        tested one row in `rows_per_test`.
         """
-        each = np.arange(len(self.codes))
-        squares = np.einsum("ki,ki->i", probabilities, probabilities)
-        gains = 2 * (probabilities[self.codes, each] - self.priors[self.codes])
-        gains += self.priors @ self.priors - squares
-        correlation_z = self._correlation_z(log_odds) - shared_luck(folds)
-        return min(self._welch_z(gains), correlation_z) - optimism
+        scores = np.ascontiguousarray(scores, float)
+        z = self._correlation_z(scores) - shared_luck(rows_per_test) - optimism
+        auc = midranks(scores, self.codes)[1]
+        return Evidence(z, auc, self._caution(z, auc, error))
 
-    def _welch_z(self, gains: Array) -> float:
-        """Welch's t of the mean, as a z. The classes are strata.
-
-        A rare class gains far more than a common one. As chance, that would hide a perfect rule.
-        """
-        units = np.arange(len(gains), dtype=np.intp) if self.units is None else self.units
-        n_units = len(gains) if self.units is None else units.max() + 1
-        mean, error, freedom = stratified_mean(
-            gains, self.weights, self.codes, len(self.priors), units, n_units
+    def _caution(self, z: float, auc: float, error: float) -> str | None:
+        count = len(self.codes) if self.units is None else len(set(self.units.tolist()))
+        if z >= CLEARLY and count >= _FEWEST_UNITS:
+            return None
+        figures = f"held-out AUC {auc:.2f}, error {error:.1%}, guessing {self.guessing_error:.1%}"
+        if count < round(self.weights.sum()):
+            figures += f", from {count} groups"  # with few, even no error at all can be luck
+        return (
+            f"the model does not clearly beat guessing ({figures}), "
+            "so any features that it selected may be noise"
         )
-        return _as_z(mean / (error + _LEAST_ERROR), freedom)
 
     def _correlation_z(self, log_odds: Array) -> float:
         """Student's t of their correlation with the labels, as a z. Priors play no part.
@@ -121,7 +132,7 @@ class HeldOutRows(NamedTuple):
         """
         n_classes, codes = len(log_odds), self.codes
         gains = np.bincount(codes) / np.maximum(np.bincount(codes, self.weights), _TINY)
-        weights, log_odds = self.weights * gains[codes], log_odds.astype(float, copy=False)
+        weights = self.weights * gains[codes]
         if self.units is not None:
             cells = self.units * n_classes + codes
             sums, weights = _sums_by_unit(log_odds * weights, cells), _sums_by_unit(weights, cells)
@@ -129,19 +140,6 @@ class HeldOutRows(NamedTuple):
         correlation, count = label_correlation(log_odds, weights, codes)
         freedom = max(count - 2, 1) * (n_classes - 1)
         return _as_z(correlation * math.sqrt(freedom / max(1 - correlation**2, 1e-9)), freedom)
-
-    def doubt(self, evidence: float, error: float) -> str | None:
-        """What to warn of, if anything."""
-        count = len(self.codes) if self.units is None else len(set(self.units.tolist()))
-        if evidence >= CLEARLY and count >= _FEWEST_UNITS:
-            return None
-        figures = f"held-out error {error:.1%}, guessing {self.guessing_error:.1%}"
-        if count < round(self.weights.sum()):
-            figures += f", from {count} groups"  # with few, even no error at all can be luck
-        return (
-            f"the model does not clearly beat guessing ({figures}), "
-            "so any features that it selected may be noise"
-        )
 
 
 def _as_z(t: float, freedom: float) -> float:

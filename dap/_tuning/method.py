@@ -6,10 +6,9 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from dap._inputs.labels import Labels, check_grouping, check_labels
+from dap._inputs.labels import Grouping, Labels, check_grouping, check_labels
 from dap._inputs.parameters import generator, worker_count
 from dap._support.blas import one_blas_thread
-from dap._support.types import Array
 from dap._tuning.diagnostics import Diagnostics
 
 T = TypeVar("T", covariant=True)
@@ -18,6 +17,8 @@ T = TypeVar("T", covariant=True)
 class Method(Protocol[T]):
     """A tuned fit with its options set."""
 
+    @property
+    def name(self) -> str: ...
     @property
     def priors(self) -> Any: ...
 
@@ -28,13 +29,12 @@ class Method(Protocol[T]):
         self,
         data: Any,
         labels: Labels,
+        grouping: Grouping,
         rng: np.random.Generator,
         workers: int = 1,
-        groups: Array | None = None,
         watched: bool = False,
-        batches: Array | None = None,
     ) -> tuple[T, Diagnostics]:
-        """On the labelled rows. `watched` is whether a long run may show its progress."""
+        """On the labelled rows; no other is read. If `watched`, a long run shows its progress."""
 
 
 def tune(
@@ -51,8 +51,8 @@ def tune(
     rng, workers = generator(seed), worker_count(n_jobs)
     data = method.data(X, feature_names, workers)
     labels = check_labels(y, data.shape)
-    group_codes, batch_codes = check_grouping(X, data.shape, groups, batches, y=y)
+    grouping = check_grouping(X, data.shape, groups, batches, y=y)
     with one_blas_thread():
-        result, diagnostics = method.fit(data, labels, rng, workers, group_codes, True, batch_codes)
+        result, diagnostics = method.fit(data, labels, grouping, rng, workers, watched=True)
     diagnostics.report()
     return result

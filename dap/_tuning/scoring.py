@@ -72,3 +72,14 @@ def fold_auc_losses(scores: Array, codes: Array, edges: Array) -> Array:
     if np.isnan(areas).any():
         areas[:] = auc(scores, codes)[..., None]
     return 1 - areas
+
+
+def average_precision(scores: Array, codes: Array, positive: int | None) -> float:
+    """The mean precision at the cases' scores (class, row), of one class or over all; or NaN."""
+    averages = []
+    for code in range(len(scores)) if positive is None else [positive]:
+        cases, everyone = np.sort(scores[code, codes == code]), np.sort(scores[code])
+        if 0 < len(cases) < len(everyone):
+            n_called = len(everyone) - everyone.searchsorted(cases)
+            averages.append(np.mean((len(cases) - cases.searchsorted(cases)) / n_called))
+    return float(np.mean(averages)) if averages else np.nan

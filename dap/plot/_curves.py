@@ -14,7 +14,8 @@ from dap._inputs.labels import as_vector, check_length
 from dap._inputs.parameters import whole_number
 from dap._paper.path import PairwisePath, Path
 from dap._paper.result import CrossValidation
-from dap._resampling.interval import Sample, rate_interval
+from dap._resampling.interval import INFLATION, SampleSize, rate_interval
+from dap._resampling.validation import Validation
 from dap._support.types import Array
 from dap.plot._style import COLOURS, GREY, MARKERS, axes_or_new, legend_of, shortened
 
@@ -61,7 +62,7 @@ def size_curve(best: BestFit, ax: Axes | None = None) -> Axes:
 
 
 def roc_curves(evaluation: Any, y: Any, ax: Axes | None = None) -> Axes:
-    """From held-out probabilities: of the positive class, or of each against the rest."""
+    """From an evaluation or a validation: of the positive class, or of each against the rest."""
     (truth, probabilities), classes = _held_out(evaluation, y), evaluation.classes
     ax, lines = axes_or_new(ax), []
     shown = range(len(classes)) if len(classes) > 2 else [_positive(evaluation)]
@@ -91,10 +92,11 @@ def calibration_curve(evaluation: Any, y: Any, ax: Axes | None = None, *, bins: 
     codes = _positive(evaluation) if two else probabilities.argmax(axis=1)
     claimed, happened = probabilities[rows, codes], truth[rows, codes]
     ax, count = axes_or_new(ax), whole_number("bins", bins, 1)
+    inflation = 1 if isinstance(evaluation, Validation) else INFLATION
     numbers = np.minimum((claimed * count).astype(int), count - 1)
     for inside in (numbers == number for number in np.unique(numbers)):
         x, share = claimed[inside].mean(), happened[inside].mean()
-        interval = rate_interval(share, Sample.of(happened[inside], None))
+        interval = rate_interval(share, SampleSize.of(happened[inside], None), inflation)
         ax.plot([x, x], interval, color=COLOURS[0], linewidth=1)
         ax.plot(x, share, "o", color=COLOURS[0])
         ax.annotate(f"n = {inside.sum()}", (x, share), (6, -3), textcoords="offset points", size=8)

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dap._inputs.labels import as_vector, check_length
-from dap._models.classifier import predictor_of
 from dap._models.model import Model
 from dap._models.pairwise import PairwiseModel
 from dap._paper.result import CrossValidation
@@ -51,7 +50,7 @@ def projection(
     codes = np.array([code_of.get(label, -1) for label in truth.tolist()])
     shown = [code_of[label] for label in pair_model.classes.tolist()]
 
-    decision, plane = predictor_of(pair_model).decision, predictor_of(pair_model).decision.plane
+    decision, plane = pair_model.decision, pair_model.decision.plane
     planar, axis = all(plane.informative), int(not plane.informative[0])
     if not planar:
         strip = np.select([codes == shown[0], codes == shown[1]], [0, 1], -1)

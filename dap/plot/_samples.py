@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from dap._inputs.labels import as_vector, check_length
+from dap._inputs.labels import check_length, codes_among, positive_code
 from dap._inputs.parameters import whole_number
-from dap._models.classifier import predictor_of
+from dap._models.new_data import NewData
 from dap._rules.calibration import compress
 from dap._rules.scale import Scale, value_range
 from dap._support.types import Array
@@ -24,44 +24,54 @@ class _Seen(NamedTuple):
     codes: Array
     names: list[Any]  # of the weightiest features
     z: Array  # row, feature: squashed and standardized
-    scores: Array
+    scores: Array  # row, class
 
 
-def _seen(model: Any, X: Any, y: Any, count: int) -> _Seen:
-    predictor = predictor_of(getattr(model, "model", model))
-    decision, classes = predictor.decision, predictor.classes.tolist()
-    if len(decision.support) == 0:
+def _seen(model: Any, X: Any, y: Any, count: int, batches: Any) -> _Seen:
+    model = getattr(model, "model", model)
+    classes = model.classes.tolist()
+    if len(model.support) == 0:
         raise ValueError("the model is empty, so there is nothing to draw")
-    top = np.argsort(-decision.importances, kind="stable")[:count]
-    values = predictor.apply(lambda block: block[:, top], X, check=False)
-    scores = predictor.apply(decision.scores, X, check=False)
-    labels = as_vector(y)
-    check_length(labels, (len(values), -1))
-    numbers = {label: code for code, label in enumerate(classes)}
-    codes = np.array([numbers.get(label, -1) for label in labels.tolist()])
+    top = np.argsort(-model.importances, kind="stable")[:count]
+    data, blocks = NewData(model, X, batches), []
+    for block in data:
+        alignment = data.squashed_scale(block.batches)
+        blocks.append(
+            (block.values if alignment is None else alignment.apply(block.values))[:, top]
+        )
+    values, scores = np.concatenate(blocks), model.answers(X, batches, check=False).scores.T
+    codes, _ = codes_among(y, model.classes)
+    check_length(codes, (len(values), -1))
     if (codes < 0).all():
         raise ValueError(f"y has none of the model's classes, {classes}")
     rows = np.flatnonzero(codes >= 0)[:: len(codes) // _MOST_POINTS + 1]
     z = Scale.plain(*value_range(values)).squashed(values).apply(values[rows])
     z = (z - z.mean(axis=0)) / (z.std(axis=0) + 1e-12)
-    names = predictor.selected_names
+    names = model.selected_names
     return _Seen(classes, codes[rows], [names[k] for k in top], z, scores[rows])
 
 
-def samples(model: Any, X: Any, y: Any, ax: Axes | None = None) -> Axes:
+def samples(
+    model: Any, X: Any, y: Any, ax: Axes | None = None, *, positive: Any = None, batches: Any = None
+) -> Axes:
     """The samples in a model's two leading directions. `model` may also be a fit's result.
 
-    With two classes they are the log-odds, and the panel's main variation apart from those. With
-    more, they are the first two principal components of the log-odds. Training rows separate better
-    than new ones will.
+    With two classes they are the log-odds of `positive`, and the panel's main variation apart from
+    those. With more, they are the first two principal components of the log-odds. Training rows
+    separate better than new ones will. Here and in the other pictures of samples, values are
+    aligned by batch as in `model.predict`.
     """
-    seen, ax = _seen(model, X, y, _MOST_FEATURES), axes_or_new(ax)
-    if seen.scores.ndim == 1:
-        along = seen.scores - seen.scores.mean()
+    seen, ax = _seen(model, X, y, _MOST_FEATURES, batches), axes_or_new(ax)
+    if len(seen.classes) == 2:
+        model = getattr(model, "model", model)
+        code = positive_code(model.positive if positive is None else positive, model.classes) or 0
+        along = seen.scores[:, code] - seen.scores[:, code].mean()
         rest = seen.z - np.outer(along, along @ seen.z) / (along @ along + 1e-12)
-        points = np.column_stack([seen.scores, _components(rest)[:, 0]])
-        ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
-        ax.set_xlabel(f"Log-odds of {shortened(seen.classes[1])}", parse_math=False)
+        points = np.column_stack([seen.scores[:, code], _components(rest)[:, 0]])
+        boundary = 0 if model.threshold is None else np.log(model.threshold / (1 - model.threshold))
+        is_its_class = model.threshold is None or model.positive == seen.classes[code]
+        ax.axvline(boundary if is_its_class else -boundary, color=GREY, linewidth=0.8, zorder=0)
+        ax.set_xlabel(f"Log-odds of {shortened(seen.classes[code])}", parse_math=False)
         ax.set_ylabel("Main other variation in the panel")
     else:
         log_odds = compress(seen.scores)  # or one distant class would take both directions
@@ -81,9 +91,11 @@ def _components(values: Array) -> Array:
     return (left * lengths)[:, :2]
 
 
-def top_features(model: Any, X: Any, y: Any, ax: Axes | None = None, *, top: int = 6) -> Axes:
+def top_features(
+    model: Any, X: Any, y: Any, ax: Axes | None = None, *, top: int = 6, batches: Any = None
+) -> Axes:
     """The `top` weightiest features, class by class: a point for each sample, and the median."""
-    seen, ax = _seen(model, X, y, whole_number("top", top, 1)), axes_or_new(ax)
+    seen, ax = _seen(model, X, y, whole_number("top", top, 1), batches), axes_or_new(ax)
     present, places, drawn = np.unique(seen.codes), np.arange(len(seen.names)), []
     height = 0.8 / len(present)
     jitter = np.random.default_rng(0).uniform(-0.3, 0.3, seen.z.size).reshape(seen.z.shape)
@@ -102,9 +114,11 @@ def top_features(model: Any, X: Any, y: Any, ax: Axes | None = None, *, top: int
     return ax
 
 
-def heat_map(model: Any, X: Any, y: Any, ax: Axes | None = None, *, top: int = 30) -> Axes:
+def heat_map(
+    model: Any, X: Any, y: Any, ax: Axes | None = None, *, top: int = 30, batches: Any = None
+) -> Axes:
     """The `top` weightiest features by the samples, both grouped by class."""
-    seen, ax = _seen(model, X, y, whole_number("top", top, 1)), axes_or_new(ax)
+    seen, ax = _seen(model, X, y, whole_number("top", top, 1), batches), axes_or_new(ax)
     present, counts = np.unique(seen.codes, return_counts=True)
     means = np.array([seen.z[seen.codes == code].mean(axis=0) for code in present])
     features, rows = means.argmax(axis=0).argsort(kind="stable"), seen.codes.argsort(kind="stable")

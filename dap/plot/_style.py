@@ -6,6 +6,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from dap._support import errors
+
 # Okabe and Ito's palette; markers and dashes repeat what the colours say.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "o^sDvP*X"
@@ -26,7 +28,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def shortened(name: Any) -> str:
-    return str(name) if len(str(name)) <= 32 else f"{str(name)[:31]}…"
+    return errors.shortened(str(name), 32)
 
 
 def legend_of(ax: Axes, handles: Any, names: Any, beside: bool = False) -> None:

@@ -94,24 +94,24 @@ cdef void reach_base_rate(
 ) noexcept:
     """A side that is held at one half overstates its class; the other side makes up for it.
 
-    Newton's method, which at most takes a factor of e off that other side's doubts.
+    Newton's method, which at most takes a factor of e off that other side's chances of error.
     """
     cdef double excess[3]
-    cdef double bend[3]
-    cdef double doubt, room = 1, step = 0
+    cdef double hessian[3]
+    cdef double p_wrong, room = 1, step = 0
     cdef Py_ssize_t i, k, _
     for _ in range(3):
-        excess[1] = excess[2] = bend[1] = bend[2] = 0
+        excess[1] = excess[2] = hessian[1] = hessian[2] = 0
         for i in range(compressed.shape[0]):
             k = 1 + (compressed[i] > 0)
-            doubt = 1 / (1 + exp(min(x[0] * fabs(compressed[i]) + x[k], 700.0)))
-            excess[k] += weights[i] * (doubt - (1 - targets[i] if k == 2 else targets[i]))
-            bend[k] += weights[i] * doubt * (1 - doubt)
+            p_wrong = 1 / (1 + exp(min(x[0] * fabs(compressed[i]) + x[k], 700.0)))
+            excess[k] += weights[i] * (p_wrong - (1 - targets[i] if k == 2 else targets[i]))
+            hessian[k] += weights[i] * p_wrong * (1 - p_wrong)
         k = 1 + (excess[2] > excess[1])
-        if bend[k] > 0:
-            step = min(fabs(excess[1] - excess[2]) / bend[k], room)
+        if hessian[k] > 0:
+            step = min(fabs(excess[1] - excess[2]) / hessian[k], room)
             x[k], room = x[k] + step, room - step
-        if not bend[k] > 0 or step < 1e-4:
+        if not hessian[k] > 0 or step < 1e-4:
             break
 
 
@@ -120,29 +120,30 @@ cdef double offsets_step(
     const double* x, double* step,
 ) noexcept:
     """The loss at x; and Newton's step in the parameters that no bound holds."""
-    cdef double down[3]
-    cdef double bend[3]
+    cdef double descent[3]
+    cdef double hessian[3]
     cdef double cross[3]
-    cdef double m, z, doubt, miss, curve, loss = 0
+    cdef double m, z, p_wrong, aim, residual, curve, loss = 0
     cdef Py_ssize_t i, k
     for k in range(3):
-        down[k], bend[k], cross[k] = 0, 1e-9, 0
+        descent[k], hessian[k], cross[k] = 0, 1e-9, 0
     for i in range(compressed.shape[0]):
         k, m = 1 + (compressed[i] > 0), fabs(compressed[i])
-        z, miss = x[0] * m + x[k], 1 - targets[i] if k == 2 else targets[i]
-        doubt = exp(-z)
-        loss += weights[i] * (log(1 + doubt) + miss * z)
-        doubt /= 1 + doubt
-        curve, miss = weights[i] * doubt * (1 - doubt), weights[i] * (doubt - miss)
-        down[0], bend[0] = down[0] + miss * m, bend[0] + curve * m * m
+        z, aim = x[0] * m + x[k], 1 - targets[i] if k == 2 else targets[i]
+        p_wrong = exp(-z)
+        loss += weights[i] * (log(1 + p_wrong) + aim * z)
+        p_wrong /= 1 + p_wrong
+        curve, residual = weights[i] * p_wrong * (1 - p_wrong), weights[i] * (p_wrong - aim)
+        descent[0], hessian[0] = descent[0] + residual * m, hessian[0] + curve * m * m
         cross[k] += curve * m
-        down[k], bend[k] = down[k] + miss, bend[k] + curve
-    solve_arrow(down, bend, cross, x, step)
+        descent[k], hessian[k] = descent[k] + residual, hessian[k] + curve
+    solve_arrow(descent, hessian, cross, x, step)
     return loss
 
 
 cdef void solve_arrow(
-    const double* down, const double* bend, const double* cross, const double* x, double* step
+    const double* descent, const double* hessian, const double* cross, const double* x,
+    double* step,
 ) noexcept:
     """An offset at zero that the step would lower is held, and the step found again."""
     cdef bint held[3]
@@ -150,12 +151,12 @@ cdef void solve_arrow(
     cdef int _, k
     held[1] = held[2] = False
     for _ in range(3):
-        pull, stiffness = down[0], bend[0] * (1 + 1e-9)
+        pull, stiffness = descent[0], hessian[0] * (1 + 1e-9)
         for k in range(1, 3):
             if not held[k]:
-                pull -= cross[k] * down[k] / bend[k]
-                stiffness -= cross[k] * cross[k] / bend[k]
+                pull -= cross[k] * descent[k] / hessian[k]
+                stiffness -= cross[k] * cross[k] / hessian[k]
         step[0] = max(pull / stiffness, LEAST_SLOPE - x[0])
         for k in range(1, 3):
-            step[k] = 0 if held[k] else (down[k] - cross[k] * step[0]) / bend[k]
+            step[k] = 0 if held[k] else (descent[k] - cross[k] * step[0]) / hessian[k]
             held[k] |= x[k] == 0 and step[k] < 0

@@ -1,4 +1,4 @@
-# Two t statistics of held-out rows against guessing. dap/_tuning/evidence.py joins them.
+# Held-out rows against guessing, for dap/_tuning/evidence.py.
 
 cdef double TINY = 1e-30  # keeps 0 / 0 away
 
@@ -13,45 +13,30 @@ cdef int check_codes(const Py_ssize_t[::1] codes, Py_ssize_t n, Py_ssize_t limit
     return 0
 
 
-def stratified_mean(
-    const double[::1] values, const double[::1] weights, const Py_ssize_t[::1] codes,
-    Py_ssize_t n_classes, const Py_ssize_t[::1] units, Py_ssize_t n_units,
-):
-    """The weighted mean, its standard error with the classes as strata, and Welch's freedom.
-
-    Rows of one unit are not independent, so their residuals are summed before they are squared.
-    """
-    cdef Py_ssize_t i, k, u, count, n = weights.shape[0]
-    check_codes(codes, n, n_classes)
-    check_codes(units, n, n_units)
-    cdef double* sums = doubles(2 * n_classes * (1 + n_units) + n_units)
-    cdef double* sizes = sums + n_classes
-    cdef double* residuals = sizes + n_classes                # class, unit
-    cdef double* presence = residuals + n_classes * n_units   # likewise
-    cdef double* of_units = presence + n_classes * n_units
-    cdef double total = 0, size = 0, variance = 0, by_class = 0, spread = 0, own, term
-    for i in range(n):
-        sums[codes[i]] += weights[i] * values[i]
-        sizes[codes[i]] += weights[i]
-        total, size = total + weights[i] * values[i], size + weights[i]
-    for i in range(n):
-        k, u = codes[i], units[i]
-        residuals[k * n_units + u] += weights[i] * (values[i] - sums[k] / max(sizes[k], TINY))
-        presence[k * n_units + u] += weights[i]
-    for k in range(n_classes):
-        count, own = 0, TINY
-        for u in range(n_units):
-            count += presence[k * n_units + u] != 0
-        count = max(count, 2)
-        for u in range(n_units):
-            term = residuals[k * n_units + u] * sqrt(count / (count - 1.0)) / size
-            of_units[u] += term
-            own += term * term
-        by_class, spread = by_class + own, spread + own * own / (count - 1)
-    for u in range(n_units):
-        variance += of_units[u] * of_units[u]
-    release(sums)
-    return total / size, sqrt(variance), by_class * by_class / spread
+def midranks(scores, const Py_ssize_t[::1] codes):
+    """The ranks from 1 of each class's scores[class, row], with ties averaged; and the mean AUC."""
+    cdef const double[:, ::1] x = scores
+    cdef const Py_ssize_t[:, ::1] order = scores.argsort(axis=1)
+    cdef Py_ssize_t i, k, first, end, cases, n_areas = 0, n = x.shape[1]
+    cdef double rank_sum, areas = 0
+    check_codes(codes, n, x.shape[0])
+    result = np.empty(scores.shape)
+    cdef double[:, ::1] ranks = result
+    for k in range(x.shape[0]):
+        first, cases, rank_sum = 0, 0, 0
+        while first < n:
+            end = first + 1
+            while end < n and x[k, order[k, end]] == x[k, order[k, first]]:
+                end += 1
+            for i in range(first, end):
+                ranks[k, order[k, i]] = (first + 1 + end) / 2.0
+                if codes[order[k, i]] == k:
+                    cases, rank_sum = cases + 1, rank_sum + (first + 1 + end) / 2.0
+            first = end
+        if 0 < cases < n:  # Mann and Whitney's U, as a share of the pairs
+            areas += (rank_sum / cases - (cases + 1) / 2.0) / (n - cases)
+            n_areas += 1
+    return result, areas / n_areas if n_areas else 0.5
 
 
 def label_correlation(

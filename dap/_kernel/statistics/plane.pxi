@@ -63,6 +63,17 @@ def informative_directions(const double[:, ::1] moments):
     return plane.a != 0, plane.c != 0
 
 
+def plane_terms(const double[:, ::1] moments):
+    """The factors of z0^2, z0 z1, z1^2, z0, z1 and 1 in the log-odds at equal priors."""
+    cdef Plane plane = fit_plane(&moments[0, 0])
+    cdef double* t = plane.terms
+    cdef double a = plane.a, b = plane.b, c = plane.c
+    return (
+        t[0] * a * a + t[1] * a * b + t[2] * b * b, t[1] * a * c + 2 * t[2] * b * c, t[2] * c * c,
+        t[3] * a + t[4] * b, t[4] * c, t[5],
+    )
+
+
 def plane_log_odds(const double[:, ::1] moments, const double[:, ::1] z):
     """Of class 1 at equal priors, from the centred projections z[direction, row]."""
     result = np.empty(z.shape[1])

@@ -66,29 +66,3 @@ def standardize_columns(const real[:, ::1] values, const double[:, ::1] fields, 
             simd.to_floats(&Z[j, 0], x, n, gain)
     release(x)
     return result
-
-
-def scaled_classes(
-    const double[:, ::1] values, const Py_ssize_t[::1] counts, const double[:, ::1] fields,
-    bint squash,
-):
-    """For values[feature, row] sorted by class: the class means on the scale, and the deviation
-    within the classes; then the residuals, over the root of the number of rows.
-    """
-    cdef Py_ssize_t j, k, first, m = values.shape[0], n = values.shape[1]
-    if sum_of(counts) != n or fields.shape[0] != N_FIELDS or fields.shape[1] != m:
-        raise ValueError("the counts and the scale do not fit the values")
-    result = np.empty((counts.shape[0], m)), np.empty(m), np.empty((m, n))
-    cdef double[:, ::1] means = result[0], residuals = result[2]
-    cdef double[::1] within = result[1]
-    cdef double* x = room_to_scale(n)
-    for j in range(m):
-        scale_column(x, &values[j, 0], n, &fields[0, j], m, squash)
-        first = 0
-        for k in range(counts.shape[0]):
-            means[k, j] = centre_part(x + first, x + first, counts[k])
-            first += counts[k]
-        within[j] = sqrt(simd.dot(x, x, padded(n)) / n)
-        simd.affine(&residuals[j, 0], x, n, 1 / sqrt(n), 0)
-    release(x)
-    return result

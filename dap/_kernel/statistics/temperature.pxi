@@ -1,4 +1,4 @@
-# Temperature scaling with an offset for each class. dap/_blend/calibration.py says what is fitted.
+# Temperature scaling with an offset for each class. dap/_rules/calibration.py says what is fitted.
 
 cdef int MOST_NEWTON_STEPS = 25
 cdef double CONVERGED = 0.03    # a step squares its error, so the next would be about a thousandth
@@ -11,8 +11,12 @@ def scale_temperatures(
     const double[::1] weights,
     const double[::1] log_priors,
     double stiffness,
+    double least_margin,
 ):
-    """For log-odds (rule, class, row): each rule's slope, offsets, row losses and error."""
+    """For log-odds (rule, class, row): each rule's slope, offsets, row losses and error.
+
+    The slope is at least that which gives the rows a mean absolute margin of `least_margin`.
+    """
     cdef Py_ssize_t c, n_rules = scores.shape[0], n_classes = scores.shape[1], n = scores.shape[2]
     if codes.shape[0] != n or weights.shape[0] != n or log_priors.shape[0] != n_classes:
         raise ValueError("the rows and the priors do not fit the scores")
@@ -23,7 +27,7 @@ def scale_temperatures(
     cdef void* state = leave_gil_for(50 * n_rules * n_classes * n)
     for c in range(n_rules):
         fit.load(scores[c])
-        fit.maximize_likelihood()
+        fit.maximize_likelihood(least_margin / fit.mean_margin if fit.mean_margin else 0)
         memcpy(&out[c, 0], &fit.x[0], (n_classes + 1) * sizeof(double))
         out[c, n_classes + 1] = fit.judge(&losses[c, 0])
     regain_gil(state)
@@ -36,7 +40,7 @@ cdef class Temperature:
 
     cdef Py_ssize_t n_classes, n, width
     cdef const double[::1] log_priors, exact_weights
-    cdef double stiffness, total_weight
+    cdef double stiffness, total_weight, mean_margin
     cdef float[::1] weights
     cdef float[:, ::1] truth     # 1 for the class of each row
     cdef float[:, ::1] scores    # with the largest of each row at 0
@@ -93,30 +97,32 @@ cdef class Temperature:
         for i in range(n):
             rival[i] -= top[i]
         cdef double rate = (target - self.total(1)) / (self.total_weight + 2)
-        self.targets[self.n_classes] = target - min(rate, self.least_margin(rival))
+        self.targets[self.n_classes] = target - min(rate, self.measure_margins(rival))
 
-    cdef double least_margin(self, const float* rival) noexcept nogil:
-        """Over the classes, of their rows' mean distance between their own score and a rival's."""
+    cdef double measure_margins(self, const float* rival) noexcept nogil:
+        """The rows' distances between their own score and a rival's: the least mean of a class."""
         cdef float* margins = &self.chances[0, 0]
         cdef double least = INFINITY, total
         cdef Py_ssize_t i, k
+        self.mean_margin = 0
         for k in range(self.n_classes):
             for i in range(self.n):
                 margins[i] = fabs(self.scores[k, i] - rival[i])
             total = simd.weighted_dot(&self.weights[0], margins, &self.truth[k, 0], self.width)
+            self.mean_margin += total / self.total_weight
             if self.targets[k] > 0:
                 least = min(least, total / self.targets[k])
         return least
 
-    cdef void maximize_likelihood(self) noexcept nogil:
+    cdef void maximize_likelihood(self, double least_slope) noexcept nogil:
         """By Newton's method, from the priors."""
         cdef Py_ssize_t k, _, last = self.n_classes
         cdef double longest, damping
         memcpy(&self.x[0], &self.log_priors[0], last * sizeof(double))
-        self.x[last] = 0
+        self.x[last] = least_slope
         for _ in range(MOST_NEWTON_STEPS):
             self.differentiate()
-            self.solve(-0.75 * self.x[last])
+            self.solve(max(-0.75 * self.x[last], least_slope - self.x[last]))
             longest = simd.largest(&self.step[0], last)
             damping = LONGEST_STEP / max(longest, LONGEST_STEP)
             for k in range(last + 1):

@@ -1,0 +1,65 @@
+"""Sequencing depth: whether X is counts, and whether the samples' totals follow the classes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dap._inputs.preprocessing import row_totals
+from dap._inputs.tables import is_sparse, thinned
+from dap._kernel import midranks
+from dap._rules.anova import Anova
+from dap._support.errors import Advice, option
+from dap._support.types import Array
+
+FEWEST_FEATURES = 20  # the total of fewer says more of the markers among them than of depth
+MOST_AT_THE_TOP = 0.1  # of the features: many genotypes, scores or pixels reach their limit
+LEVEL = 0.01  # of the test of the totals
+LEAST_RATIO = 1.1  # of two classes' typical totals; a few markers alone seldom make it more
+UNEQUAL_TOTALS = 2.0  # the ninth decile of the samples' totals over the first, for a hint
+
+
+def count_totals(X: Any, covariates: Array) -> Array | None:
+    """Each row's total, if X is counts: whole numbers from 0 up, with no upper limit."""
+    measured = np.delete(np.arange(X.shape[1]), covariates)
+    if len(measured) < FEWEST_FEATURES or not _are_whole(X[:, thinned(measured, 20)]):
+        return None
+    X = X[:, measured] if len(covariates) else X
+    if not _are_whole(X):
+        return None
+    tops = X.max(axis=0).toarray() if is_sparse(X) else np.fmax.reduce(X, axis=0)
+    tops = np.nan_to_num(np.ravel(tops))
+    if tops.max() <= 2 or np.mean(tops == tops.max()) > MOST_AT_THE_TOP:
+        return None
+    return row_totals(X).astype(float)
+
+
+def _are_whole(X: Any) -> bool:
+    values = X.data if is_sparse(X) else X
+    return not ((values < 0) | (values > np.floor(values))).any()
+
+
+def deeper_class(totals: Array, codes: Array, groups: Array | None) -> int | None:
+    """The class of highest totals, if they differ by an F test of their ranks (Kruskal, 1952).
+
+    A group's rows of one class count as one.
+    """
+    logs, n_classes = np.log1p(totals), int(codes.max()) + 1
+    if groups is not None:
+        cells, member = np.unique(groups * n_classes + codes, return_inverse=True)
+        logs, codes = np.bincount(member, logs) / np.bincount(member), cells % n_classes
+    typical = np.bincount(codes, logs) / np.bincount(codes)
+    if np.ptp(typical) < np.log(LEAST_RATIO):
+        return None
+    ranks = midranks(logs[None], np.zeros(len(logs), np.intp))[0] / len(logs)
+    (p_value,) = Anova.of(ranks.T, codes, n_classes).p_values()
+    return int(typical.argmax()) if p_value < LEVEL else None
+
+
+def transform_hint(totals: Array) -> Advice | None:
+    low, high = np.quantile(totals, [0.1, 0.9])
+    if (spread := high / max(low, 1)) < UNEQUAL_TOTALS:
+        return None
+    problem = f"X looks like counts, and the samples' totals differ {spread:.0f}-fold"
+    return Advice(problem, "try ", option("transform", "logcpm" if high > 1e5 else "logcp10k"))
