@@ -10,13 +10,14 @@ from dap._inputs.preprocessing import row_totals
 from dap._inputs.tables import is_sparse, thinned
 from dap._kernel import midranks
 from dap._rules.anova import Anova
+from dap._rules.products import sums_by
 from dap._support.errors import Advice, option
 from dap._support.types import Array
 
 FEWEST_FEATURES = 20  # the total of fewer says more of the markers among them than of depth
 MOST_AT_THE_TOP = 0.1  # of the features: many genotypes, scores or pixels reach their limit
 LEVEL = 0.01  # of the test of the totals
-LEAST_RATIO = 1.1  # of two classes' typical totals; a few markers alone seldom make it more
+LEAST_RATIO = 1.1  # of two classes' typical totals
 UNEQUAL_TOTALS = 2.0  # the ninth decile of the samples' totals over the first, for a hint
 
 
@@ -40,12 +41,13 @@ def _are_whole(X: Any) -> bool:
     return not ((values < 0) | (values > np.floor(values))).any()
 
 
-def deeper_class(totals: Array, codes: Array, groups: Array | None) -> int | None:
+def deeper_class(X: Any, totals: Array, codes: Array, groups: Array | None) -> int | None:
     """The class of highest totals, if they differ by an F test of their ranks (Kruskal, 1952).
 
-    A group's rows of one class count as one.
+    A group's rows of one class count as one. Depth moves most features: totals that differ only
+    through a few large markers are biology, and dividing by them would make markers of the rest.
     """
-    logs, n_classes = np.log1p(totals), int(codes.max()) + 1
+    logs, n_classes, of_rows = np.log1p(totals), int(codes.max()) + 1, codes
     if groups is not None:
         cells, member = np.unique(groups * n_classes + codes, return_inverse=True)
         logs, codes = np.bincount(member, logs) / np.bincount(member), cells % n_classes
@@ -54,7 +56,14 @@ def deeper_class(totals: Array, codes: Array, groups: Array | None) -> int | Non
         return None
     ranks = midranks(logs[None], np.zeros(len(logs), np.intp))[0] / len(logs)
     (p_value,) = Anova.of(ranks.T, codes, n_classes).p_values()
-    return int(typical.argmax()) if p_value < LEVEL else None
+    deepest, shallowest = int(typical.argmax()), int(typical.argmin())
+    if p_value >= LEVEL:
+        return None
+    sums = sums_by(of_rows, X if is_sparse(X) else np.nan_to_num(X))[[deepest, shallowest]]
+    counted = sums.sum(axis=0) >= np.median(sums.sum(axis=0)[sums.any(axis=0)])
+    means = sums[:, counted] / np.bincount(of_rows)[[deepest, shallowest], None]
+    usual_ratio = np.median((means[0] + 1e-9) / (means[1] + 1e-9))
+    return deepest if np.log(usual_ratio) > np.ptp(typical) / 2 else None
 
 
 def transform_hint(totals: Array) -> Advice | None:

@@ -33,7 +33,7 @@ from dap._inputs.tables import dense_columns, names_at, thinned
 from dap._models.batches import batch_texts
 from dap._models.best_model import BestModel
 from dap._models.completeness import Completeness, empty_training_rows
-from dap._models.ensemble import Ensemble
+from dap._models.ensemble import Ensemble, Reason
 from dap._rules.calibration import log_softmax
 from dap._rules.scale import wild_rows
 from dap._support.progress import progress_bar
@@ -152,7 +152,7 @@ class BestMethod:
         raw, totals = self._shared(("raw",), labelled, partial(self._raw, data, labelled, included))
         deeper = None
         if totals is not None:
-            deeper = depth.deeper_class(totals, folds.labels.codes, labelled.groups)
+            deeper = depth.deeper_class(raw, totals, folds.labels.codes, labelled.groups)
         transform = self.transform if deeper is None else "logcpm"
         scaling = partial(self._scaled, data, raw, labelled, included, transform, workers)
         prepared, scales = self._shared(("scaled", transform), labelled, scaling)
@@ -192,7 +192,7 @@ class BestMethod:
                 with_gaps, training.codes, np.sort(support.searchsorted(included)), empty
             ),
         )
-        statistics, reasons, hints = None, (), []
+        statistics, reasons, hints = None, tuple[Reason, ...](), []
         if not self.only_to_test:
             tests = FeatureTests(training, labelled.groups)
             statistics = tests.statistics(support, raw, numbers)

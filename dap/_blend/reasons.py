@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -121,7 +121,7 @@ class FeatureTests:
         p_values = spread_p_values(*self._first_rows(pool))
         return pool[q_values(p_values, self._view.n_tests) <= constants.OTHER_CLAIM_RATE]
 
-    def statistics(self, support: Array, raw: Array, numbers: Array) -> FeatureStatistics:
+    def statistics(self, support: Array, raw: Any, numbers: Array) -> FeatureStatistics:
         """For the classes of these `numbers`. `raw` is the rows before any transform or filling."""
         anova, raw = self._view.anova(self._training.whole), raw[:, support]
         means = anova.means[:, support][numbers]

@@ -82,9 +82,9 @@ def read_training(arguments: argparse.Namespace) -> tuple[Dataset, Named]:
         raise ValueError(f"there is no class {arguments.positive!r}; --positive can be {classes}")
     if arguments.threshold and arguments.positive is None and len(data.class_counts) > 2:
         raise ValueError("--threshold needs one of the classes; name it with --positive")
-    if method_of(arguments)[0] != "best" and arguments.transform is None:
-        if count_totals(data.X, np.arange(0)) is not None:
-            data.notes.append("hint: the values look like raw counts; try --transform logcpm")
+    is_raw = method_of(arguments)[0] != "best" and arguments.transform is None
+    if is_raw and count_totals(data.X, np.arange(0)) is not None:
+        data.notes.append("hint: the values look like raw counts; try --transform logcpm")
     data = replace(data, notes=list(map(for_command_line, data.notes)))
     X = transformed(data.X, paper_transform(arguments), data.samples)
     return data, Named(X, data.samples, data.features)

@@ -117,15 +117,15 @@ def _locate(
     available: Any, wanted: Sequence[Name], expected: Array, ambiguous: Sequence[Name]
 ) -> Array:
     """The positions of the `wanted` names, which were at `expected` in training."""
-    if not ambiguous and getattr(available, "is_unique", False):  # pandas keeps a hash table
-        if available.inferred_type == "string":
-            found = available.get_indexer(np.array(wanted, object))
-            if (found >= 0).all() and len(set(wanted)) == len(wanted):
-                return found
+    has_hash_table = getattr(available, "inferred_type", None) == "string" and available.is_unique
+    if has_hash_table and not ambiguous:
+        found = available.get_indexer(np.array(wanted, object))
+        if (found >= 0).all() and len(set(wanted)) == len(wanted):
+            return found
     sought, positions = set(map(str, wanted)), dict[str, list[int]]()
-    for position, name in enumerate(name_texts(available)):
-        if name in sought:
-            positions.setdefault(name, []).append(position)
+    for position, text in enumerate(name_texts(available)):
+        if text in sought:
+            positions.setdefault(text, []).append(position)
     absent = [repr(name) for name in wanted if str(name) not in positions]
     if absent:
         raise ValueError(f"X lacks {len(absent)} column(s) that the model uses: {listing(absent)}")

@@ -223,7 +223,7 @@ class Classifier(Frozen, Generic[D]):
             log_odds.append(self._log_odds(block, calibrated))
             blank.append(block.blank)
             rows = np.flatnonzero(~block.blank)[:: data.n_rows // _ROWS_COMPARED + 1]
-            compared.append(Block(*(None if part is None else part[rows] for part in block)))
+            compared.append(block.take(rows))
         answers = Answers(np.concatenate(log_odds, axis=1), np.concatenate(blank))
         if check:
             data.warn_of_blank_rows(answers.blank)

@@ -63,7 +63,7 @@ class Completeness(Frozen):
         if panel.size == 0:
             return np.zeros(len(values), bool)
         lacking = np.isnan(panel).sum(axis=1) > panel.shape[1] * (1 + self.most_missing) / 2
-        zero = ~(np.abs(panel) > 0).any(axis=1)
+        zero: Any = ~(np.abs(panel) > 0).any(axis=1)
         if self.fewest_nonzero >= SURELY_NONZERO or not zero.any():
             return lacking | zero
         if are_empty is None or self.had_empty_row:

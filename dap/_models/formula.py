@@ -132,7 +132,7 @@ def _rule_4(model: Any) -> tuple[dict[str, Any], dict[str, float]]:
     if (alignment := model.alignment) is not None:
         gain = alignment.gain * (alignment.low < alignment.high) / alignment.unit
         columns |= {"gain": gain, "shift": alignment.shift - gain * alignment.origin}
-    numbers = {}
+    numbers: dict[str, float] = {}
     for g, moments in enumerate(pair.plane.moments.tolist(), 1):
         names = ("mean z1", "mean z2", "variance z1", "covariance", "variance z2")
         numbers |= {f"class {g} {name}": value for name, value in zip(names, moments, strict=True)}
@@ -161,7 +161,7 @@ def rule_4_table(model: Any) -> Any:
 
 
 def pairwise_table(model: Any, pairs: dict[tuple[Any, Any], Any]) -> Any:
-    tables, numbers, first_steps = {}, {}, _first_steps(model)
+    tables, numbers, first_steps = {}, dict[str, float](), _first_steps(model)
     for (first, second), pair in pairs.items():
         name, places = f"{first}/{second}", model.support.searchsorted(pair.support)
         columns, of_pair = _rule_4(pair)

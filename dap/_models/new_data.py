@@ -57,6 +57,10 @@ class Block(NamedTuple):
     blank: Array  # whether each has too little data to be called
     batches: Array | None  # each one's training batch, if the model has any
 
+    def take(self, rows: Array) -> Block:
+        batches = None if self.batches is None else self.batches[rows]
+        return Block(self.values[rows], self.blank[rows], batches)
+
 
 class NewData:
     """Iterating gives filled `Block`s. Only the needed columns of X are read."""

@@ -18,6 +18,7 @@ from dap._paper.solving import Solutions
 from dap._rules.coupling import class_pairs
 from dap._support.errors import Spelling, refusal
 from dap._support.types import Array, Frozen, Name
+from dap._tuning.diagnostics import spelled
 
 MOST_CLASSES = 200  # their 19,900 pairs take about a gigabyte
 
@@ -126,6 +127,14 @@ def as_path(
     priors: Array | None,
 ) -> Path | PairwisePath:
     """One path for all classes, from the solutions of `class_pairs` on the shared `lambdas`."""
+    for entries in (solutions.entries for solutions in solved):
+        if not (finite := np.isfinite(entries["direction"])).all():
+            (name,) = spelled(
+                entries["column"][finite.all(axis=1).argmin(keepdims=True)], design.names
+            )
+            raise ValueError(
+                f"the values of {name} are too near 0 to divide by; use a smaller unit"
+            )
     shares, width = labels.counts() if priors is None else priors, design.shape[1]
     paths = [
         Path(

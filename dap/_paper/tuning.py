@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +42,8 @@ SHRUNK = Advice(
 )
 
 
-class Choice(NamedTuple):
+@dataclass(frozen=True)
+class Choice:
     scores: HeldOutScores  # at the shrinkage chosen
     variant: int
     index: int
@@ -84,8 +85,9 @@ class PaperMethod:
         return self.options.priors
 
     def data(self, X: Any, feature_names: Any, workers: int = 1) -> Features:
-        if self.impute and not is_sparse((features := Features(X, feature_names)).X):
-            if has_gaps(features.X):
+        if self.impute:
+            features = Features(X, feature_names)
+            if not is_sparse(features.X) and has_gaps(features.X):
                 return features.checked(gaps=True)
         return Design(X, feature_names, workers)
 
@@ -108,7 +110,7 @@ class PaperMethod:
             choice = _choose(design, folds, options, (SAFE_SHRINKAGE,), workers, watched)
             notes = (SHRUNK,)
 
-        scores, variant, index = choice[:3]
+        scores, variant, index = choice.scores, choice.variant, choice.index
         solutions = [pair.solutions for pair in scores.pairs]
         path = as_path(
             solutions, design, labels, options.grid.lambdas, scores.shrinkage, scores.priors
@@ -206,7 +208,7 @@ def _choose(
 
 
 def _calibrated_decision(choice: Choice, folds: Folds, lam: float) -> Pair | Coupled:
-    scores, variant, index = choice[:3]
+    scores, variant, index = choice.scores, choice.variant, choice.index
     decisions = [scores.decision(pair, variant, index) for pair in scores.pairs]
     if len(decisions) == 1:
         (pair,), (decision,) = scores.pairs, decisions
@@ -235,7 +237,7 @@ def _judged(
 
     Many pairs are judged by their votes: with a slope for each, they find evidence in any noise.
     """
-    scores, variant, index = choice[:3]
+    scores, variant, index = choice.scores, choice.variant, choice.index
     rows = HeldOutRows.of(folds.labels.codes, folds.test_rows, scores.priors, groups)
     out_of_fold = scores.out_of_fold(variant, index)
     if isinstance(decision, Pair):

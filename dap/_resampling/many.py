@@ -73,7 +73,7 @@ class ManyFits(Mapping[Any, "CrossValidation | BestFit"]):
         all the outcomes (Benjamini and Hochberg, 1995).
         """
         fits, evidence = self._fits, self._evidence or {}
-        fields = {
+        fields: dict[str, dict[Any, Any]] = {
             "cv_error": {name: fit.cv_error for name, fit in fits.items()},
             "guessing_error": {name: fit.guessing_error for name, fit in fits.items()},
             "auc": {name: each.auc for name, each in evidence.items()},

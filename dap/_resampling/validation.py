@@ -83,8 +83,8 @@ class Validation(Frozen, Called):
         return data_frame(self._calls.calibration(code), "from")
 
     def __repr__(self) -> str:
-        def shares(value: float | None, interval: Interval | None) -> str:
-            return "{:.1%} ({:.1%} to {:.1%})".format(value, *interval or ())
+        def shares(value: Any, interval: Any) -> str:
+            return "{:.1%} ({:.1%} to {:.1%})".format(value, *interval)
 
         lines = [
             f"Method {self.method!r}, validated on {self.confusion.sum():,} samples (95% intervals)",

@@ -24,7 +24,7 @@ def _controllers(with_scipy: bool) -> tuple[Any, Any]:
     from threadpoolctl import ThreadpoolController
 
     blas = ThreadpoolController().select(user_api="blas")
-    shared, per_thread = [], []
+    shared, per_thread = list[str](), list[str]()
     for library in blas.info():
         is_own = library["internal_api"] == "mkl" or library.get("threading_layer") == "openmp"
         (per_thread if is_own else shared).append(library["filepath"])

@@ -102,8 +102,11 @@ def with_cautions(summary: str, cautions: Iterable[str], notes: Iterable[str] = 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:
     """'a, b, c and 4 more', for messages. A very long item, such as a taxon, keeps its two ends."""
-    texts = [str(item) for item in items]
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    every = [str(item) for item in items]
+    texts = [text for text in every if text.strip(" '")]
+    if not texts:
+        return f"{len(every):,} without a name" if every else ""
+    rest = f" and {left:,} more" if (left := len(every) - len(texts[:most])) else ""
     return ", ".join(shortened(text, _LONGEST_ITEM) for text in texts[:most]) + rest
 
 

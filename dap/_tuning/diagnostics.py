@@ -107,11 +107,11 @@ class Diagnostics(NamedTuple):
                 "have more counts. They were normalized to log2(1 + counts per million), but where "
                 "most counts are small, depth can still pass for biology"
             )
-            remedy = (
+            keep_raw = (
                 "if the totals are meaningful, keep raw counts with ",
                 option("transform", "none"),
             )
-            found.append(DataWarning(Advice(problem, *remedy)))
+            found.append(DataWarning(Advice(problem, *keep_raw)))
         if self.no_evidence:
             found.append(NoEvidenceWarning(self.no_evidence))
         return found

@@ -13,19 +13,24 @@ import numpy as np
 
 from dap._inputs import defaults
 from dap._inputs.parameters import one_of, positive
-from dap._inputs.preprocessing import TRANSFORMS
+from dap._inputs.preprocessing import TRANSFORMS, transformed
 from dap._support.errors import listing, option, prefixed, refusal
 from dap._support.types import Array, FilePath
 from dap.io._formats import decode
 from dap.io._formats.format import Fields
-from dap.io._meaning.columns import chosen_columns, with_covariates, with_transform, with_zeros
+from dap.io._meaning.columns import chosen_columns, with_covariates, with_zeros
 from dap.io._meaning.join import Sheet, as_sheet
 from dap.io._meaning.labels import Spellings, own_labels
 from dap.io._meaning.layout import interpret
 from dap.io._meaning.matching import find
 from dap.io._meaning.missing import MISSING_POLICIES, complete
 from dap.io._meaning.samples import unlike_samples
-from dap.io._meaning.subjects import named_groups, no_such_groups, remark_on_repeats
+from dap.io._meaning.subjects import (
+    named_groups,
+    no_such_groups,
+    note_on_subjects,
+    repeated_subjects,
+)
 from dap.io._meaning.table import Hints, Table
 from dap.io._meaning.words import checked_meanings
 from dap.io._options import Options
@@ -96,7 +101,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     max_mb: float = defaults.MAX_MB,
-    groups: str | None = None,
+    groups: str | bool | None = None,
     labels_id_column: str | None = None,
     keep_case: bool = False,
     layer: str | None = None,
@@ -132,21 +137,22 @@ def read(
         encoding: For text that is not Unicode, if its code page is not found correctly.
         max_mb: Refuse a file that, unpacked or as 8-byte numbers, takes more megabytes.
         groups: The column, row or characteristic that names each sample's subject, in either file.
+            True takes any that looks like repeated subjects; by default, that only gets a note.
         labels_id_column: The column of sample names in `labels`.
         keep_case: Keep labels apart that differ only by case.
         layer: The layer of an h5ad file, or "raw".
         transform: "log2", "logcpm" or "logcp10k". Totals are over all of the file's features.
         dispensable: Those of `features` that are left out, and no error, if the file lacks them.
         batches: The column, row or characteristic that names each sample's batch, in either file.
-        covariates: Numbers about the samples, in either file, to take as features. `transform`
-            leaves them as they are.
+        covariates: Numbers or two words about the samples, in either file, to take as features.
+            `transform` leaves them as they are.
         unlabelled: "drop" the samples that have no label, or "keep" them, with None in `y`.
         absent: "zero" takes those of `features` that the file lacks as 0; the default is an error.
         feature_type: Of Cell Ranger's or an h5ad's features, such as "Antibody Capture", or "all".
         sample_prefix: What starts the headings of the samples' columns, such as "LFQ intensity".
             A "*" marks the sample's name where something follows it, as in "*.AVG_Signal".
         long: The columns of samples, features and values, in a table with a row for each value.
-        read_as: What words stand for, as {"Undetermined": 40, "<*": "missing", "blank": 0}.
+        read_as: What cells stand for, as {"Undetermined": 40, "<*": "missing", "blank": 0, 999: None}.
         like: The `reading` of another file or of a model, to follow where it applies.
     """
     one_of("missing", missing, MISSING_POLICIES)
@@ -170,6 +176,7 @@ def read(
         checked_meanings({} if read_as is None else read_as),
         like or {},
         shared=("encoding",) if labels is not None else (),
+        reads_all=features is None,
     )
     for name, value in {"labels_sheet": labels_sheet, "labels_id_column": labels_id_column}.items():
         if value is not None and labels is None:
@@ -198,7 +205,12 @@ def read(
     fields = [*fields, *table.annotations, (table.sample_heading, samples)]
     y = None if raw is None else spellings.tidy(raw, notes)
     with _about(file):
-        subjects, group_column = _sample_field(table, "groups", groups, fields)
+        named_subjects = groups if isinstance(groups, str) else None
+        subjects, group_column = _sample_field(table, "groups", named_subjects, fields)
+        if batches is None and (heading := options.remembered.get("batches")):
+            batches = (
+                heading if find(heading, [*dict(fields), *table.features]) is not None else None
+            )
         sites, batch_column = _sample_field(table, "batches", batches, fields)
         rows = np.arange(len(samples))
         if y is not None and unlabelled == "drop":
@@ -206,30 +218,40 @@ def read(
             rows = _labelled_rows(y, samples, kept, notes)
             labelled = np.flatnonzero([each is not None for each in y])
             options.taken["not_samples"] = unlike_samples(table, labelled)
-        given_columns = with_covariates(table, _texts(covariates), fields, spellings)
+        given_columns = with_covariates(table, _texts(covariates), fields, spellings, options)
         if absent == "zero":
             with_zeros(table, [name for name in wanted or () if name not in spare], notes)
         columns, names = chosen_columns(table, wanted, _texts(exclude), spare, notes)
         reserved = [j for j in (label_column, group_column, batch_column) if j is not None]
         columns = columns[~np.isin(columns, reserved)]
         if transform is not None:
-            one_of("transform", transform, TRANSFORMS)
-            with_transform(table, transform, [*reserved, *given_columns], samples)
+            exempt = np.array([*reserved, *given_columns], np.intp)
+            how = one_of("transform", transform, TRANSFORMS)
+            table.X = transformed(table.X, how, samples, exempt, refuse_empty=like is None)
         X, rows, columns = complete(table, samples, rows, columns, missing, notes)
-        for heading, unit, cells in ((groups, "group", subjects), (batches, "batch", sites)):
+        for heading, unit, cells in (
+            (groups, "group", subjects),
+            (batches, "batch", like is None and sites),
+        ):
             if cells and (blank := [samples[i] for i in rows if spellings.is_absent(cells[i])]):
                 raise ValueError(f"{heading!r} gives no {unit} for sample {listing(blank)}")
     if repeated := [name for name, count in Counter(samples[i] for i in rows).items() if count > 1]:
         notes.append(f"sample names that occur more than once: {listing(repeated)}")
-    if y is not None and groups is None:
+    row_groups = _at(rows, subjects)
+    if sites:  # a model finds the likeliest batch of a new sample that has none
+        sites = [None if spellings.is_absent(cell) else cell for cell in sites]
+    if y is not None and groups in (None, True) and unlabelled == "drop":
         others = [(h, [cells[i] for i in rows]) for h, cells in fields if cells not in (raw, sites)]
-        notes += filter(None, [remark_on_repeats(others, [str(y[i]) for i in rows])])
+        if found := repeated_subjects(others, [str(y[i]) for i in rows]):
+            notes.append(note_on_subjects(*found, grouped=bool(groups)))
+            row_groups = np.array(found[1]) if groups else None
     kept_names = [names.get(j) or table.features[j] for j in columns.tolist()]
     copies = (
         (name, table.copies.get(table.features[j]))
         for name, j in zip(kept_names, columns, strict=True)
     )
-    reading = {"samples_in": table.samples_in, "read_as": options.meanings, **options.taken}
+    reading = {"samples_in": table.samples_in, "read_as": options.meanings, "batches": batches}
+    reading |= options.taken
     return Dataset(
         X,
         _at(rows, y),
@@ -238,7 +260,7 @@ def read(
         table.samples_in,
         {heading: [cells[i] for i in rows] for heading, cells in table.annotations},
         list(dict.fromkeys(notes)),
-        _at(rows, subjects),
+        row_groups,
         {name: count for name, count in copies if count} if table.copies else {},
         _at(rows, sites),
         {name: value for name, value in reading.items() if value},

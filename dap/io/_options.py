@@ -36,6 +36,12 @@ class Options:
     sheet_option: str = "sheet"  # for messages
     notes: list[str] = field(default_factory=list)
     taken: dict[str, Any] = field(default_factory=dict)
+    matched: set[str] = field(default_factory=set)  # of `meanings`
+    reads_all: bool = True  # or only a model's features, so that other columns need no notes
+
+    @property
+    def column_notes(self) -> list[str]:
+        return self.notes if self.reads_all else []
 
     def choice(self, name: str) -> Any:
         given = getattr(self, name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,7 @@ from dap.io._options import Options
 
 _DEEPEST = 6  # folders, from a run of `cellranger multi` to a sample's matrix
 _PARTS = {"barcodes", "data", "indices", "indptr", "shape"}
+_MATRIX = re.compile(r"(?!\._).*\.(mtx|gz)")  # macOS keeps a "._" file beside each
 _BANNER = b"%%MatrixMarket"
 
 
@@ -26,7 +28,7 @@ def _matrix_in(folder: Path) -> Path:
     if any((folder / mark).exists() for mark in (".zgroup", "zarr.json")):
         raise ValueError("this is a Zarr store, which is not read; save it as h5ad")
     levels = [sorted(folder.glob("*/" * depth + "*matrix.mtx*")) for depth in range(_DEEPEST)]
-    levels = [[file for file in level if file.suffix in (".mtx", ".gz")] for level in levels]
+    levels = [[file for file in level if _MATRIX.fullmatch(file.name)] for level in levels]
     filtered = [
         [file for file in level if "filtered" in str(file.relative_to(folder))] for level in levels
     ]

@@ -9,6 +9,7 @@ from dap.io._formats.format import TEXT_OPTIONS, Format, Framed, genes_by_sample
 from dap.io._formats.source import Source
 from dap.io._options import Options
 
+_NO_VALUE = -666  # as the Connectivity Map's tools write it
 _START = re.compile(rb'\s*"?#1[.,]([23])"?[\t ,;]*\n\s*')
 
 
@@ -32,6 +33,7 @@ def _read(source: Source, options: Options) -> Framed:
             f"the GCT header promises {n_genes:,} genes by {n_samples:,} samples, but the table "
             f"has {found[0]:,} by {found[1]:,}"
         )
+    grid = grid.blanked(grid.values == _NO_VALUE)
     return genes_by_samples(grid, 1 + sample_fields, 1 + gene_fields)
 
 

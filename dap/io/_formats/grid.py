@@ -40,6 +40,28 @@ class Grid:
         values, kinds = (pick(matrix, i, j) for matrix in (self.values, self.kinds))
         return Grid(values, kinds, lambda rows, columns: self.spell(i[rows], j[columns]))
 
+    def blanked(self, cells: Array) -> Grid:
+        """With the cells of this mask blank. Its arrays are changed in place."""
+        self.values[cells], self.kinds[cells] = np.nan, BLANK
+
+        def spell(rows: Array, columns: Array) -> list[str]:
+            texts = zip(self.spell(rows, columns), cells[rows, columns].tolist(), strict=True)
+            return ["" if is_blank else text for text, is_blank in texts]
+
+        return Grid(self.values, self.kinds, spell) if cells.any() else self
+
+    def rewritten(self, rows: Array, texts: dict[int, list[str]]) -> Grid:
+        """These rows in any order, of which some have other `texts`, by their new number."""
+        values, kinds = self.values[rows], self.kinds[rows]
+        for i, cells in texts.items():
+            values[i], kinds[i] = np.nan, [TEXT if cell else BLANK for cell in cells]
+
+        def spell(i: Array, j: Array) -> list[str]:
+            cells = zip(i.tolist(), j.tolist(), self.spell(rows[i], j), strict=True)
+            return [texts[row][column] if row in texts else text for row, column, text in cells]
+
+        return Grid(values, kinds, spell)
+
     def without_blanks(self) -> Grid:
         """Less its blank rows, and the blank columns at its right."""
         filled = self.kinds != BLANK

@@ -24,6 +24,7 @@ def is_hdf5(source: Source) -> bool:
 def opened(source: Source) -> Iterator[Any]:
     with needs_extra("cli"):
         import h5py
+        import hdf5plugin  # noqa: F401 (it lets h5py read zstd and other compressions)
     try:
         with h5py.File(source.seekable, "r") as store, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the age of the file

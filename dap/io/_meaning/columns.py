@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from dap._inputs.preprocessing import transformed
+from dap._inputs.covariates import as_codes, two_words
 from dap._inputs.tables import is_sparse
 from dap._support.errors import listing, option, refusal
 from dap._support.types import Array
@@ -14,6 +14,7 @@ from dap.io._formats.format import Fields
 from dap.io._meaning.labels import Spellings
 from dap.io._meaning.matching import find, match
 from dap.io._meaning.table import Table
+from dap.io._options import Options
 
 
 def chosen_columns(
@@ -61,9 +62,9 @@ def with_zeros(table: Table, wanted: list[str], notes: list[str]) -> None:
 
 
 def with_covariates(
-    table: Table, names: list[str], fields: Fields, spellings: Spellings
+    table: Table, names: list[str], fields: Fields, spellings: Spellings, options: Options
 ) -> list[int]:
-    """Their columns, after adding those that are not features yet."""
+    """Their columns, after adding those that are not features yet. Two words become 0 and 1."""
     headings = [heading for heading, _ in fields]
     for name in names:
         if find(name, table.features) is not None:
@@ -74,18 +75,13 @@ def with_covariates(
                 "a sheet that has it can be given with ",
                 option("labels"),
             )
-        cells = ["nan" if spellings.is_absent(cell) else cell for cell in fields[k][1]]
-        try:
-            values = np.array(cells, float)
-        except ValueError:
-            found = listing(map(repr, dict.fromkeys(cells)), 3)
-            raise ValueError(f"{name!r} must be coded as numbers, but has {found}") from None
+        cells = [None if spellings.is_absent(cell) else cell for cell in fields[k][1]]
+        if words := options.remembered.get("words", {}).get(name) or two_words(cells, name):
+            options.taken.setdefault("words", {})[name] = words
+            options.column_notes.append(f"read {name!r} as 0 for {words[0]} and 1 for {words[1]}")
+        values = np.array(as_codes(cells, words) if words else cells, float)
         _append(table, [name], values[:, None])
     return [j for j in match(names, table.features) if j is not None]
-
-
-def with_transform(table: Table, transform: str, exempt: list[int], samples: list[str]) -> None:
-    table.X = transformed(table.X, transform, samples, exempt=np.array(exempt, np.intp))
 
 
 def _append(table: Table, names: list[str], values: Array) -> None:

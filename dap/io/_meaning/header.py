@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 
 import numpy as np
 
@@ -11,12 +10,8 @@ from dap._support.errors import listing, option, refusal
 from dap._support.types import Array
 from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
 from dap.io._meaning.identifiers import names_an_identifier
-from dap.io._meaning.matching import find
-from dap.io._meaning.names import feature_names
-from dap.io._meaning.table import Hints
 
 _MOST_TITLE_ROWS = 200
-_MOST_HEADER_ROWS = 8
 _SUMMARY_LINE = re.compile(
     r"(grand )?totals?:?|sum:?|mean|average|((max|plate|assay) )?(lod|[lu]loq)"
     r"|missing data freq\.?|normalization|assay warning",
@@ -121,47 +116,6 @@ def _is_footer(grid: Grid, i: int, counts: Array, used: Array) -> bool:
     if _SUMMARY_LINE.fullmatch(first):
         return True
     return counts[i] == 1 and (used.sum() > 2 or " " in first)
-
-
-def with_naming_row(grid: Grid, hints: Hints, notes: list[str]) -> Grid:
-    """Where the header repeats itself, as a panel's name does, a row under it names the columns."""
-    rows = np.arange(1, min(len(grid.kinds) - 1, _MOST_HEADER_ROWS))
-    rows = rows[np.logical_and.accumulate((grid.kinds[rows] != NUMBER).all(axis=1))]
-    if not len(rows) or not (grid.kinds[rows[-1] + 1 :][:100] == NUMBER).any():
-        return grid
-    place = _column_of_titles(grid.row(0), grid.kinds[rows[-1] + 1])
-    (corner, header), *lines = (_titled(grid.row(i), place) for i in [0, *rows.tolist()])
-    if 2 * len(set(header)) > len(header) or find(hints.label, [corner]) is not None:
-        return grid
-    chosen = feature_names(lines, hints.features, [])
-    if 2 * len(set(lines[chosen][1])) <= len(header):
-        return grid
-    others = listing([corner, *(line[0] for line in lines if line is not lines[chosen])])
-    notes.append(f"named the columns by the row {lines[chosen][0]!r}, and skipped: {others}")
-    part = grid.part(np.append(rows[chosen], np.arange(rows[-1] + 1, len(grid.kinds))))
-
-    def spell(i: Array, j: Array) -> list[str]:
-        texts = part.spell(i, j)
-        at_corner = (i == 0) & (j == place)
-        return [corner if at else text for text, at in zip(texts, at_corner, strict=True)]
-
-    return Grid(part.values, part.kinds, spell)
-
-
-def _column_of_titles(header: list[str], kinds_below: Array) -> int | None:
-    """The first, unless it shares its heading; then a column of text that does not."""
-    counts = Counter(header)
-    if header[0] == "" or counts[header[0]] == 1:
-        return 0
-    of_text = np.flatnonzero(kinds_below == TEXT).tolist()
-    return next((j for j in of_text if counts[header[j]] == 1), None)
-
-
-def _titled(cells: list[str], place: int | None) -> tuple[str, list[str]]:
-    """A header row's title and its other cells. Without titles, its first cell stands for it."""
-    if place is None:
-        return cells[0], cells
-    return cells[place], cells[:place] + cells[place + 1 :]
 
 
 def _with_header_shifted(grid: Grid) -> Grid:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from dap._support.errors import listing, option, refusal
 from dap.io._formats.format import Content, Fields, Ordered
 from dap.io._formats.grid import Grid
+from dap.io._meaning.codes import without_plink_codes
 from dap.io._meaning.header import trim
 from dap.io._meaning.identifiers import is_row_numbers, names_a_position
 from dap.io._meaning.labels import Spellings
@@ -209,5 +210,5 @@ def as_sheet(content: Content, id_column: str | None, notes: list[str]) -> Sheet
         return content.labels
     if not isinstance(content, Grid):
         return Sheet([[heading, *cells] for heading, cells in content.sample_fields], id_column)
-    grid = trim(content, notes)
+    grid = without_plink_codes(trim(content, notes))
     return Sheet([grid.column(j) for j in range(grid.kinds.shape[1])], id_column)

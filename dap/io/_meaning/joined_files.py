@@ -7,9 +7,11 @@ import numpy as np
 from dap.io._formats.grid import NUMBER, TEXT, Grid
 from dap.io._meaning.matching import find
 
+MERGE_BY_NAME = "if files were joined, merge them by their columns' names"
+
 
 def without_second_headers(grid: Grid, notes: list[str]) -> Grid:
-    """Among the data, such a row starts with a heading, and has most of the header's words."""
+    """Among the data, such a row starts with a heading, and has the header's words or as many."""
 
     def words(i: int) -> set[str]:
         return set(_folded(grid.row(i, np.flatnonzero(grid.kinds[i] == TEXT))))
@@ -18,7 +20,12 @@ def without_second_headers(grid: Grid, notes: list[str]) -> Grid:
     first_of_data = 1 + (grid.kinds[1:] == NUMBER).any(axis=1).argmax()
     suspects = [i for i in range(first_of_data, len(first_cells)) if first_cells[i] in headings]
     header_words = words(0) if suspects else set()
-    repeats = [i for i in suspects if 2 * len(words(i) & header_words) > len(header_words)]
+    repeats = [
+        i
+        for i in suspects
+        if 2 * len(words(i) & header_words) > len(header_words)
+        or (NUMBER not in grid.kinds[i] and len(words(i)) > max(0.8 * len(header_words), 2))
+    ]
     if not repeats:
         return grid
     table = grid.part(np.delete(np.arange(len(first_cells)), repeats))
@@ -39,7 +46,7 @@ def _check_same_columns(table: Grid, second_header: list[str]) -> None:
         if has_numbers[j] or (found[j] and found[j] in expected):
             raise ValueError(
                 f"a second header has {second_header[j]!r} where the first has {header[j]!r}; "
-                "if files were joined, merge them by their columns' names"
+                + MERGE_BY_NAME
             )
 
 

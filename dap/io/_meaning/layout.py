@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from dap._support.errors import Advice, listing, option, refusal
 from dap._support.types import Array
 from dap.io._formats.format import Content, Framed
-from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
+from dap.io._formats.grid import NUMBER, TEXT, Grid
 from dap.io._meaning import identifiers
+from dap.io._meaning.codes import without_decoys, without_plink_codes
 from dap.io._meaning.feature_types import of_one_type
-from dap.io._meaning.header import trim, with_naming_row
-from dap.io._meaning.joined_files import check_rows_line_up, without_second_headers
+from dap.io._meaning.header import trim
+from dap.io._meaning.joined_files import MERGE_BY_NAME, check_rows_line_up, without_second_headers
 from dap.io._meaning.long import long_columns, widened
 from dap.io._meaning.matching import find, hits, match
 from dap.io._meaning.names import feature_names, tidy_features
@@ -25,8 +28,9 @@ from dap.io._meaning.orientation import (
     turned,
 )
 from dap.io._meaning.samples import found_prefix
+from dap.io._meaning.stacked import under_blank_corner, under_repeating_header
 from dap.io._meaning.table import Hints, Table
-from dap.io._meaning.words import replace_blanks, replace_words
+from dap.io._meaning.words import check_all_matched, replace_values, replace_words
 from dap.io._options import Options
 
 _FIXED = "fixed by the format"
@@ -41,19 +45,25 @@ def interpret(content: Content, hints: Hints, options: Options) -> Table:
             replace_words(content.cells, options)
         table = _framed_table(of_one_type(content, hints.features, options), hints, options)
     elif isinstance(content, Grid):
-        table = _plain_table(trim(content, options.notes), hints, options)
+        table = _plain_table(content, hints, options)
     else:
         raise refusal("this file holds labels alone", "give it as ", option("labels"))
-    if table.cells is not None:
-        replace_blanks(table.cells, options)
+    replace_values(table.X, table.cells, options)
+    check_all_matched(options)
     return table
 
 
-def _plain_table(grid: Grid, hints: Hints, options: Options) -> Table:
-    grid = with_naming_row(grid, hints, options.notes)
-    _check_header(grid, hints)
-    grid = without_second_headers(grid, options.notes)
-    check_rows_line_up(grid)
+def _plain_table(content: Grid, hints: Hints, options: Options) -> Table:
+    if (grid := under_blank_corner(content, hints, options.notes)) is not None:
+        grid = trim(grid, [])
+        options = replace(options, remembered={"samples_in": "columns", **options.remembered})
+    else:
+        grid = under_repeating_header(trim(content, options.notes), hints, options.notes)
+        _check_header(grid, hints)
+        grid = without_second_headers(grid, options.notes)
+        check_rows_line_up(grid)
+    grid = without_plink_codes(grid)
+    grid = without_decoys(grid, [*options.keep, *hints.features], options.column_notes)
     replace_words(grid.part(slice(1, None)), options)
     if columns := long_columns(grid, hints.label, options):
         return _framed_table(widened(grid, columns, hints.label, options), hints, options)
@@ -88,19 +98,15 @@ def _framed_table(content: Framed, hints: Hints, options: Options) -> Table:
             option("samples_in"),
         )
     by_sample, by_feature, sample = content.sample_fields, content.feature_fields, 0
-    if options.id_column is None:
-        feature = feature_names(by_feature, hints.features, options.notes)
-    else:
+    feature = None
+    if options.id_column is not None:
         offered = (by_sample if content.samples_in == "rows" else []) + by_feature
-        k = named_column(options.id_column, [heading for heading, _ in offered]) - len(offered)
-        if k + len(by_feature) >= 0:
-            feature = k + len(by_feature)
-        else:
-            sample, feature = (
-                k + len(offered),
-                feature_names(by_feature, hints.features, options.notes),
-            )
-    features, copies = tidy_features(by_feature[feature][1], options.notes)
+        k = named_column(options.id_column, [heading for heading, _ in offered])
+        n_of_samples = len(offered) - len(by_feature)
+        sample, feature = (k, None) if k < n_of_samples else (0, k - n_of_samples)
+    if feature is None:
+        feature = feature_names(by_feature, hints.features, options.notes)
+    features, copies = tidy_features(by_feature[feature][1], options.column_notes)
     _check_kept(options, features)
     return Table(
         content.X,
@@ -148,7 +154,7 @@ def _check_header(grid: Grid, hints: Hints) -> None:
 
 def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -> Table:
     """Row 0 of the grid names the columns, and each other row is a sample."""
-    header, body = grid.row(0), _without_text_rows(grid, options)
+    header, body = grid.row(0), _without_text_rows(grid, samples_in, options)
     across = "columns" if samples_in == "rows" else "rows"
     textual = is_textual(body, 0)
     reasons = _not_measurements(body, header, textual, samples_in)
@@ -178,9 +184,11 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
     if samples_in == "columns":
         body = _without_total(body, reasons, options.notes)
     for reason in sorted(set(reasons.values()) - {"label", "names"}):
-        left_out = [header[j] or f"number {j + 1}" for j in sorted(reasons) if reasons[j] == reason]
+        left_out = [header[j] for j in sorted(reasons) if reasons[j] == reason]
         undo = () if reason in ("text", "no values") else (option("keep"), " makes one a feature")
-        options.notes.append(Advice(f"left out {across} ({reason}): {listing(left_out)}", *undo))
+        options.column_notes.append(
+            Advice(f"left out {across} ({reason}): {listing(left_out)}", *undo)
+        )
 
     features = np.delete(np.arange(len(header)), list(reasons))
     if len(features) == 0:
@@ -190,7 +198,7 @@ def samples_table(grid: Grid, samples_in: str, hints: Hints, options: Options) -
     ]
     described = [*described[:MOST_ANNOTATIONS], *([] if label is None else [label])]
     numbers = body.part(columns=features)
-    tidy, copies = tidy_features([header[j] for j in features], options.notes)
+    tidy, copies = tidy_features([header[j] for j in features], options.column_notes)
     return Table(
         numbers.values,
         tidy,
@@ -252,7 +260,7 @@ def _without_total(body: Grid, reasons: dict[int, str], notes: list[str]) -> Gri
     return body.part(np.delete(np.arange(len(body.kinds)), total))
 
 
-def _without_text_rows(grid: Grid, options: Options) -> Grid:
+def _without_text_rows(grid: Grid, samples_in: str, options: Options) -> Grid:
     """The rows under the header, less those (such as units) with words for numbers."""
     body = grid.part(slice(1, None))
     numeric = ~is_textual(body, 0)
@@ -261,10 +269,12 @@ def _without_text_rows(grid: Grid, options: Options) -> Grid:
     wordy[wordy] = ~(body.kinds[wordy][:, has_text] == NUMBER).any(axis=1)
     if not wordy.any():
         return body
-    first = [
-        body.row(int(i), np.flatnonzero(body.kinds[i] != BLANK)[:1])[0]
-        for i in np.flatnonzero(wordy)
-    ]
+    lines = [list(filter(None, body.row(int(i)))) for i in np.flatnonzero(wordy)]
+    amid_data = np.flatnonzero(wordy) > np.arange(len(lines))
+    for cells in (line for line, is_amid in zip(lines, amid_data, strict=True) if is_amid):
+        if samples_in == "rows" and len(set(cells)) == len(cells) > numeric.sum() > 2:
+            raise ValueError(f"a second header has {listing(cells, 3)}; {MERGE_BY_NAME}")
+    first = [cells[0] for cells in lines]
     options.notes.append(f"left out lines of text among the samples: {listing(first)}")
     return body.part(~wordy)
 

@@ -16,15 +16,19 @@ from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
 from dap.io._meaning.identifiers import names_an_identifier
 from dap.io._meaning.matching import find
 from dap.io._meaning.orientation import is_textual
+from dap.io._meaning.words import replace_values
 from dap.io._options import Options
 
-_FEATURE_HEADING = re.compile(
-    r"(assay|target|detector|gene|probe|analyte|protein|peptide|metabolite|compound|marker"
-    r"|feature|variable|taxon|otu)[\W_]*(id|name|symbol)?",
-    re.IGNORECASE,
+_FEATURE_WORD = (
+    "assay|target|detector|gene|probe|analyte|protein|peptide|precursor|metabolite|compound|marker"
+    "|feature|variable|taxon|otu"
 )
-_MOST_COLUMNS = 40  # Olink's widest export has about 30
-_LEAST_LEVELS = 4  # of samples, or of features where no heading says what they are
+_FEATURE_HEADING = re.compile(rf"({_FEATURE_WORD})[\W_]*(id|name|symbol)?", re.IGNORECASE)
+_VALUE_WORD = re.compile(
+    r"quantity|intensity|abundance|area|npx|count|(?<![pq])value", re.IGNORECASE
+)
+_MOST_COLUMNS = 200  # Spectronaut's reports have over a hundred
+_LEAST_LEVELS = 4  # of samples and of features, where no heading says just what they are
 
 
 def long_columns(grid: Grid, label: str | None, options: Options) -> list[int] | None:
@@ -49,39 +53,38 @@ def long_columns(grid: Grid, label: str | None, options: Options) -> list[int] |
 def _recognized(
     body: Grid, header: list[str], label: int | None, options: Options
 ) -> list[int] | None:
-    """Two columns of names that are crossed: nearly every sample comes with every feature."""
-    textual = is_textual(body, 0)
+    """Two columns of names that are crossed: many samples come with each of many features."""
+    textual, n_rows = is_textual(body, 0), len(body.kinds)
     naming = [j for j, name in enumerate(header) if textual[j] or names_an_identifier(name)]
     numeric = [j for j in range(len(header)) if j not in naming and j != label]
     codes = {j: _levels(body.column(j))[1] for j in naming if j != label}
     counts = {j: int(code.max()) + 1 for j, code in codes.items()}
     crossings = []
-    for sample, feature in permutations(codes, 2):
+    for sample, feature in permutations((j for j in codes if 1 < counts[j] <= n_rows / 2), 2):
         cells = counts[sample] * counts[feature]
-        headed = bool(_FEATURE_HEADING.fullmatch(header[feature]))
         filled = len(np.unique(codes[sample] * counts[feature] + codes[feature]))
-        # Subjects are crossed with visits too, but then there are many columns of values.
-        plain = len(numeric) <= 2 and counts[feature] >= _LEAST_LEVELS
-        if (headed or plain) and min(counts[sample], counts[feature]) > 1 and filled > 0.8 * cells:
-            crossings.append(
-                ((headed, names_an_identifier(header[sample]), cells), sample, feature)
-            )
-    if not crossings or not numeric:
+        headed = bool(_FEATURE_HEADING.fullmatch(header[feature]))
+        many = min(counts[sample], counts[feature]) >= _LEAST_LEVELS and filled > 0.8 * n_rows
+        # Each pair has a row, or a few of technical replicates.
+        if (headed and filled > max(0.8 * cells, n_rows / 6)) or (many and filled > 0.3 * cells):
+            named = bool(re.search(_FEATURE_WORD, header[feature], re.IGNORECASE))
+            merit = headed, named, names_an_identifier(header[sample]), filled, feature
+            crossings.append((merit, sample, feature))
+    if not crossings:
         return None
-    (headed, identified, cells), sample, feature = max(crossings, key=lambda found: found[0])
-    if cells < len(body.kinds) / 6:  # more than technical replicates would explain
-        return None
+    (headed, named, identified, *_), sample, feature = max(crossings)
     values = [
         j
         for j in numeric
-        if _varies_within(body.values[:, j], codes[feature])
-        and _varies_within(body.values[:, j], codes[sample])
+        if all(_varies_within(body.values[:, j], codes[k]) for k in (sample, feature))
     ]
     if headed and identified and len(values) == 1:
         return [sample, feature, values[0]]
-    # Genes by samples with two columns of names are crossed only by accident, and have more values.
-    if not values or (len(values) > len(naming) + 2 and not identified):
+    is_report = named and (identified or counts[sample] >= _LEAST_LEVELS)
+    # Subjects are crossed with visits too, and a gene's two names by accident: with more values.
+    if not values or (len(values) > (len(naming) + 2 if headed else 2) and not is_report):
         return None
+    values.sort(key=lambda j: not _VALUE_WORD.search(header[j]))
     names = [header[j] for j in (sample, feature, values[0])]
     others = f" (other values: {listing(header[j] for j in values[1:])})" if values[1:] else ""
     raise refusal(
@@ -122,6 +125,7 @@ def widened(grid: Grid, columns: list[int], label: str | None, options: Options)
         "read a long table: samples from {!r}, features from {!r}, values from {!r}".format(*names)
     )
     shape, cell = (len(samples), len(features)), row * len(features) + column
+    replace_values((own := body.part(columns=[value])).values, own, options)  # before averaging
     is_number = body.kinds[:, value] == NUMBER
     counts = np.bincount(cell, is_number, shape[0] * shape[1])
     sums = np.bincount(cell, np.where(is_number, body.values[:, value], 0), len(counts))

@@ -34,21 +34,22 @@ def complete(
     def place(k: int) -> str:
         return f"sample {samples[rows[i[k]]]!r}, feature {table.features[columns[j[k]]]!r}"
 
-    if (unreadable := table.first_text(rows[i], columns[j])) is not None:
+    unreadable = table.first_text(rows[i], columns[j])
+    if unreadable is None and np.isinf(values).any() and not policy.startswith("drop"):
+        k = int(np.isinf(values).argmax())
+        unreadable = k, "-Inf" if values[k] < 0 else "Inf"
+    if unreadable is not None:
         k, text = unreadable
+        flag = f"--read-as{'=' if text[0] == '-' else ' '}{shlex.quote(text + '=missing')}"
         raise refusal(
-            f"{text!r} at {place(k)} is not a number",
+            f"{text!r} at {place(k)} is {'infinite' if np.isinf(values[k]) else 'not a number'}",
             "say what it stands for, as with ",
-            Spelling(
-                f"read_as={{{text!r}: 'missing'}}", f"--read-as {shlex.quote(text + '=missing')}"
-            ),
+            Spelling(f"read_as={{{text!r}: 'missing'}}", flag),
             " or a number; or check ",
             option("decimal"),
             ", or leave the feature out with ",
             option("exclude"),
         )
-    if np.isinf(values).any() and not policy.startswith("drop"):
-        raise ValueError(f"there is an infinite value at {place(int(np.isinf(values).argmax()))}")
     if policy == "error":
         raise refusal(
             f"{len(i):,} value(s) are missing, the first at {place(0)}",

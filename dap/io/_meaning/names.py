@@ -80,6 +80,8 @@ def tidy_features(names: Sequence[str], notes: list[str]) -> tuple[list[str], di
     Also returns, for each repeated or blank name, how many features shared it.
     """
     tidy = [name or "unnamed" for name in names]
+    if blank := sum(not name for name in names):
+        notes.append(f"{blank:,} feature(s) have no name, and are called 'unnamed'")
     suspects = [k for k, found in enumerate(map(_MAY_BE_A_DATE.match, tidy)) if found]
     genes = {k: gene for k in suspects if (gene := _undated(tidy[k]))}
     # Names that are mostly dates or numbers are meant as such.

@@ -148,8 +148,10 @@ def turned(grid: Grid, hints: Hints, options: Options) -> Grid:
         options.notes.append("no column names the features, so they are named by row")
         return turned(_with_row_names(grid), hints, options)
     names = _feature_name_column(grid, describing or [0], textual, hints, options)
-    if others := [header[j] or f"column {j + 1}" for j in describing if j != names]:
-        options.notes.append(f"left out columns that describe the features: {listing(others)}")
+    if others := [header[j] for j in describing if j != names]:
+        options.column_notes.append(
+            f"left out columns that describe the features: {listing(others)}"
+        )
     samples = np.setdiff1d(np.arange(len(header)), [*describing, names])
     chosen = chosen_samples(header, samples, options)
     samples = np.array(list(chosen), int)
@@ -161,14 +163,9 @@ def turned(grid: Grid, hints: Hints, options: Options) -> Grid:
             f"its columns ({listing(measures)}) are measures of one sample, not samples; make a "
             "table of one measure, with a column for each sample"
         )
-    flipped = _in_order(grid.transposed(), np.append(names, samples))
+    order, flipped = np.append(names, samples), grid.transposed()
+    flipped = flipped.part(order) if names < samples[0] else flipped.rewritten(order, {})
     return renamed(flipped, list(chosen.values()))
-
-
-def _in_order(grid: Grid, rows: Array) -> Grid:
-    if rows[0] < rows[1]:
-        return grid.part(rows)
-    return Grid(grid.values[rows], grid.kinds[rows], lambda i, j: grid.spell(rows[i], j))
 
 
 def _is_a_sample(grid: Grid, hints: Hints) -> bool:

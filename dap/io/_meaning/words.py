@@ -1,4 +1,4 @@
-"""What blanks and words such as "Undetermined" stand for, where the user has said."""
+"""What blanks, words such as "Undetermined" and codes such as 999 stand for, where the user has said."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from dap._inputs.tables import is_sparse
+from dap._support.errors import Advice, option, refusal
+from dap._support.types import Array
 from dap.io._formats.grid import BLANK, MISSING, NUMBER, Grid
 from dap.io._options import Options
 
@@ -30,29 +33,52 @@ def checked_meanings(read_as: Any) -> dict[str, float | None]:
     return meanings
 
 
+def _as_number(word: str) -> float:
+    try:
+        return float(word.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
 def replace_words(cells: Grid, options: Options) -> None:
     """In place. A word that ends in "*" stands for all that start so, as "<*" for "<0.05"."""
-    meanings = {word: value for word, value in options.meanings.items() if word != BLANK_WORD}
-    if not meanings:
+    if not options.meanings.keys() - {BLANK_WORD}:
         return
     rows, columns = np.nonzero(cells.kinds >= MISSING)
     texts = np.char.lower(np.array(cells.spell(rows, columns), str))
-    for word, value in meanings.items():
+    for word in options.meanings:
         start = word.lower().removesuffix("*")
         found = np.char.startswith(texts, start) if word.endswith("*") else texts == start
-        _replace(cells, (rows[found], columns[found]), word, value, options)
+        _replace(cells.values, cells, (rows[found], columns[found]), word, options)
 
 
-def replace_blanks(cells: Grid, options: Options) -> None:
-    """In place, among measurements only: a blank label or name is no number."""
-    if BLANK_WORD in options.meanings:
-        blanks = np.nonzero(cells.kinds == BLANK)
-        _replace(cells, blanks, BLANK_WORD, options.meanings[BLANK_WORD], options)
+def replace_values(X: Any, cells: Grid | None, options: Options) -> None:
+    """Blanks and numbers, in place, among measurements only: a label of 0 is no code."""
+    numbers = {word: _as_number(word) for word in options.meanings if word not in options.matched}
+    numbers = {word: number for word, number in numbers.items() if not math.isnan(number)}
+    if is_sparse(X) and 0 in numbers.values():
+        raise refusal(
+            "a sparse matrix cannot have its zeros replaced", "leave out ", option("read_as")
+        )
+    values = X.data if is_sparse(X) else X
+    places = {word: np.nonzero(values == values.dtype.type(code)) for word, code in numbers.items()}
+    if cells is not None and BLANK_WORD in options.meanings:
+        places[BLANK_WORD] = np.nonzero(cells.kinds == BLANK)
+    for word, at in places.items():
+        _replace(values, cells, at, word, options)
 
 
-def _replace(cells: Grid, at: Any, word: str, value: float | None, options: Options) -> None:
-    cells.values[at] = np.nan if value is None else value
-    cells.kinds[at] = MISSING if value is None else NUMBER
+def _replace(values: Array, cells: Grid | None, at: Any, word: str, options: Options) -> None:
     if len(at[0]):
+        value = options.meanings[word]
+        values[at] = np.nan if value is None else value
+        if cells is not None:
+            cells.kinds[at] = MISSING if value is None else NUMBER
         meaning = "missing" if value is None else f"{value:g}"
         options.notes.append(f"read {len(at[0]):,} {word!r} cell(s) as {meaning}")
+        options.matched.add(word)
+
+
+def check_all_matched(options: Options) -> None:
+    for word in (word for word in options.read_as if word not in options.matched):
+        options.notes.append(Advice(f"no cell is {word!r}", "check ", option("read_as")))
