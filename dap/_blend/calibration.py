@@ -50,7 +50,7 @@ def winsorized(scores: Array, codes: Array) -> Array:
 
 
 def calibrate(scores: Array, rows: HeldOutRows) -> Temperatures:
-    """Of log-odds (rule, class, row). The offsets matter: selection pushes a small class far out."""
+    """Of log-odds (rule, class, row). Offsets matter: selection pushes a small class far out."""
     deviation, margin = constants.OFFSET_DEVIATION, constants.LEAST_MARGIN
     return temperatures(scores, rows.codes, rows.weights, rows.priors, deviation, margin)
 

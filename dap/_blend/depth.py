@@ -13,6 +13,7 @@ from dap._rules.anova import Anova
 from dap._rules.products import sums_by
 from dap._support.errors import Advice, option
 from dap._support.types import Array
+from dap._tuning.evidence import class_by_batch
 
 FEWEST_FEATURES = 20  # the total of fewer says more of the markers among them than of depth
 MOST_AT_THE_TOP = 0.1  # of the features: many genotypes, scores or pixels reach their limit
@@ -41,13 +42,17 @@ def _are_whole(X: Any) -> bool:
     return not ((values < 0) | (values > np.floor(values))).any()
 
 
-def deeper_class(X: Any, totals: Array, codes: Array, groups: Array | None) -> int | None:
+def deeper_class(
+    X: Any, totals: Array, codes: Array, groups: Array | None, batches: Array | None
+) -> int | None:
     """The class of highest totals, if they differ by an F test of their ranks (Kruskal, 1952).
 
     A group's rows of one class count as one. Depth moves most features: totals that differ only
     through a few large markers are biology, and dividing by them would make markers of the rest.
     """
     logs, n_classes, of_rows = np.log1p(totals), int(codes.max()) + 1, codes
+    if batches is not None:  # aligning takes out a batch's depth
+        logs -= (np.bincount(batches, logs) / np.bincount(batches))[batches]
     if groups is not None:
         cells, member = np.unique(groups * n_classes + codes, return_inverse=True)
         logs, codes = np.bincount(member, logs) / np.bincount(member), cells % n_classes
@@ -59,9 +64,15 @@ def deeper_class(X: Any, totals: Array, codes: Array, groups: Array | None) -> i
     deepest, shallowest = int(typical.argmax()), int(typical.argmin())
     if p_value >= LEVEL:
         return None
-    sums = sums_by(of_rows, X if is_sparse(X) else np.nan_to_num(X))[[deepest, shallowest]]
+    if batches is not None:  # in the batch that has most of both
+        table = class_by_batch(of_rows, batches, n_classes)[:, [deepest, shallowest]]
+        of_rows = np.where(batches == table.min(axis=1).argmax(), of_rows, -1)
+    sizes = np.bincount(of_rows + 1, minlength=n_classes + 1)[1:].clip(1)
+    sums = sums_by(of_rows, X if is_sparse(X) else np.nan_to_num(X), n_classes)[
+        [deepest, shallowest]
+    ]
     counted = sums.sum(axis=0) >= np.median(sums.sum(axis=0)[sums.any(axis=0)])
-    means = sums[:, counted] / np.bincount(of_rows)[[deepest, shallowest], None]
+    means = sums[:, counted] / sizes[[deepest, shallowest], None]
     usual_ratio = np.median((means[0] + 1e-9) / (means[1] + 1e-9))
     return deepest if np.log(usual_ratio) > np.ptp(typical) / 2 else None
 

@@ -152,7 +152,8 @@ class BestMethod:
         raw, totals = self._shared(("raw",), labelled, partial(self._raw, data, labelled, included))
         deeper = None
         if totals is not None:
-            deeper = depth.deeper_class(raw, totals, folds.labels.codes, labelled.groups)
+            codes = folds.labels.codes
+            deeper = depth.deeper_class(raw, totals, codes, labelled.groups, labelled.batches)
         transform = self.transform if deeper is None else "logcpm"
         scaling = partial(self._scaled, data, raw, labelled, included, transform, workers)
         prepared, scales = self._shared(("scaled", transform), labelled, scaling)

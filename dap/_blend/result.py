@@ -55,8 +55,9 @@ class BestFit(Frozen):
         `higher_in` is the class of highest mean and `effect_size` the range of the class means in
         deviations within them (Cohen's d), both on the squashed scale and after any transform and
         batch shifts. `q_value` is the false-discovery rate of that F test, corrected for skewness
-        and unequal spreads, among all features; where `groups` hold several classes, it is taken within them. `mean_in_<class>` is in the units of X as it was
-        given. Having been selected, effects are somewhat overstated.
+        and unequal spreads, among all features; where `groups` hold several classes, it is taken
+        within them. `mean_in_<class>` is in the units of X as it was given. Having been selected,
+        effects are somewhat overstated.
         """
         model = self.model
         columns: dict[str, Any] = {

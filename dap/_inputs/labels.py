@@ -163,10 +163,10 @@ def check_grouping(
 
 
 def by_appearance(labels: Labels) -> tuple[Labels, Array]:
-    """The labels numbered as they first appear, without any that no row has; and the old numbers."""
+    """The labels that some row has, numbered as they first appear; and their old numbers."""
     present, first_rows = np.unique(labels.codes[labels.codes != MISSING], return_index=True)
     order = present[first_rows.argsort()]
-    numbers = np.full(len(labels.classes) + 1, MISSING)
+    numbers = np.full(len(labels.classes) + 1, MISSING, np.intp)
     numbers[order] = np.arange(len(order))
     return Labels(labels.classes[order], numbers[labels.codes]), order
 

@@ -60,7 +60,7 @@ class BestModel(Classifier[Ensemble]):
 
     def _untempered_log_odds(self, block: Block, calibrated: bool) -> Array:
         if self.batches is None or block.batches is None:
-            return self.decision.log_odds(block.values)
+            return super()._untempered_log_odds(block, calibrated)
         return self.decision.log_odds(block.values, scales=self.batches.scales_of(block.batches))
 
     def __repr__(self) -> str:
@@ -73,7 +73,8 @@ class BestModel(Classifier[Ensemble]):
             "prediction alone": sum(not any(reason) for reason in reasons),
         }
         lines = [
-            f"Model (method 'best') of {len(self.classes)} classes: {listing(self.classes.tolist(), 10)}",
+            f"Model (method 'best') of {len(self.classes)} classes: "
+            f"{listing(self.classes.tolist(), 10)}",
             *self._described(),
             ", ".join(f"{count} for {why}" for why, count in counts.items() if count)
             or "it answers with the priors",

@@ -94,14 +94,23 @@ class Profile(Frozen):
             return _root_mean_square(off) / _limit(n, _ROWS_OF_A_GUESS, 2)
         view, effective = classes.squashed, classes.clustering.effective
         mean = (scale or view.scale).apply(values).mean(axis=0)
+        gains = self._may_show_a_shift(values) / classes.unit
 
         def from_mix(mix: Array) -> float:
             n_training = min(1 / (mix**2 @ (1 / classes.counts)), n_aligned_by)
             limit = _limit(effective(n), effective(n_training), classes.freedom)
-            return _root_mean_square((mean - mix @ view.means) / classes.unit) / limit
+            return _root_mean_square((mean - mix @ view.means) * gains) / limit
 
         shift = from_mix(classes.mix)
         return shift if shift <= 1 else from_mix(view.nearest_mix(mean, classes.mix))
+
+    def _may_show_a_shift(self, values: Array) -> Array:
+        """Not a covariate within its training range: a cohort may be all women, or all old."""
+        counted = np.ones(values.shape[1], bool)
+        if self.completeness is not None and len(self.completeness.panel) < len(counted):
+            counted = ((values < self.low) | (values > self.high)).mean(axis=0) > 0.5
+            counted[self.completeness.panel] = True
+        return counted
 
     @np.errstate(all="ignore")
     def mismatch(

@@ -54,7 +54,8 @@ class _Sequence(Frozen):
 
     def __repr__(self) -> str:
         return (
-            f"DAP path (method 'paper'): {len(self)} lambdas from {self.lambdas[0]:.4g} to {self.lambdas[-1]:.4g}\n"
+            f"DAP path (method 'paper'): {len(self)} lambdas "
+            f"from {self.lambdas[0]:.4g} to {self.lambdas[-1]:.4g}\n"
             f"  {self.n_selected[0]} to {self.n_selected[-1]} features selected, "
             f"largest duality gap {self.gaps.max():.1e}"
         )

@@ -59,7 +59,7 @@ def render(
         mistaken=mistaken[:MOST_SAMPLES],
         formula=_formula(fit.model),
         members=_members(fit.model),
-        rule=None if isinstance(fit, dap.BestFit) else fit.model.decision.rule.describe(),
+        rule=None if isinstance(fit, dap.BestFit) else _rule_in_words(fit.model),
         pictures=pictures,
         methods=methods.paragraph(data, fit, evaluation, run, prepared),
         command=run.command,
@@ -161,3 +161,9 @@ def _mistaken(data: Dataset, evaluation: dap.Evaluation) -> list[dict[str, Any]]
         }
         for k in np.argsort(of_true_class, kind="stable")
     ]
+
+
+def _rule_in_words(model: Any) -> str:
+    if model.rule == "projection":
+        return "quadratic discriminant analysis on two weighted sums of the features"
+    return "quadratic discriminant analysis on the selected features"

@@ -84,7 +84,7 @@ class Calls(Frozen):
         return rate, rate_interval(rate, size, CLASS_INFLATION if self.resampled else 1), size
 
     def calibration(self, code: int | None, bins: int = 5) -> dict[str, list[float]]:
-        """Columns that compare the probabilities of a class, or of the likeliest, with the truth."""
+        """Columns that compare a class's probabilities, or the likeliest's, with the truth."""
         codes = self.probabilities.argmax(axis=0) if code is None else code
         claimed = self.probabilities[codes, np.arange(len(self.rows))]
         numbers, table = np.minimum((claimed * bins).astype(int), bins - 1), []

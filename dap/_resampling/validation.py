@@ -87,7 +87,8 @@ class Validation(Frozen, Called):
             return "{:.1%} ({:.1%} to {:.1%})".format(value, *interval)
 
         lines = [
-            f"Method {self.method!r}, validated on {self.confusion.sum():,} samples (95% intervals)",
+            f"Method {self.method!r}, validated on {self.confusion.sum():,} samples "
+            "(95% intervals)",
             f"  Error {shares(self.error, self.interval)}; guessing has {self.guessing_error:.1%}",
         ]
         if not math.isnan(self.auc):
@@ -101,7 +102,8 @@ class Validation(Frozen, Called):
         if self.prevalence is not None:
             lines.append(
                 f"  At a prevalence of {100 * self.prevalence:g}%: positive predictive value "
-                f"{shares(self.ppv, self.ppv_interval)}, negative {shares(self.npv, self.npv_interval)}"
+                f"{shares(self.ppv, self.ppv_interval)}, "
+                f"negative {shares(self.npv, self.npv_interval)}"
             )
         for label, counts in zip(self.classes.tolist(), self.confusion.tolist(), strict=True):
             called = (f"{k} {n}" for k, n in zip(self.classes.tolist(), counts, strict=True) if n)

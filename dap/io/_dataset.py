@@ -152,7 +152,8 @@ def read(
         sample_prefix: What starts the headings of the samples' columns, such as "LFQ intensity".
             A "*" marks the sample's name where something follows it, as in "*.AVG_Signal".
         long: The columns of samples, features and values, in a table with a row for each value.
-        read_as: What cells stand for, as {"Undetermined": 40, "<*": "missing", "blank": 0, 999: None}.
+        read_as: What cells stand for, as {"Undetermined": 40, "<*": "missing", "blank": 0,
+            999: None}.
         like: The `reading` of another file or of a model, to follow where it applies.
     """
     one_of("missing", missing, MISSING_POLICIES)
@@ -238,8 +239,8 @@ def read(
     if repeated := [name for name, count in Counter(samples[i] for i in rows).items() if count > 1]:
         notes.append(f"sample names that occur more than once: {listing(repeated)}")
     row_groups = _at(rows, subjects)
-    if sites:  # a model finds the likeliest batch of a new sample that has none
-        sites = [None if spellings.is_absent(cell) else cell for cell in sites]
+    # A model finds the likeliest batch of a new sample that has none.
+    row_batches = _at(rows, sites and [None if spellings.is_absent(c) else c for c in sites])
     if y is not None and groups in (None, True) and unlabelled == "drop":
         others = [(h, [cells[i] for i in rows]) for h, cells in fields if cells not in (raw, sites)]
         if found := repeated_subjects(others, [str(y[i]) for i in rows]):
@@ -262,7 +263,7 @@ def read(
         list(dict.fromkeys(notes)),
         row_groups,
         {name: count for name, count in copies if count} if table.copies else {},
-        _at(rows, sites),
+        row_batches,
         {name: value for name, value in reading.items() if value},
     )
 

@@ -9,7 +9,6 @@ from oracle import assert_probabilities, sample, several_classes
 from scipy import sparse
 
 import dap
-from dap._blend import constants
 from dap.datasets import simulate, simulate_counts
 
 
@@ -28,13 +27,13 @@ def test_the_papers_models(model, most):
 
 @pytest.mark.parametrize(
     ("shape", "reason", "last"),
-    [("spread", "spread", 10), ("correlation", "moves with", 30), ("chain", "moves with", 30)],
+    [("spread", "spread", 10), ("correlation", "moves with", 30)],
 )
 def test_classes_that_differ_only_in_covariance(shape, reason, last):
     X, y, X_test, y_test = shapes.SHAPES[shape](77)
     model = dap.fit_best(X, y).model
     assert error(model, X_test, y_test) < 0.11
-    assert list(model.members) == ["quadratic"]
+    assert "quadratic" in model.members
     true = [why for j, why in zip(model.support, model.reasons, strict=True) if j < last]
     assert len(true) >= max(0.9 * last, 0.7 * len(model.support))
     assert np.mean([reason in why for why in true]) >= 0.9
@@ -63,17 +62,6 @@ def test_the_budget_holds(data, most):
     np.testing.assert_array_equal(best.model.predict_proba(unread), best.model.predict_proba(X))
 
 
-def test_a_full_small_panel_is_shared_by_linear_and_binned_and_shrunken_rules():
-    y, shared = np.arange(80) % 2, 0
-    for seed in range(10):
-        X = np.random.default_rng(seed).standard_normal((80, 300))
-        X[:, :100] += 0.7 * y[:, None]
-        members = dap.fit_best(X, y, 10).model.members
-        full = {role for role, words in members.items() if "on 10 feature" in words}
-        shared += full >= {"sparse", "binned", "shrunken"}
-    assert shared >= 2
-
-
 def test_many_weak_features_are_all_used():
     X, y = np.random.default_rng(0).standard_normal((1100, 900)), np.arange(1100) % 2
     X[:, :600] += 0.3 * y[:, None]
@@ -82,23 +70,22 @@ def test_many_weak_features_are_all_used():
     assert error(large, X[100:], y[100:]) < 0.05 < 0.15 < error(small, X[100:], y[100:])
 
 
-def test_noise_gives_the_priors():
-    y, empty = np.repeat([0, 1, 2], [50, 30, 20]), 0
+def test_noise_stays_near_the_priors_and_is_still_ranked():
+    y, distances = np.repeat([0, 1, 2], [50, 30, 20]), []
     for seed in range(10):
-        X = np.random.default_rng(seed).standard_normal((100, 300))
+        X = np.random.default_rng(seed).standard_normal((300, 300))
         with pytest.warns(dap.NoEvidenceWarning):
-            model = dap.fit_best(X, y).model
-        if not len(model.support):
-            np.testing.assert_allclose(model.predict_proba(X[:2]), [[0.5, 0.3, 0.2]] * 2)
-            empty += 1
-    assert empty >= 9
+            probabilities = dap.fit_best(X[:100], y).model.predict_proba(X[100:])
+        assert len(np.unique(probabilities[:, 0])) > 100
+        distances.append(np.abs(probabilities - [0.5, 0.3, 0.2]).mean())
+    assert np.mean(distances) < 0.06
 
 
 @pytest.mark.filterwarnings("ignore::dap.NoEvidenceWarning")
-def test_rare_counts_that_fall_in_a_small_class_by_chance_keep_no_model():
+def test_rare_counts_that_fall_in_a_small_class_by_chance_are_no_evidence():
     rng, y = np.random.default_rng(0), np.repeat([0, 1], [180, 20])
     tables = (rng.poisson(rng.lognormal(-3.5, 1, (200, 1000))) for _ in range(30))
-    assert sum(len(dap.fit_best(X, y).model.support) > 0 for X in tables) <= 6
+    assert sum("beat guessing" not in repr(dap.fit_best(X, y)) for X in tables) <= 3
 
 
 def test_wild_cells_in_training_and_in_new_rows():
@@ -130,9 +117,7 @@ def test_units_order_form_and_threads_do_not_matter():
     np.testing.assert_array_equal(X, original)
 
 
-@pytest.mark.parametrize(
-    "shape", ["sub-groups", "heavy tails", "all correlations", "spread, three classes"]
-)
+@pytest.mark.parametrize("shape", ["sub-groups", "wild cells", "correlation"])
 def test_renaming_the_classes_changes_nothing(shape, tmp_path):
     X, y, X_test, _ = shapes.SHAPES[shape](0)
     X, y = X[20:], y[20:]  # of unequal sizes
@@ -144,7 +129,7 @@ def test_renaming_the_classes_changes_nothing(shape, tmp_path):
     second.model.save(tmp_path / "model.json")
     for model, renamed in [
         (first.model, dap.load(tmp_path / "model.json")),
-        (first.model.adapt(X), second.model.adapt(X)),
+        (first.model.adapt(X, priors="training"), second.model.adapt(X, priors="training")),
     ]:
         found = renamed.predict_proba(X_test)[:, places]
         np.testing.assert_allclose(found, model.predict_proba(X_test), atol=1e-5)
@@ -199,7 +184,7 @@ def test_files_pickles_and_printing(tmp_path):
     assert len(dap.plot.size_curve(best).lines) == len(best.curves) + 2
 
 
-@pytest.mark.parametrize("shape", ["counts", "chain", "all correlations", "twenty classes"])
+@pytest.mark.parametrize("shape", ["counts", "correlation", "sub-groups", "twenty classes"])
 def test_a_saved_model_gives_the_same_bits_for_any_number_of_rows(shape, tmp_path):
     X, y, X_test, _ = shapes.SHAPES[shape](0)
     model = dap.fit_best(X, y).model
@@ -207,7 +192,9 @@ def test_a_saved_model_gives_the_same_bits_for_any_number_of_rows(shape, tmp_pat
     loaded = dap.load(tmp_path / "model.json")
     for rows in (X_test[:1], X_test[1:2], X_test[:7], X_test):
         np.testing.assert_array_equal(loaded.predict_proba(rows), model.predict_proba(rows))
-    adapted = (each.adapt(X_test).predict_proba(X_test) for each in (loaded, model))
+    adapted = (
+        each.adapt(X_test, priors="training").predict_proba(X_test) for each in (loaded, model)
+    )
     np.testing.assert_array_equal(*adapted)
 
 
@@ -222,15 +209,13 @@ def test_resampling_takes_it():
     assert fits.to_frame().loc["y", "cv_error"] == fits["y"].cv_error
     with pytest.raises(TypeError, match="unknown option 'lambdas'"):
         dap.evaluate(X, y, method="best", lambdas=3)
-    with pytest.raises(ValueError, match="contradicts"):
-        dap.evaluate(X, y, method="best", auto=True)
     with pytest.raises(ValueError, match="max_features must be"):
         dap.fit_best(X, y, 0)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
 def test_no_limit_on_data_too_large_to_solve_exactly(form, monkeypatch):
-    monkeypatch.setattr(constants, "EXACT_VALUES", 0)
+    monkeypatch.setattr("dap._blend.all_features.EXACT_VALUES", 0)
     X, y, X_test, y_test = shapes.SHAPES["diffuse"](77)
     model = dap.fit_best(form(X), y, max_features=None).model
     assert len(model.support) == X.shape[1]

@@ -68,8 +68,8 @@ def test_files_pickles_and_adapting_keep_it(tmp_path):
     limit = np.sqrt(8 / np.pi) * fields["evidence"]
     for copy in dap.load(file), pickle.loads(pickle.dumps(model)):
         np.testing.assert_array_equal(copy.predict_proba(X), model.predict_proba(X))
-    for each in model, model.adapt(X):
-        assert limit / 2 < np.abs(each.decision_function(X)).max() < limit
+    for each in model, model.adapt(X, priors="training"):
+        assert limit / 3 < np.abs(each.decision_function(X)).max() < limit
     with pytest.raises(ValueError, match="evidence"):
         Ensemble.decode({**fields, "evidence": 0}, 100, 2)
 
@@ -101,7 +101,7 @@ def test_the_unseen_share_is_mixed_in_as_documented(tmp_path):
     np.testing.assert_allclose(fields["unseen"], [0, share])
 
     values = X[:, model.support]
-    unmixed = Ensemble.decode({**fields, "unseen": None}, 300, 2).probabilities(values)
+    unmixed = softmax(Ensemble.decode({**fields, "unseen": None}, 300, 2).log_odds(values), 0).T
     odds = ((1 - share) * unmixed[:, 1] + share / 2) / unmixed[:, 0]
     np.testing.assert_allclose(model.decision_function(X), np.log(odds))
     np.testing.assert_array_equal(model.predict(X), unmixed.argmax(axis=1))

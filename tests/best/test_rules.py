@@ -13,7 +13,6 @@ from dap._kernel import forward_order
 from dap._rules.calibration import compress
 from dap._rules.components import directions_of
 from dap._rules.factors import FactorRule
-from dap._rules.gaussian import GaussianRule
 from dap._rules.landmarks import Kernel, LandmarkRule
 from dap._rules.linear import LinearRule, Standardized
 
@@ -125,30 +124,6 @@ def test_the_curved_rule_does_not_depend_on_the_origin():
         for by in (0, 3)
     )
     np.testing.assert_allclose(moved.log_odds(X + 3), plain.log_odds(X), atol=1e-3)
-
-
-def test_the_gaussian_ladder_is_regularized_qda_and_survives_reordering():
-    rng, y = np.random.default_rng(0), np.repeat([0, 1, 2], [30, 50, 70])
-    X = np.einsum("ij,ijk->ik", rng.standard_normal((150, 12)), rng.normal(size=(3, 12, 12))[y])
-    pooled = np.diag(sum(np.mean(y == k) * X[y == k].var(axis=0) for k in range(3)) + 0.02)
-    sizes = [3, 12]
-    for m, rule in zip(sizes, GaussianRule.ladder(*by_class(X, y), sizes, 5), strict=True):
-        densities = []
-        for own in (X[y == k] for k in range(3)):
-            C = (len(own) * np.cov(own.T, bias=True) + 5 * pooled) / (len(own) + 5)
-            densities.append(multivariate_normal(own.mean(axis=0)[:m], C[:m, :m]).logpdf(X[:, :m]))
-        expected, order = compress(densities - np.max(densities, axis=0)), rng.permutation(m)
-        np.testing.assert_allclose(rule.log_odds(X[:, :m]), expected, atol=1e-8)
-        np.testing.assert_allclose(rule.take(order).log_odds(X[:, order]), expected, atol=1e-8)
-
-
-def test_a_gaussian_rules_importance_is_the_root_mean_square_slope_of_its_log_odds():
-    rng = np.random.default_rng(0)
-    rule = GaussianRule(rng.normal(size=(2, 4)), rng.normal(size=(2, 4, 4)), np.zeros(2))
-    X = rule.means.mean(axis=0) + rng.standard_normal((10**5, 4))
-    slopes = [(X - m) @ W.T @ W for m, W in zip(rule.means, rule.whiteners, strict=True)]
-    expected = np.sqrt(np.mean(np.subtract(*slopes) ** 2, axis=0))
-    np.testing.assert_allclose(rule.importances(X), expected, 0.02)
 
 
 def test_a_curved_rules_importance_is_the_root_mean_square_slope_of_its_log_odds():

@@ -7,6 +7,7 @@ from trainings import training_of
 
 from dap._blend.correlations import by_components, by_pairs
 from dap._blend.modules import principal_loadings
+from dap._blend.scales import Scaled
 from dap._blend.screening import Screen, count_passing
 from dap._kernel import Correlations
 
@@ -53,7 +54,7 @@ def test_a_component_is_found_only_if_its_strength_differs():
 def test_spreads_get_bartletts_statistic_over_boxs_factor():
     rng, y = np.random.default_rng(0), np.arange(1000) % 2
     training = training_of(rng.standard_t(5, (1000, 1)) * (1 + 0.4 * y[:, None]), y)
-    tight, wide = (training.squashed.Z[training.codes == k, 0].astype(float) for k in (0, 1))
+    tight, wide = (training.squashed.scaled.Z[training.codes == k, 0].astype(float) for k in (0, 1))
     factor = (stats.kurtosis(tight, fisher=False) - 1) / 2
     (q_value,) = Screen(training)._by_spread(training.whole).q_values
     assert factor > 1.2
@@ -67,7 +68,7 @@ def test_principal_loadings_are_those_of_the_centred_matrix(form):
     Z = rng.poisson(np.exp(rng.normal(size=(60, 5)) @ rng.normal(0, 0.3, (5, 2500))))
     columns = np.flatnonzero(np.arange(2500) % 10)
     _, values, vectors = np.linalg.svd((Z - Z.mean(axis=0))[:, columns], full_matrices=False)
-    found = principal_loadings(form(Z.astype(np.float32)), columns)
+    found, _ = principal_loadings(Scaled(None, form(Z.astype(np.float32)), None), columns)
     assert np.abs(found[:5]) == pytest.approx(np.abs(values[:5, None] * vectors[:5]), abs=0.01)
     assert np.linalg.norm(found, axis=1) == pytest.approx(values[: len(found)], rel=1e-3)
 

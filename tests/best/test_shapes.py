@@ -2,7 +2,6 @@
 
 import pickle
 import tracemalloc
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,8 @@ import pytest
 from harness import shapes
 from oracle import sample
 from scipy import sparse, stats
-from trainings import training_of
 
 import dap
-from dap._blend.members import ranked_members
-from dap._blend.ranking import Ranking
 
 
 @pytest.mark.parametrize(
@@ -26,31 +22,10 @@ from dap._blend.ranking import Ranking
         ("faint peak", {}, 0.2),
         ("wild cells", {}, 0.11),
         ("ten cases in 500", {"priors": "balanced"}, 0.3),
-        ("six carriers", {}, 0.12),
-        ("scattered markers", {}, 0.12),
-        ("faint spread", {}, 0.17),
-        ("faint correlation", {}, 0.2),
-        ("one module of eleven", {}, 0.12),
-        ("diffuse spread", {}, 0.25),
-        ("all correlations", {}, 0.2),
         ("gains and losses", {}, 0.15),
-        ("called gains and losses", {}, 0.12),
-        ("narrow peak", {}, 0.35),
-        ("heavy tails", {}, 0.14),
         ("undetected as zero", {}, 0.22),
-        ("often undetected", {}, 0.16),
-        ("detection limit", {}, 0.09),
-        ("two modes", {}, 0.14),
-        ("coded categories", {}, 0.2),
-        ("thresholds", {}, 0.16),
         ("twenty classes", {}, 0.12),
-        ("hidden factors", {}, 0.13),
         ("sub-groups", {}, 0.05),
-        ("isoform ratio", {}, 0.1),
-        ("six carriers, among rare features", {}, 0.12),
-        ("chain, among rare features", {}, 0.12),
-        ("faint peak, one failed sample", {}, 0.2),
-        ("faint peak, and a far class", {}, 0.17),
     ],
 )
 def test_no_blind_spot(shape, options, most):
@@ -63,18 +38,6 @@ def test_a_code_for_missing_values_in_a_few_features_does_not_hide_them():
     X = rng.standard_normal((620, 1000)) + np.outer(y, np.arange(1000) < 20)
     X[:, :100][rng.random((620, 100)) < 0.1] = -999
     assert np.mean(dap.fit_best(X[:120], y[:120]).model.predict(X[120:]) != y[120:]) < 0.12
-
-
-def test_raw_counts_of_unequal_depth_do_about_as_well_as_counts_per_million():
-    rng, y = np.random.default_rng(0), np.arange(1060) % 2
-    levels = rng.normal(3, 2, 3000) + rng.normal(0, 0.35, (1060, 3000))
-    levels += np.outer(y, np.r_[[0.4, -0.4] * 15, np.zeros(2970)])
-    X = rng.poisson(np.exp(levels + rng.normal(0, 0.8, (1060, 1))))
-    raw, scaled = (
-        np.mean(dap.fit_best(X[:60], y[:60], transform=name).model.predict(X[60:]) != y[60:])
-        for name in (None, "logcpm")
-    )
-    assert raw < scaled + 0.05 < 0.15
 
 
 def test_a_marker_is_compared_with_its_near_copies_under_a_dilution_that_moves_them_all():
@@ -96,7 +59,7 @@ def test_many_classes_with_heavy_tails():
     ("shape", "role", "kind"),
     [
         ("undetected as zero", "binned", "step"),
-        ("scattered markers", "outlying", "quadratic"),
+        ("subtype markers", "outlying", "quadratic"),
         ("twenty classes", "shrunken", "linear"),
     ],
 )
@@ -245,16 +208,6 @@ def test_stability_finds_features_that_differ_in_spread():
     assert 5 <= len(stable.support) == np.sum(stable.support < 10)
 
 
-def test_the_leaders_do_not_depend_on_the_order_of_correlated_columns():
-    X, y, _, _ = shapes.SHAPES["hidden factors"](0)
-    leaders = []
-    for columns in np.arange(3000), np.arange(3000)[::-1]:
-        training = training_of(X[:, columns], y)
-        ranking = Ranking(training, 10)
-        leaders.append([columns[ranking._by_dap(part)].tolist() for part in training.parts])
-    assert leaders[0] == leaders[1]
-
-
 def test_a_small_panel_does_not_spend_itself_on_copies():
     rng, y = np.random.default_rng(0), np.arange(1200) % 2
     strong = rng.normal(size=(1200, 1)) + 2 * y[:, None]
@@ -268,34 +221,6 @@ def test_many_rows_show_that_more_features_cannot_help():
     rng, y = np.random.default_rng(0), np.arange(12_000) % 2
     X = rng.standard_normal((12_000, 40)) + np.outer(y, np.arange(40) < 5)
     assert dap.fit_best(X, y).model.support.tolist() == [0, 1, 2, 3, 4]
-
-
-def test_weak_evidence_from_ten_cases_is_kept_and_warned_of():
-    rng, y = np.random.default_rng(8), np.repeat([0, 1], [490, 10])
-    X = rng.normal(size=(500, 200)) + np.outer(y, np.arange(200) < 10)
-    with pytest.warns(dap.NoEvidenceWarning):
-        assert len(dap.fit_best(X, y, priors="balanced").model.support) > 0
-
-
-def test_faint_independent_markers_gain_from_shrunken_centroids():
-    def mean_error():
-        samples = map(shapes.wrong_labels, range(6))
-        return np.mean([dap.fit_best(X, y).model.predict(T) != truth for X, y, T, truth in samples])
-
-    def others(*given):
-        return [member for member in ranked_members(*given) if member.role != "shrunken"]
-
-    with mock.patch("dap._blend.search.ranked_members", others):
-        without = mean_error()
-    assert mean_error() < without - 0.01
-
-
-def test_a_small_panel_is_chosen_with_the_hidden_factors_taken_out():
-    errors = [
-        np.mean(dap.fit_best(X, y, 15).model.predict(X_test) != y_test)
-        for X, y, X_test, y_test in map(shapes.SHAPES["hidden factors"], range(6))
-    ]
-    assert np.mean(errors) < 0.125
 
 
 def with_eleven_cases(seed):

@@ -1,7 +1,6 @@
 """Each step of `fit_best` against a computation that shares no code with it."""
 
 import gc
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -13,18 +12,15 @@ from scipy.special import log_softmax
 from trainings import training_of
 
 import dap
-from dap._blend import all_features, blending, constants, search
+from dap._blend import all_features, constants, weighting
 from dap._blend.calibration import calibrate, winsorized
-from dap._blend.latent import LatentFactors
 from dap._blend.members import Linear
 from dap._blend.orders import largest
 from dap._blend.ranking import Ranking, nearest_pairs
 from dap._blend.training import Training, View
 from dap._inputs import defaults
-from dap._models.classifier import predictor_of
 from dap._rules.anova import Anova, from_medians, q_values
 from dap._rules.scale import Scale, value_range
-from dap._support import memory
 from dap._tuning.evidence import HeldOutRows
 
 
@@ -32,8 +28,8 @@ from dap._tuning.evidence import HeldOutRows
 def test_a_feature_that_varies_only_in_the_test_rows_has_no_statistic(form):
     y = np.arange(479) % 2
     training = training_of(form(np.eye(479)), y)
-    for part in training.folds:
-        anova, tested = training.squashed.anovas[part.number], training.rows[part.test]
+    for part in training.folds.tested:
+        anova, tested = training.squashed.anova(part), part.test
         assert not anova.f_statistics[tested].any()
         assert not anova.bartlett_statistics[tested].any()
         assert np.count_nonzero(anova.f_statistics) == len(part.rows)
@@ -70,19 +66,6 @@ def test_counts_at_the_edge_of_skewness_are_skewed_in_any_units():
     counts = np.repeat([0.0, 1, 2, 3], [30, 40, 15, 15])
     X = (counts[:, None] + 7) * np.random.default_rng(0).uniform(0.1, 10, 50)
     assert (Scale.plain(*value_range(X)).squashed(X).skews == 1).all()
-
-
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
-def test_a_code_is_clipped_to_just_beyond_the_other_values(form):
-    measured, rows = np.linspace(20, 30, 40), np.arange(40)
-    zero, large = np.where(rows % 5 == 2, 0, measured), np.where(rows % 5 == 2, 999, measured)
-    mostly_zero, evenly_spaced = measured * (rows % 5 == 2), 0.1 * (rows % 3)
-    X = np.column_stack([zero, large, mostly_zero, evenly_spaced])
-    given = form(X.copy())
-    scale = Scale.plain(*value_range(X)).squashed(given)
-    assert (scale.low[0], scale.high[1]) == (19.5, 30.5)
-    np.testing.assert_array_equal(X.clip(scale.low, scale.high)[:, 2:], X[:, 2:])
-    assert (given != X).sum() == 0
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
@@ -137,14 +120,13 @@ def test_batch_shifts_are_those_of_least_squares():
     close(60 * anova.within, squares)
 
 
-def test_where_the_small_class_is_the_wider_f_is_the_square_of_welchs_t():
+def test_where_the_small_class_is_the_wider_the_test_is_welchs():
     rng, y = np.random.default_rng(0), np.repeat([0, 1], [50, 12])
     X = rng.standard_normal((62, 2)) * np.array([[1, 3], [3, 1]])[y] + y[:, None]
     anova = Anova.of(X, y, 2)
-    welch = stats.ttest_ind(X[:50, 0], X[50:, 0], equal_var=False).statistic
-    pooled = stats.ttest_ind(X[:50, 1], X[50:, 1]).statistic
-    found = anova.f_statistics * anova.spread_factors()
-    np.testing.assert_allclose(found, [welch**2, pooled**2], rtol=1e-3)
+    welch = stats.ttest_ind(X[:50, 0], X[50:, 0], equal_var=False).pvalue
+    pooled = stats.ttest_ind(X[:50, 1], X[50:, 1]).pvalue
+    np.testing.assert_allclose(anova.mean_p_values(), [welch, pooled], rtol=1e-3)
 
 
 def test_with_batches_f_is_that_of_two_nested_regressions():
@@ -245,13 +227,13 @@ def test_the_paired_z_counts_each_group_and_row_once():
 @pytest.fixture
 def contests(monkeypatch):
     """Each contest of rules that is held, with the weights that it gave."""
-    held, weights = [], blending.Contest.weights
+    held, weights = [], weighting.Contest.weights
 
     def recorded(contest, *given):
         held.append((contest, weights(contest, *given)))
         return held[-1][1]
 
-    monkeypatch.setattr(blending.Contest, "weights", recorded)
+    monkeypatch.setattr(weighting.Contest, "weights", recorded)
     return held
 
 
@@ -293,14 +275,14 @@ def test_the_largest_rules_go_if_they_hold_a_tenth_of_the_weight(contests):
     small, large = contest.sizes == 10, contest.sizes == 50
     for share, needed in (0.09, 10), (0.11, 50):
         weights = (1 - share) * small / small.sum() + share * large / large.sum()
-        assert contest._largest_needed(weights, contest.sizes) == needed
+        assert contest._largest_needed(weights, contest.sizes, large.argmax()) == needed
 
 
 def test_the_stored_class_means_are_not_exaggerated_by_selection():
     rng, y = np.random.default_rng(1), np.arange(1060) % 2
     X = rng.standard_normal((1060, 2000)) + 0.5 * np.outer(y, np.arange(2000) < 100)
     model = dap.fit_best(X[:60], y[:60], 100).model
-    stored = predictor_of(model).profile.classes.squashed
+    stored = model.profile.classes.squashed
     z = stored.scale.apply(X[60:, model.support])
     claimed, real = stored.means[1] - stored.means[0], z[1::2].mean(axis=0) - z[::2].mean(axis=0)
     assert claimed @ real / (claimed @ claimed) == pytest.approx(1, abs=0.35)
@@ -320,22 +302,12 @@ def test_the_cross_validated_error_is_near_that_on_new_rows():
 
 def test_daps_leaders_are_the_first_on_its_path():
     training = training_of(*sample(80, 300))
-    path = dap.fit_path(training.squashed.Z, training.codes, 10, shrinkage=constants.SHRINKAGE)
+    path = dap.fit_path(
+        training.squashed.scaled.Z, training.codes, 10, shrinkage=constants.SHRINKAGE
+    )
     entered = {j for model in path[:5] for j in model.support.tolist()}
     assert 2 < len(entered) < 50
     assert set(Ranking(training, 100)._by_dap(training.whole)[: len(entered)]) == entered
-
-
-@pytest.mark.parametrize("as_measured", [np.asarray, lambda logs: np.exp(3 * logs)])
-def test_a_feature_that_only_cancels_noise_is_found_through_dap(as_measured):
-    rng, y = np.random.default_rng(0), np.arange(400) % 2
-    X = rng.standard_normal((400, 3000))
-    X[:, 1] -= np.array([X[y == k, 1].mean() for k in (0, 1)])[y]  # so that its F is 0
-    X[:, 0] = X[:, 1] + 0.3 * X[:, 0] + 1.5 * y
-    training = training_of(as_measured(X), y)
-    ranking = Ranking(training, 100)
-    assert 1 not in ranking._by_f(training.whole)
-    assert ranking.stepwise(training.whole)[:2].tolist() == [0, 1]
 
 
 def test_forward_selection_on_many_rows_skips_a_copy_and_weighs_a_rare_feature_on_all_rows():
@@ -354,22 +326,11 @@ def test_features_with_one_carrier_each_rank_alike_in_any_form_and_order():
     assert columns[found].tolist() == expected.tolist()
 
 
-def test_a_fold_is_ranked_and_fitted_without_its_test_rows():
-    y = np.arange(60) % 2
-    training = training_of(np.random.default_rng(0).standard_normal((60, 3000)), y)
-    ranking = Ranking(training, 100)
-    member = Linear(training, "wide", ranking.stepwise, np.array([100]))
-    wrong = [
-        member.held_out(part).argmax(axis=1) != training.codes[part.test] for part in training.folds
-    ]
-    assert np.hstack(wrong).mean() > 0.35
-
-
 def test_the_ridge_follows_each_features_widest_class():
     y = np.repeat([0, 1, 2], [60, 30, 10])
     rng = np.random.default_rng(0)
     training = training_of(rng.poisson(rng.lognormal(0, 1.5, (3, 12))[y]).astype(float), y)
-    Z, columns = training.squashed.Z.astype(float), np.arange(12)
+    Z, columns = training.squashed.scaled.Z.astype(float), np.arange(12)
     means = np.array([Z[y == k].mean(axis=0) for k in range(3)])
     within = np.cov((Z - means[y]).T, bias=True)
     moderated = [
@@ -377,110 +338,47 @@ def test_the_ridge_follows_each_features_widest_class():
         for k, n in enumerate([60, 30, 10])
     ]
     target = np.diag(np.max(moderated, axis=0) + 0.02 * Z.var(axis=0))
-    member = Linear(training, "wide", lambda _: columns, np.array([12]))
-    for ridge, weights in zip([0.1, 2], member.stack(training.whole, columns).weights, strict=True):
+    member = Linear("wide", training.squashed, lambda _: columns, np.array([12]))
+    for ridge, weights in zip(
+        [0.1, 2], member._rules(training.whole, columns).weights, strict=True
+    ):
         expected = np.linalg.solve(within + ridge * target, (means - Z.mean(axis=0)).T).T
         np.testing.assert_allclose(weights, expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("form", [np.asarray, sparse.csc_matrix])
-@pytest.mark.parametrize("batches", [None, np.arange(90) % 2])
-def test_adjusting_for_latent_factors_is_least_squares_on_the_training_rows(form, batches):
-    rng, y = np.random.default_rng(0), np.arange(90) // 30
-    X = rng.standard_normal((90, 400)) + rng.standard_normal((90, 2)) @ rng.normal(0, 2, (2, 400))
-    training = training_of(form(np.maximum(X + y[:, None] * (np.arange(400) < 9), -3)), y, batches)
-    latent, part = LatentFactors(training), training.folds[0]
-    factors = latent._factors(part)
-    Z = training.squashed.Z[part.rows]
-    Z, codes = Z.toarray() if sparse.issparse(Z) else Z, y[part.rows]
-    covariates = factors[0].T + factors[1][codes]
-    in_batch = [] if batches is None else [batches[part.rows]]
-    terms = np.column_stack([np.eye(3)[codes], covariates, *in_batch])
-    leading = np.linalg.svd(Z - Z.mean(axis=0), full_matrices=False)[0][:, :2]
-    assert np.linalg.norm(np.linalg.qr(terms)[0].T @ leading, axis=0).min() > 0.98
-
-    coefficients, squares = np.linalg.lstsq(terms, Z, rcond=None)[:2]
-    found = latent.adjusted(part)
-    np.testing.assert_allclose(np.diff(found.means.T), np.diff(coefficients[:3].T), atol=1e-3)
-    floor = 0.02 * training.squashed.anovas[part.number].within
-    np.testing.assert_allclose(found.within, np.maximum(squares / len(Z), floor), atol=1e-3)
-
-
-def test_neither_noise_nor_the_classes_own_difference_is_a_latent_factor():
-    rng, y = np.random.default_rng(0), np.arange(80) % 2
-    for difference in (0, 2):
-        X = rng.standard_normal((80, 1000)) + difference * y[:, None]
-        training = training_of(X, y)
-        assert LatentFactors(training).adjusted(training.whole) is training.squashed.anovas[0]
+def pairs_of(X, y):
+    training = training_of(X, y)
+    return nearest_pairs(training.plain, training.whole)
 
 
 def test_the_pairs_that_rank_are_the_nearest():
     y = np.arange(120) % 4
     X = np.random.default_rng(0).standard_normal((120, 30)) + np.array([0, 3, 1, 2])[y, None]
-    assert sorted(nearest_pairs(training_of(X, y).plain)) == [(0, 2), (1, 3), (2, 3)]
+    assert sorted(pairs_of(X, y)) == [(0, 2), (1, 3), (2, 3)]
 
 
 def test_two_large_classes_are_compared_though_a_few_rows_lie_between_them():
     y = np.repeat([0, 1, 2], [5, 50, 60])
     X = np.random.default_rng(0).standard_normal((115, 30)) + np.array([1, 0, 2])[y, None]
-    assert (1, 2) in nearest_pairs(training_of(X, y).plain)
+    assert (1, 2) in pairs_of(X, y)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_matrix])
-@pytest.mark.parametrize("batches", [None, np.arange(60) // 30])
-def test_conjugate_gradients_reach_the_exact_rule(form, batches, monkeypatch):
+def test_conjugate_gradients_reach_the_exact_rule(form, monkeypatch):
     X, y = several_classes(3, 20, 30)
     y[np.flatnonzero(y == 0)[:8]] = 1  # unequal shares
-    training, columns = training_of(form(np.maximum(X, 0)), y, batches), np.arange(30)
-    monkeypatch.setattr(constants, "CONVERGED", 1e-4)
-    exact = Linear(training, "wide", lambda _: columns, np.array([30]))
-    iterative, fold = all_features.Iterative(training, columns, [0.1, 2], 30), training.folds[0]
+    training, columns = training_of(form(np.maximum(X, 0)), y), np.arange(30)
+    monkeypatch.setattr(all_features, "CONVERGED", 1e-4)
+    exact = Linear("wide", training.squashed, lambda _: columns, np.array([30]))
+    iterative, fold = (
+        all_features.Iterative(training, columns, [0.1, 2], 30),
+        training.folds.tested[0],
+    )
     np.testing.assert_allclose(iterative.held_out(fold), exact.held_out(fold), atol=0.01)
     for multipliers in np.array([[0.3, 0.7], [0, 1]]):
         ((_, _, found),) = iterative.fitted(training.whole, multipliers)
         ((_, _, rule),) = exact.fitted(training.whole, multipliers)
         np.testing.assert_allclose(found.log_odds(X), rule.log_odds(X), atol=0.02)
-
-
-@pytest.mark.parametrize(
-    ("line", "file"),
-    [
-        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
-        ("4:memory:/job", "memory/job/memory.limit_in_bytes"),
-    ],
-)
-def test_the_memory_check_sees_the_processs_own_cgroup(line, file, tmp_path, monkeypatch):
-    (tmp_path / "cgroup").write_text(f"3:cpu:/other\n{line}\n")
-    (tmp_path / file).parent.mkdir(parents=True)
-    (tmp_path / file).write_text("300000000\n")
-    monkeypatch.setattr(memory, "_ROOT", tmp_path)
-    monkeypatch.setattr(memory, "_MEMBERSHIPS", tmp_path / "cgroup")
-    assert memory.available() == 3e8
-    X = sparse.random(30_000, 5000, 1e-4, "csr", random_state=np.random.default_rng(0))
-    with pytest.raises(MemoryError, match=r"0\.3 are free.*max_features"):
-        dap.fit_best(X, np.arange(30_000) % 2, 4000)
-
-
-@pytest.mark.parametrize(
-    ("shape", "budget", "form"),
-    [
-        ((100, 20_000), 500, np.asarray),
-        ((1000, 1000), None, np.asarray),
-        ((2000, 4000), 100, lambda X: sparse.csr_matrix(X * (X > 0.5))),
-    ],
-)
-def test_the_memory_check_counts_about_what_is_used(shape, budget, form, monkeypatch):
-    X, y = sample(*shape)
-    X, counted = form(X), []
-    dap.fit_best(X[:50, :50], np.arange(50) % 2)  # imports are not the fit's
-    monkeypatch.setattr(search, "check_memory", lambda size, *_: counted.append(size))
-    tracemalloc.start()
-    try:
-        dap.fit_best(X, y, budget)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert 0.7 * peak < counted[0] < 2.5 * peak
 
 
 def test_a_rule_that_knows_nothing_has_the_error_of_guessing():

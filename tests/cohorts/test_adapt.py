@@ -1,13 +1,12 @@
 """`model.adapt`, and the warning that calls for it."""
 
 import pickle
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from harness.shapes import SHAPES
+from harness.shapes import two_classes
 from scipy import sparse
 
 import dap
@@ -39,8 +38,8 @@ def error(model, X, y):
 def test_samples_in_other_units_do_not_move_the_rest_of_their_cohort(fit):
     model, (X, _) = fit(*draw([60, 60], 0)), draw([30, 30], 1)
     moved = elsewhere(X)
-    with_wild_rows = model.adapt(np.vstack([1000 * moved[:2], moved]))
-    expected = model.adapt(moved).predict_proba(moved)
+    with_wild_rows = model.adapt(np.vstack([1000 * moved[:2], moved]), priors="training")
+    expected = model.adapt(moved, priors="training").predict_proba(moved)
     np.testing.assert_allclose(with_wild_rows.predict_proba(moved), expected, atol=1e-6)
 
 
@@ -55,9 +54,9 @@ def test_the_few_controls_of_a_cohort_are_not_taken_for_wild_samples():
 def test_adapting_undoes_a_shift_and_can_be_saved(fit, counts, tmp_path):
     model, (X, y) = fit(*draw(counts, 0)), draw(3 * np.array(counts), 1)
     moved, before = elsewhere(X), model.predict_proba(X)
-    with pytest.warns(dap.DataWarning, match=r"model\.adapt\(X\).*training mix"):
+    with pytest.warns(dap.DataWarning, match=r"model\.adapt\(X, priors="):
         assert error(model, moved, y) > 0.3
-    adapted = model.adapt(moved)
+    adapted = model.adapt(moved, priors="training")
     assert type(adapted) is type(model)
     assert error(adapted, moved, y) < error(model, X, y) + 0.04
     np.testing.assert_array_equal(model.predict_proba(X), before)
@@ -66,7 +65,7 @@ def test_adapting_undoes_a_shift_and_can_be_saved(fit, counts, tmp_path):
         assert again.predict_proba(moved).tobytes() == adapted.predict_proba(moved).tobytes()
     np.testing.assert_allclose(adapted.predict_proba(moved[7]), adapted.predict_proba(moved)[7:8])
     third = elsewhere(X, 10)
-    assert error(adapted.adapt(third), third, y) < error(model, X, y) + 0.04
+    assert error(adapted.adapt(third, priors="training"), third, y) < error(model, X, y) + 0.04
 
 
 @pytest.mark.parametrize("fit", FITS)
@@ -75,49 +74,10 @@ def test_a_skewed_cohort_needs_its_mix_or_some_labels(fit):
     moved, controls = elsewhere(X), [0] * 10 + [None] * 290
     for given in ({"priors": {0: 0.1, 1: 0.9}}, {"y": controls}, {"y": y}):
         assert error(model.adapt(moved, **given), moved, y) < error(model, X, y) + 0.03
-    with pytest.warns(dap.DataWarning, match="looks like one class.*priors="):
-        assert error(model.adapt(moved[y == 1]), moved, y) > 0.25
+    for unknown in ({}, {"y": [None] * 300}):
+        with pytest.raises(ValueError, match=r"depends on its mix of classes.*priors=.*y="):
+            model.adapt(moved, **unknown)
     assert error(model.adapt(moved[y == 1], priors=[0, 1]), moved, y) < 0.1
-
-
-@pytest.mark.parametrize("fit", ["best", "paper"])
-@pytest.mark.parametrize("shape", ["counts", "faint correlation", "diffuse spread", "chain"])
-@pytest.mark.filterwarnings("ignore::dap.DegenerateFeatureWarning")
-def test_a_mixed_cohort_is_not_taken_for_one_class_where_means_differ_by_chance(shape, fit):
-    for seed in range(2):
-        X, y, cohort, _ = SHAPES[shape](seed)
-        model = FITS[fit](X, y)
-        for values in (cohort, 2 * cohort + 3):
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                model.adapt(values)
-            assert not caught
-
-
-def test_scores_that_vary_little_are_no_sign_of_one_class_where_the_calls_show_a_mix():
-    model, (X, _) = FITS["best"](*draw([60, 60], 0)), draw([100, 100], 1, effect=0.3)
-    X[:, :10] += 0.5  # so the classes are closer, about the same centre
-    assert model.adapt(X) is not model  # a warning would be an error
-    with pytest.warns(dap.DataWarning, match="looks like one class.*or the model transfers badly"):
-        model.adapt(elsewhere(X))
-
-
-@pytest.mark.parametrize("shifted", [False, True])
-def test_one_class_is_noticed_where_only_covariances_differ(shifted, tmp_path):
-    X, y, cohort, truth = SHAPES["correlation"](0)
-    dap.fit_best(X, y).model.save(tmp_path / "model.json")
-    cohort = (elsewhere(cohort) if shifted else cohort)[truth == 0]
-    with pytest.warns(dap.DataWarning, match="looks like one class"):
-        dap.load(tmp_path / "model.json").adapt(cohort)
-
-
-@pytest.mark.parametrize("counts", [[60, 60], [50, 40, 40]])
-@pytest.mark.parametrize("fit", [dap.fit_best, dap.fit_cv])
-def test_priors_do_not_make_a_cohort_look_like_one_class(fit, counts):
-    priors = np.append([0.02] * (len(counts) - 1), 1 - 0.02 * (len(counts) - 1))
-    model = fit(*draw(counts, 0, 0.6), priors=priors).model
-    cohort, _ = draw(counts, 1, 0.6)
-    assert model.adapt(cohort) is not model  # a warning would be an error
 
 
 def test_a_large_cohort_whose_classes_alternate_is_read_in_its_mix(monkeypatch):
@@ -125,17 +85,19 @@ def test_a_large_cohort_whose_classes_alternate_is_read_in_its_mix(monkeypatch):
     model, (X, y) = FITS["best"](*draw([60, 60], 0)), draw([500, 500], 1)
     in_pairs = np.arange(1000).reshape(2, 500).T.ravel()
     moved = elsewhere(X)[in_pairs]
-    assert error(model.adapt(moved), moved, y[in_pairs]) < error(model, X, y) + 0.02
+    assert (
+        error(model.adapt(moved, priors="training"), moved, y[in_pairs]) < error(model, X, y) + 0.02
+    )
 
 
 def test_bad_arguments():
     model, (X, _) = FITS["paper"](*draw([40, 40], 0)), draw([20, 20], 1)
     for arguments, message in [
-        ((X[:9],), "at least 10 samples"),
+        ((X[:9], None, "training"), "at least 10 samples"),
         ((X, ["case"] * 40), "the label 'case'"),
         ((X, [0, 1]), "40 rows but y has 2"),
         ((X, None, [0.5, 0.6]), "priors must be"),
-        ((X[:, :5],), "5 columns"),
+        ((X[:, :5], None, "training"), "5 columns"),
     ]:
         with pytest.raises(ValueError, match=message):
             model.adapt(*arguments)
@@ -145,12 +107,16 @@ def test_frames_sparse_matrices_and_gaps():
     (X, y), (new, truth) = draw([60, 60], 0), draw([90, 90], 1)
     frame = pd.DataFrame(np.exp(X)).add_prefix("g")
     model, cohort = dap.fit_best(frame, y, impute=True).model, 1000 * np.exp(new)
-    expected = model.adapt(cohort).predict_proba(cohort)
+    expected = model.adapt(cohort, priors="training").predict_proba(cohort)
     shuffled = pd.DataFrame(cohort).add_prefix("g").iloc[:, ::-1]
     for form in (sparse.csr_matrix(cohort), shuffled):
-        np.testing.assert_allclose(model.adapt(form).predict_proba(form), expected)
+        np.testing.assert_allclose(
+            model.adapt(form, priors="training").predict_proba(form), expected
+        )
     cohort[np.random.default_rng(0).random(cohort.shape) < 0.1] = np.nan
-    assert error(model.adapt(cohort), cohort, truth) < 0.1  # filled in the cohort's own units
+    assert (
+        error(model.adapt(cohort, priors="training"), cohort, truth) < 0.1
+    )  # filled in the cohort's own units
 
 
 @pytest.mark.filterwarnings("ignore::dap.DataWarning")
@@ -158,11 +124,11 @@ def test_frames_sparse_matrices_and_gaps():
 def test_models_of_the_last_release_adapt(name, tmp_path):
     model = dap.load(Path(__file__).parents[1] / f"release/4ff5348/{name}.model.json")
     X, _ = dap.datasets.simulate(p=12, n_per_class=24)  # what it was fitted on
-    model.adapt(elsewhere(X)).save(tmp_path / "adapted.json")
+    model.adapt(elsewhere(X), priors="training").save(tmp_path / "adapted.json")
     adapted = dap.load(tmp_path / "adapted.json")
-    np.testing.assert_allclose(
-        adapted.predict_proba(elsewhere(X)), model.predict_proba(X), atol=1e-6
-    )
+    tempered = model.priors * (model.predict_proba(X) / model.priors) ** 0.7
+    expected = tempered / tempered.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(adapted.predict_proba(elsewhere(X)), expected, atol=1e-6)
     with pytest.raises(ValueError, match="fit it again"):
         model.adapt(X, priors="balanced")
 
@@ -183,15 +149,26 @@ def test_a_feature_that_was_constant_in_the_cohort_is_no_longer_read(kind, value
     X, y = draw([40, 40], 0)
     model, cohort = FITS[kind](X, y), X.copy()
     cohort[:, model.support[0]] = value
-    adapted = model.adapt(cohort)
+    adapted = model.adapt(cohort, priors="training")
     np.testing.assert_allclose(adapted.predict_proba(X), adapted.predict_proba(cohort))
 
 
 def test_a_model_that_rests_on_two_modes_warns_of_a_cohort_with_one():
-    X, y, X_test, y_test = SHAPES["two modes"](0)
+    def two_modes(y, rng):
+        X = rng.standard_normal((len(y), 1000)) + 1.2 * np.outer(y, np.arange(1000) < 15)
+        return X + 8 * (rng.random(X.shape) < 0.5)
+
+    X, y, X_test, y_test = two_classes(two_modes, (60, 60), 0)
     model = dap.fit_best(X, y).model
     moved = elsewhere(X_test)
-    assert np.mean(model.adapt(moved).predict(moved) != y_test) < 0.15
+    assert np.mean(model.adapt(moved, priors="training").predict(moved) != y_test) < 0.15
     one_mode = np.where(X_test > 4.5, X_test - 8, X_test)
     with pytest.warns(dap.DataWarning, match="another shape.*batches"):
-        model.adapt(one_mode)
+        model.adapt(one_mode, priors="training")
+
+
+def test_calls_on_a_noisier_platform_are_seldom_sure_and_wrong():
+    model, (X, y) = FITS["best"](*draw([150, 150], 0, 1.7)), draw([150, 150], 1, 0.5)
+    probabilities = model.adapt(2 * X + 3, priors=[0.5, 0.5]).predict_proba(2 * X + 3)
+    sure = probabilities.max(axis=1) > 0.95
+    assert np.mean((probabilities.argmax(axis=1) != y)[sure]) < 0.08

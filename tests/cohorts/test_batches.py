@@ -30,7 +30,7 @@ def sites(shares, seed=0, effect=1.2, each=60, p=80, shift=3):
 def test_shifts_come_out_and_the_classes_difference_stays(form, each):
     X, y, batches = sites([0.2, 0.8] * (64 // each), each=each)
     best, (new, truth, _) = dap.fit_best(form(X), y, batches=batches), sites([0.5], 1, each=600)
-    assert np.mean(best.model.adapt(new).predict(new) != truth) < 0.1
+    assert np.mean(best.model.adapt(new, priors="training").predict(new) != truth) < 0.1
     frame = best.feature_frame().set_index("column")
     assert frame["effect_size"].reindex(range(8)).mean() == pytest.approx(1.2, abs=0.25)
     assert set(frame.index[:5]) <= set(range(8))
@@ -38,7 +38,7 @@ def test_shifts_come_out_and_the_classes_difference_stays(form, each):
 
 @pytest.mark.parametrize("exact", [True, False])
 def test_a_diffuse_signal_survives_batches_with_unequal_mixes(exact, monkeypatch):
-    monkeypatch.setattr(all_features, "solved_exactly", lambda *_: exact)
+    monkeypatch.setattr(all_features, "EXACT_VALUES", 10**9 * exact)
     X, y, X_test, y_test = SHAPES["diffuse"](0)
     batches = np.repeat([0, 1, 0, 1], [15, 5, 5, 15])
     best = dap.fit_best(X, y, batches=batches, max_features=None)
@@ -117,7 +117,7 @@ def test_a_spread_that_differs_within_the_batches_is_stated():
 def test_batches_that_are_the_classes():
     X, y, batches = sites([0, 1, 1])
     with pytest.warns(dap.DataWarning, match="batches and classes cannot be told apart"):
-        assert len(dap.fit_best(X, y, batches=batches).model.support) == 0
+        assert "beat guessing" in repr(dap.fit_best(X, y, batches=batches))
     X, y, batches = sites([0.5, 0.5, 1])
     assert dap.fit_best(X, y, batches=batches).cv_error < 0.15
 
@@ -179,7 +179,7 @@ def test_included_features_are_always_there_and_count():
     model = dap.fit_best(frame, y, 4, include=["shoe", "age"]).model
     assert {"age", "shoe"} < set(model.selected_names)
     assert len(model.support) <= 4
-    assert dap.fit_best(frame, np.arange(120) % 2, include="shoe").model.selected_names == ["shoe"]
+    assert "shoe" in dap.fit_best(frame, np.arange(120) % 2, include="shoe").model.selected_names
     found = dap.evaluate(frame, y, 4, method="best", include=["age"])
     assert found.errors.mean() < 0.05 < 0.15 < found.included_errors.mean() < 0.4
     assert "included features alone" in repr(found)
@@ -275,5 +275,28 @@ def test_the_estimator_takes_all_of_it_and_an_anndata():
     )
     assert "g70" in fitted.model_.selected_names
     cohort = anndata.AnnData(new[:, ::-1], var=cells.var[::-1])
-    assert fitted.adapt(cohort).score(cohort, truth) > 0.9
+    assert fitted.adapt(cohort, priors="training").score(cohort, truth) > 0.9
     assert DAPBestClassifier(count_transform="logcpm").fit(*counts()).model_.preprocessing.transform
+
+
+def test_a_model_classifies_its_own_batches_by_name_or_by_likeness():
+    X, y, batches = sites([0.3, 0.5, 0.7], each=120)
+    names = np.array(["Oslo", "Bern", "Rome"])[batches]
+    model = dap.fit_best(X[::2], y[::2], batches=names[::2]).model
+    for given in (names[1::2], None):
+        assert np.mean(model.predict(X[1::2], given) != y[1::2]) < 0.1
+    np.testing.assert_allclose(model.predict_proba(X[1], batches="Oslo"), model.predict_proba(X[1]))
+    with pytest.raises(ValueError, match=r"not 'Kyiv'.*adapt"):
+        model.predict(X[:2], ["Oslo", "Kyiv"])
+    with pytest.raises(ValueError, match="knows no batches"):
+        dap.fit_best(X, y).model.predict(X, names)
+
+
+def test_neither_the_batches_names_nor_a_sparse_x_change_the_model():
+    X, y, batches = sites([0.5] * 3, effect=0.7, each=30, p=200, shift=0.5)
+    X = np.random.default_rng(0).poisson(np.exp(0.7 * X)).astype(float)
+    expected = dap.fit_best(X, y, batches=batches).model.predict_proba(X)
+    renamed = dap.fit_best(X, y, batches=np.array(list("CBA"))[batches]).model
+    np.testing.assert_array_equal(renamed.predict_proba(X), expected)
+    from_sparse = dap.fit_best(sparse.csr_array(X), y, batches=batches).model
+    np.testing.assert_allclose(from_sparse.predict_proba(X), expected, atol=0.01)

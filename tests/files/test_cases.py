@@ -47,7 +47,7 @@ def case(tmp_path, monkeypatch):
         ),
         ("cls-starts-with-1", "fit x.gct --labels x.cls", 0, "0 = normal, 1 = tumour"),
         ("decimal-sample-names", FIT, 0, "12 samples (in columns)"),
-        ("description-as-name", FIT, 0, "first: A01_at"),
+        ("description-as-name", FIT, 0, "features: A01_at"),
         ("early-h5ad", "fit old.h5ad --label group", 0, "12 samples (in rows) and 6 features"),
         ("ensembl-versions", f"{FIT} --out m; predict m new.csv", 0, "of another version"),
         ("featurecounts-paths", "fit counts.txt --labels s.csv", 0, "bam/S01.sorted.bam to S01"),
@@ -58,7 +58,12 @@ def case(tmp_path, monkeypatch):
         ("geo-repeated-key", "fit m.txt --label treatment.1", 0, "24 h 6, 6 h 6"),
         ("gsea-text", "fit t.txt --labels t.cls", 0, "12 samples"),
         ("htseq-no-header", f"{FIT} --out m; predict m counts.txt", 1, "needs a header"),
-        ("id-column-ignored", "fit x.gct --labels s.csv --id-column Description", 0, "first: GA1"),
+        (
+            "id-column-ignored",
+            "fit x.gct --labels s.csv --id-column Description",
+            0,
+            "features: GA1",
+        ),
         (
             "id-column-ignored",
             "fit x.gct --labels s.csv --samples-in rows",
@@ -80,7 +85,7 @@ def case(tmp_path, monkeypatch):
         ("matrix-market", "fit matrix.mtx --label y", 1, "Matrix Market"),
         ("plus-minus-names", FIT, 0, "not in the label sheet: D3_GFP+"),
         ("predict-other-scale", f"{FIT} --out m; predict m unlogged.csv", 0, "look not logged"),
-        ("repeated-subjects", "fit t.csv --label group", 0, "whole with --groups subject"),
+        ("repeated-subjects", "fit t.csv --label group", 0, "--no-groups"),
         (
             "repeated-subjects",
             "evaluate t.csv --label group --splits 10 --groups subject",

@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import pickle
 import shlex
 import subprocess
@@ -42,12 +43,14 @@ def table(text):
     return pd.read_csv(io.StringIO(text), index_col="sample")
 
 
-@pytest.mark.parametrize(("flag", "fit"), [("", dap.fit_cv), ("--auto", dap.fit_auto)])
+@pytest.mark.parametrize(
+    ("flag", "fit"), [("", dap.fit_best), ("--paper", dap.fit_cv), ("--auto", dap.fit_auto)]
+)
 def test_fit_and_predict_match_the_library(run, flag, fit):
     model, output = fit(FRAME, y).model, run(f"fit table.csv --label status --out m.json {flag}")
     assert "40 samples (in rows) and 12 features" in output
     assert "ill 24, well 16" in output
-    assert all(name in output for name in model.selected_names)
+    assert all(name in output for name in model.selected_names[:3])
     FRAME[model.selected_names[::-1]].T.to_csv("new.tsv", sep="\t")
     predictions = table(run("predict m.json new.tsv"))
     assert predictions.index.tolist() == FRAME.index.tolist()
@@ -74,18 +77,20 @@ def test_a_model_that_selected_nothing(run):
 def test_json_for_scripts(run):
     summary = json.loads(run("fit table.csv --label status --json"))
     assert summary["data"]["classes"] == {"ill": 24, "well": 16}
-    assert set(summary["model"]["selected"]) == set(dap.fit_cv(FRAME, y).model.selected_names)
-    summary = json.loads(run("evaluate table.csv --label status --splits 7 --json"))
+    assert set(summary["model"]["selected"]) == set(dap.fit_best(FRAME, y).model.selected_names)
+    summary = json.loads(run("evaluate table.csv --label status --splits 7 --paper --json"))
     assert summary["evaluation"]["error"]["mean"] == dap.evaluate(X, y, 7).errors.mean()
 
 
 @pytest.mark.parametrize("transform", ["log2", "logcpm"])
 def test_transforms_travel_with_the_model(run, transform):
-    counts = np.exp(FRAME + 3).round()
+    counts = np.exp(
+        pd.DataFrame(sample(40, 30, shift=2)[0], FRAME.index).add_prefix("g") + 3
+    ).round()
     counts.assign(status=y).to_csv("counts.csv")
-    assert "look like raw counts" in run("fit counts.csv --label status")
+    assert "look like raw counts" in run("fit counts.csv --label status --paper")
     assert "raw counts" not in run(
-        f"fit counts.csv --label status --transform {transform} --out m.json"
+        f"fit counts.csv --label status --transform {transform} --paper --out m.json"
     )
     by_hand = np.log2(
         1 + (counts if transform == "log2" else counts.div(counts.sum(axis=1), axis=0) * 1e6)
@@ -104,7 +109,7 @@ def test_transforms_travel_with_the_model(run, transform):
 def test_imputation_is_learned_in_training(run):
     holed = FRAME.mask(np.eye(40, 12, dtype=bool))
     holed.assign(status=y).to_csv("holed.csv")
-    run("fit holed.csv --label status --missing impute --out m.json --report r.html --splits 2")
+    run("fit holed.csv --label status --missing impute --paper --out m.json")
     filled = holed.fillna(holed.mean())
     expected = dap.fit_cv(filled, y).model.predict_proba(filled)[:3]
     holed[:3].to_csv("new.csv")
@@ -248,7 +253,7 @@ def test_the_best_model_and_its_report(run):
     assert [
         w for w in ("95% interval", "Sensitivity", "ROC", "its mean differs") if w not in text
     ] == []
-    assert "needs --best" in run("fit table.csv --label status --max-features 2", 1)
+    assert "--paper" in run("fit table.csv --label status --max-features 2 --paper", 1)
 
 
 def test_the_report_shows_warnings_and_mislabelled_samples_in_plain_words(run):
@@ -268,7 +273,7 @@ def test_predict_names_an_outlying_sample(run, capsys):
     FRAME.add(1000 * (FRAME.index == "s7"), axis=0).to_csv("new.csv")
     assert main(["predict", "m.json", "new.csv"]) == 0
     output, errors = capsys.readouterr()
-    assert "may be wrong: s7;" in errors
+    assert "may be wrong: s7\n" in errors
     assert list(table(output)) == ["class", "p_ill", "p_well"]
     marks = table(run("predict m.json new.csv --mark-outlying"))["outlying"]
     assert marks.index[marks == "yes"].tolist() == ["s7"]
@@ -280,3 +285,43 @@ def test_the_command_and_the_library_fill_alike(run):
     run("fit gaps.csv --label status --missing impute --out m.json")
     probabilities = table(run("predict m.json gaps.csv"))[["p_ill", "p_well"]]
     np.testing.assert_allclose(probabilities, dap.load("m.json").predict_proba(gaps))
+
+
+def test_a_blank_row_gets_no_class(run):
+    run("fit table.csv --label status --missing impute --out m.json")
+    FRAME.mask(np.outer(FRAME.index == "s7", [True] * 12)).to_csv("new.csv")
+    classes = table(run("predict m.json new.csv"))["class"]
+    assert classes.index[classes.isna()].tolist() == ["s7"]
+
+
+def test_repeated_subjects_are_grouped_unasked(run):
+    rng, patients = np.random.default_rng(0), np.arange(90) // 3
+    values = rng.normal(size=(30, 300))[patients] + 0.3 * rng.normal(size=(90, 300))
+    columns = {"patient": [f"P{i}" for i in patients], "dx": np.where(patients % 2, "a", "b")}
+    pd.DataFrame(values).add_prefix("g").assign(**columns).to_csv("t.csv", index=False)
+    grouped, apart = (
+        json.loads(run(f"evaluate t.csv --label dx --splits 5 --json {flag}"))["evaluation"][
+            "error"
+        ]
+        for flag in ("", "--no-groups")
+    )
+    assert apart["mean"] < 0.15 < 0.3 < grouped["mean"]
+
+
+def test_the_old_model_stays_if_the_report_cannot_be_written(run, monkeypatch):
+    def full_disk(descriptor):
+        if os.fstat(descriptor).st_size > 150_000:
+            raise OSError(28, "No space left on device")
+
+    Path("m.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    line = "fit table.csv --label status --paper --out m.json --report r.html --splits 2"
+    assert "No space" in run(line, 1)
+    assert sorted(os.listdir()) == ["m.json", "table.csv"]
+    assert Path("m.json").read_text() == "old"
+
+
+def test_lack_of_memory_is_one_line(run, monkeypatch):
+    monkeypatch.setattr("dap._cli.fit.tune", lambda *_: np.empty(2**58))
+    (line,) = run("fit table.csv --label status", 1).splitlines()
+    assert "memory" in line

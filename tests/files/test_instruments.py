@@ -16,7 +16,6 @@ import pytest
 import scipy.io
 from scipy import sparse
 
-import dap
 from dap._cli import main
 from dap.io import read
 
@@ -123,7 +122,7 @@ def test_several_columns_for_each_sample(run):
     fit = "fit proteinGroups.txt --labels s.csv --transform log2"
     printed = run("maxquant-msms-count", fit, status=1)
     assert "MS/MS count" in printed.err
-    assert "first: Q90000" in run(None, f"{fit} {suggested(printed, '--sample-prefix')}").out
+    assert "features: Q90000" in run(None, f"{fit} {suggested(printed, '--sample-prefix')}").out
     table = pd.read_csv("proteinGroups.txt", sep="\t")
     data = read("proteinGroups.txt", "s.csv", sample_prefix="LFQ intensity")
     np.testing.assert_array_equal(data.X.T, table.filter(like="LFQ"))
@@ -148,13 +147,12 @@ def test_unlabelled_samples_are_classified_and_their_p_values_are_not(run):
     )
 
 
-def test_an_empty_model_predicts_on_its_own_file(run):
+def test_a_mostly_blank_table(run):
     printed = run(
         "mostly-blank-table",
-        "fit t.tsv --labels s.csv --read-as blank=0 --best --out m",
+        "fit t.tsv --labels s.csv --read-as blank=0 --out m",
         "predict m t.tsv",
     )
-    assert len(dap.load("m").support) == 0
     assert len(classes(printed)) == 12
     blanks = np.isnan(read("t.tsv", "s.csv", missing="keep").X)
     np.testing.assert_array_equal(read("t.tsv", "s.csv", read_as={"blank": 0}).X == 0, blanks)
@@ -218,7 +216,7 @@ def test_words_among_numbers(run):
         "7 value(s) are missing"
         in run(None, f"fit t.csv --label group {suggested(printed, '--read-as')}", status=1).err
     )
-    fit = "fit t.csv --label group --read-as Undetermined=40 --out m"
+    fit = "fit t.csv --label group --read-as Undetermined=40 --paper --out m"
     assert classes(run(None, fit, "predict m t.csv")) == ["tumour"] * 5 + ["normal"] * 7
     Path("low.csv").write_text(Path("t.csv").read_text().replace("Undetermined", "<0.5"))
     assert np.sum(read("low.csv", label="group", read_as={"<*": 0.25}).X == 0.25) == 7
@@ -240,7 +238,7 @@ def test_long_tables(run):
     table.assign(Count=table["NPX"] * 9).to_csv("two.csv", index=False)
     printed = run(None, "fit two.csv --label group", status=1)
     assert "--long SampleID Assay NPX (other values: Count)" in printed.err
-    assert "first: GA1" in run(None, "fit two.csv --label group --long SampleID Assay Count").out
+    assert "features: GA1" in run(None, "fit two.csv --label group --long SampleID Assay Count").out
 
 
 def test_a_long_table_gives_each_sample_one_label(run):
@@ -265,7 +263,7 @@ def test_subjects_by_visits_are_no_long_table(run):
 
 
 def test_a_warning_comes_once_and_names_the_sample(run):
-    printed = run("wild-cell-place", "fit t.csv --label group")
+    printed = run("wild-cell-place", "fit t.csv --label group --paper")
     assert (printed.out + printed.err).count("30 at sample 'S03', feature 'GA1'") == 1
 
 
@@ -315,8 +313,8 @@ def test_cohorts_from_the_command_line(run):
     table.iloc[:, 81:82].to_csv("one.csv")
     sheet.assign(known=np.where(sheet.index < 90, status, "")).to_csv("s.csv", index=False)
     fit = "fit t.csv --labels s.csv --label status --batches site --include age"
-    assert "needs --best" in run(None, fit, status=1).err
-    printed = run(None, f"{fit} --best --out m --report r.html --json")
+    assert "--paper" in run(None, f"{fit} --paper", status=1).err
+    printed = run(None, f"{fit} --out m --report r.html --json")
     assert json.loads(printed.out)["evaluation"]["positive"] == "cancer"
     page = Path("r.html").read_text("utf-8")
     for words in (
@@ -328,8 +326,14 @@ def test_cohorts_from_the_command_line(run):
     ):
         assert words in page
     assert "--labels" in run(None, "predict m new.csv", status=1).err
-    assert "--adapt" in run(None, "predict m new.csv --labels s.csv").err
-    for flags in ("--save-adapted m2", "--label known", "--cohort-mix cancer=0.5 healthy=0.5"):
+    assert "--adapt" in run(None, "predict m new.csv --labels s.csv", status=1).err
+    assert np.mean(classes(run(None, "predict m t.csv --labels s.csv")) == status[:80]) > 0.9
+    assert "--cohort-mix" in run(None, "predict m new.csv --labels s.csv --adapt", status=1).err
+    for flags in (
+        "--cohort-mix training --save-adapted m2",
+        "--label known",
+        "--cohort-mix cancer=0.5 healthy=0.5",
+    ):
         found = classes(run(None, f"predict m new.csv --labels s.csv --adapt {flags}"))
         assert np.mean(found == status[80:]) > 0.9
     assert classes(run(None, "predict m2 one.csv --labels s.csv")) == ["cancer"]

@@ -71,7 +71,7 @@ def test_layers_are_offered():
 
 
 def test_a_library_cannot_spare_its_large_genes():
-    command = "fit cells.h5ad --label type --layer counts --transform logcp10k --out m"
+    command = "fit cells.h5ad --label type --layer counts --transform logcp10k --paper --out m"
     assert main(command.split()) == 0
     model = dap.load("m")
     with pytest.raises(ValueError, match="logcp10k needs for each sample's total"):

@@ -241,7 +241,7 @@ def test_missing_values(word, samples_in, write):
             text(renamed(cells("rows"), {X[3, 2]: "<0.1"})),
             "'<0.1' at sample 'TCGA-03', feature 'HLA-A'",
         ),
-        (text(renamed(cells("rows"), {X[3, 2]: "Inf"})), "infinite value at sample 'TCGA-03'"),
+        (text(renamed(cells("rows"), {X[3, 2]: "Inf"})), "'TCGA-03', feature 'HLA-A' is infinite"),
         (text(cells("rows")).replace(str(X[3, 2]), "1,5"), "line 5 has more fields"),
         (text(cells("rows")).replace("TCGA-03", '"TCGA-03'), "quote"),
         (text(numbers(cells("rows"), lambda v: f"{round(v):,}"), "\t"), "decimal="),
@@ -296,14 +296,8 @@ def test_other_code_pages(write):
     plain = text(cells("rows")).replace("é", "e")
     cyrillic = write(plain.replace("tumour", "Опухоль").encode("cp1251"))
     assert read(cyrillic, label="status").y[0] == "Опухоль"
-    mixed = write(text(cells("rows")).encode().replace(b"TCGA-01", b"Zo\xeb"))
-    assert (read(mixed, label="status").samples[1], read(mixed, label="status").features) == (
-        "Zoë",
-        GENES,
-    )
     chinese = write(plain.replace("tumour", "肿瘤组织").encode("gbk"))
-    with pytest.raises(ValueError, match=r"gbk reads '肿瘤组织'.*encoding="):
-        read(chinese, label="status")
+    assert any("not UTF-8" in n and "encoding=" in n for n in read(chinese, label="status").notes)
     assert read(chinese, label="status", encoding="gbk").y[0] == "肿瘤组织"
 
 
@@ -381,7 +375,7 @@ def test_values_that_equal_numeric_headings_are_no_header(write):
     assert len(read(write(text(rows)), label="status").X) == 12
 
 
-def test_a_covariate_from_the_sheet_must_be_in_numbers(write):
+def test_a_covariate_from_the_sheet_is_numbers_or_two_words(write):
     file = write(text(without_labels("rows")))
 
     def with_sex(*codes):
@@ -389,5 +383,6 @@ def test_a_covariate_from_the_sheet_must_be_in_numbers(write):
         return read(file, write(text(sheet), "sheet"), "status", covariates=["sex"])
 
     assert with_sex(0, 1, 1).X[:, -1].tolist() == [0, 1, 1] * 4
-    with pytest.raises(ValueError, match="'sex' must be coded as numbers, but has 'F', 'M'"):
-        with_sex("F", "M", "M")
+    assert with_sex("F", "M", "M").X[:, -1].tolist() == [0, 1, 1] * 4
+    with pytest.raises(ValueError, match=r"'sex'.*'F', 'M', 'X'"):
+        with_sex("F", "M", "X")

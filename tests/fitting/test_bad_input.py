@@ -63,7 +63,7 @@ def test_bad_data(data, labels, message):
         "select": ["max", None],
         "seed": [-1, "a"],
         "n_jobs": [0, 1.5],
-        "shrinkage": [-0.1, np.inf, [], [0, -1], None],
+        "shrinkage": [-0.1, np.inf, [], [0, -1]],
         "rule": ["linear", []],
         "scoring": ["accuracy"],
         "priors": [[0.5], [0.5, 0.6], [0, 1], {"a": 0.5, "b": 0.5}, "equal"],

@@ -9,10 +9,9 @@ from sklearn import metrics
 
 import dap
 from dap._kernel import calibrate_cells
-from dap._models.classifier import predictor_of
 from dap._paper.selection import sparsest_level
 from dap._rules.calibration import compress, smoothed_targets
-from dap._rules.coupling import class_pairs, couple
+from dap._rules.coupling import add_pair, class_pairs, coupled
 from dap._rules.features import GRID
 from dap._tuning.scoring import auc
 from dap.datasets import simulate, simulate_counts
@@ -32,7 +31,7 @@ def regularized_qda(train, labels, test, pooling, diagonal):
 
 def test_the_feature_rule_is_regularized_qda_in_the_model_and_in_every_fold():
     cv = dap.fit_cv(X, y, 20, FOLDS, rule="features", lambda_min_ratio=0.03)
-    (chosen,) = predictor_of(cv.model).decision.rule.regularizations
+    (chosen,) = cv.model.decision.rule.regularizations
     assert cv.rule == "features"
     assert chosen in GRID
     values = X[:, cv.model.support]
@@ -121,7 +120,8 @@ def test_calibration_mends_probabilities_and_keeps_predictions():
 def test_fit_auto_classifies_counts_where_the_paper_cannot():
     counts, labels = simulate_counts(n_per_class=240, seed=7)
     train = np.arange(480) % 6 == 0
-    auto, paper = (fit(counts[train], labels[train]) for fit in (dap.fit_auto, dap.fit_cv))
+    auto = dap.fit_auto(counts[train], labels[train])
+    paper = dap.fit_cv(counts[train], labels[train], shrinkage=0)
     assert auto.shrinkage > 0
     assert np.mean(auto.model.predict(counts[~train]) != labels[~train]) < 0.12
     assert np.mean(paper.model.predict(counts[~train]) != labels[~train]) > 0.3
@@ -137,7 +137,10 @@ def test_level_evidence_goes_to_the_sparser_model(handicap, chosen):
 
 def test_coupling_recovers_consistent_probabilities():
     p = np.random.default_rng(0).dirichlet(np.ones(5), 7).T
-    np.testing.assert_allclose(couple((np.log(p[j] / p[i]) for i, j in class_pairs(5)), 5), p)
+    against = np.ones_like(p)
+    for i, j in class_pairs(5):
+        add_pair(against, (i, j), np.log(p[j] / p[i]))
+    np.testing.assert_allclose(coupled(against), p)
 
 
 @pytest.mark.parametrize("scoring", ["error", "balanced_error", "auc", "brier", "log_loss"])

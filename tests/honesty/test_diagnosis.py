@@ -46,15 +46,6 @@ def test_sensitivity_is_that_of_the_confusion_matrix():
     assert [found.specificity, found.sensitivity] == pytest.approx(right)
 
 
-def test_the_intervals_allow_for_an_empty_model():
-    X, y = np.random.default_rng(0).normal(size=(50, 20)), np.repeat([0, 1], 25)
-    X[y == 1, :3] += 0.9  # so faint that only some splits keep a model
-    found = dap.evaluate(X, y, 10, method="best", seed=1)
-    assert 0 == found.n_selected.min() < found.n_selected.max()
-    assert found.sensitivity_interval[0] == 0 < found.sensitivity
-    assert found.specificity_interval[1] == 1 > found.specificity
-
-
 def test_three_cohorts_that_agree_give_an_interval_that_says_something():
     X, y = sample(300, 10, shift=1.5)
     found = dap.evaluate(X, y, method="best", batches=np.arange(300) % 3)

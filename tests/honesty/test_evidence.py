@@ -12,18 +12,6 @@ from dap._tuning.evidence import HeldOutRows
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-@pytest.mark.parametrize("copies", [1, 3])
-def test_the_gain_gets_welchs_t_with_the_classes_as_strata(copies):
-    rng, y = np.random.default_rng(0), np.repeat([0, 1], [40, 10])
-    gains = rng.normal(np.where(y, 2, 0.1), np.where(y, 2, 0.2))
-    welch = stats.ttest_ind(0.8 * gains[y == 0], -0.2 * gains[y == 1], equal_var=False)
-    subjects = np.repeat(np.arange(50), copies)
-    rows = HeldOutRows.of(y[subjects], np.arange(len(subjects)), None, subjects)
-    expected = stats.norm.isf(welch.pvalue / 2)
-    assert rows._welch_z(gains[subjects]) == pytest.approx(expected, rel=0.04)
-    assert rows._welch_z(-gains[subjects]) == pytest.approx(-expected, rel=0.04)
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_five_cases_that_stand_far_apart_are_evidence(seed):
     y = np.repeat([0, 1], [95, 5])

@@ -20,7 +20,13 @@ GROUPS = np.arange(60) // 3
 
 @pytest.mark.filterwarnings("ignore::dap.DegenerateFeatureWarning")
 @parametrize_with_checks(
-    [DAPClassifier(), DAPClassifierCV(), DAPClassifierCV(auto=True), DAPBestClassifier()]
+    [
+        DAPClassifier(),
+        DAPClassifierCV(),
+        DAPClassifierCV(method="auto"),
+        DAPBestClassifier(),
+        DAPBestClassifier(linear=True),
+    ]
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -30,7 +36,7 @@ def test_adapters_give_the_functions_results():
     for estimator, model in [
         (DAPClassifier(0.3, shrinkage=0.1), dap.fit(X, y, 0.3, shrinkage=0.1)),
         (DAPClassifierCV(), dap.fit_cv(X, y).model),
-        (DAPClassifierCV(auto=True, random_state=2), dap.fit_auto(X, y, seed=2).model),
+        (DAPClassifierCV(method="auto", random_state=2), dap.fit_auto(X, y, seed=2).model),
         (DAPBestClassifier(5), dap.fit_best(X, y, 5).model),
     ]:
         np.testing.assert_array_equal(estimator.fit(X, y).predict_proba(X), model.predict_proba(X))

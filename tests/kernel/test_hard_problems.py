@@ -7,8 +7,6 @@ from scipy import sparse
 
 import dap
 from dap._kernel import add_odds, backends, calibrate_cells, use_backend
-from dap._paper import trial
-from dap._support import memory, progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:dap", "error::dap.ConvergenceWarning")
 
@@ -82,7 +80,7 @@ def test_many_classes_agree_on_threads_and_without_kept_odds(form, monkeypatch):
     options = {"lambdas": 12, "shrinkage": [1, 1e3, 0.3]}
     expected = dap.fit_auto(form(X), y, **options)
     assert expected.shrinkage != 0.3  # or the last trial, which is always kept, would serve
-    monkeypatch.setattr(trial, "KEPT_BYTES", 0)
+    monkeypatch.setattr("dap._paper.held_out.KEPT_BYTES", 0)
     again = dap.fit_auto(form(X), y, n_jobs=3, **options)
     np.testing.assert_array_equal(again.scores, expected.scores)
     np.testing.assert_allclose(
@@ -90,22 +88,16 @@ def test_many_classes_agree_on_threads_and_without_kept_odds(form, monkeypatch):
     )
 
 
-@pytest.mark.parametrize("fit", [dap.fit_auto, dap.fit_best])
-def test_a_fit_too_large_for_memory_says_so_at_the_start(fit, monkeypatch):
-    monkeypatch.setattr(memory, "_TRIFLE", 0)
-    monkeypatch.setattr(memory, "available", lambda: 1000)
-    monkeypatch.setattr("dap._paper.solving.Solver", None)  # any solving would fail otherwise
-    with pytest.raises(MemoryError, match=r"needs about .* GB"):
-        fit(*several_classes())
-
-
-def test_free_memory_is_found():
-    assert 1e7 < memory.available() < 1e15
+@pytest.mark.parametrize("fit", [dap.fit_path, dap.fit_cv, dap.fit_auto])
+def test_too_many_classes_for_pairs_are_refused(fit):
+    X, y = np.random.default_rng(0).normal(size=(2500, 5)), np.arange(2500) % 500
+    with pytest.raises(ValueError, match=r"there are 500; fit_best"):
+        fit(X, y)
 
 
 @pytest.mark.parametrize("fit", [dap.fit_path, dap.fit_cv, dap.fit_best])
 def test_a_long_fit_shows_progress_on_a_terminal_only(fit, capsys, monkeypatch):
-    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr("dap._support.progress.DELAY", 0)
     fit(*several_classes())
     assert capsys.readouterr().err == ""
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)

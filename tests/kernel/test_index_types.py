@@ -44,7 +44,7 @@ def everything(X, y, groups):
     results = []
     for fit in (dap.fit_cv, dap.fit_auto, dap.fit_best):
         model = fit(X, y, groups=groups).model
-        results += [model.predict_proba(X), model.adapt(X).predict_proba(X)]
+        results += [model.predict_proba(X), model.adapt(X, priors="training").predict_proba(X)]
     results.append(dap.fit_best(X, y, None, batches=np.arange(len(y)) % 2, include=[3]).cv_error)
     results.append(dap.fit_path(X, y, 5).gaps)
     results.append(dap.stability(X, y, 2, groups=groups).frequencies)

@@ -51,7 +51,7 @@ def test_read_only_memory_maps(tmp_path, dtype, order):
 
 @pytest.mark.filterwarnings("ignore::dap.DegenerateFeatureWarning")
 def test_sparse_is_never_densified():
-    rng, n = np.random.default_rng(0), 4000
+    rng, n = np.random.default_rng(0), 6000
     X = sparse.csr_matrix((rng.random(20 * n), rng.integers(n, size=(2, 20 * n))), (n, n))
     tracemalloc.start()
     try:

@@ -144,13 +144,6 @@ def test_columns_are_put_on_their_scale(dtype, unit, squash):
     np.testing.assert_allclose(Z.mean(axis=1), 0, atol=1e-6)
     np.testing.assert_allclose(Z.std(axis=1), np.arange(9) != 4, 1e-5)
 
-    counts, z = np.array([30, 11], np.intp), scale.apply(X)
-    values = X.T.astype(float, order="C")
-    means, within, residuals = kernel.scaled_classes(values, counts, scale.table, squash)
-    np.testing.assert_allclose(means, [z[:30].mean(axis=0), z[30:].mean(axis=0)], atol=1e-6)
-    np.testing.assert_allclose(residuals.T * 41**0.5, z - means.repeat(counts, axis=0), atol=1e-5)
-    np.testing.assert_allclose(within, np.linalg.norm(residuals, axis=1))
-
 
 def sparse_columns(m, n, dtype):
     """From an empty column to a full one."""
@@ -198,7 +191,7 @@ def test_temperature_scaling_reports_the_losses_of_its_own_fit(n_classes, n):
     scores = normals(4, n_classes, n) + np.float32([0, 1, 3, 1e6])[:, None, None] * truth
     log_priors = np.log(np.full(n_classes, 1 / n_classes))
     slopes, offsets, losses, errors = kernel.scale_temperatures(
-        scores, codes, weights, log_priors, 2
+        scores, codes, weights, log_priors, 2, 0
     )
     chances = softmax(slopes[:, None, None] * scores + offsets[:, :, None], axis=1)
     np.testing.assert_allclose(losses, ((chances - truth) ** 2).sum(axis=1) / 2, atol=1e-5)

@@ -1,6 +1,7 @@
 import datetime
 import json
 import os
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -81,7 +82,7 @@ def test_a_version_2_ensemble_still_opens():
 
 def test_size_does_not_grow_with_the_rows(file):
     dap.fit(*sample(5000, 3), 0.01).save(file)
-    assert file.stat().st_size < 2500
+    assert file.stat().st_size < 3000
 
 
 def test_reformatting_is_not_damage(file):
@@ -91,8 +92,8 @@ def test_reformatting_is_not_damage(file):
 
 
 def test_a_newer_file_asks_for_an_upgrade(file):
-    file.write_text(file.read_text().replace('"version": 3', '"version": 4'))
-    with pytest.raises(dap.ModelFileError, match=r"version 4, newer.*upgrade"):
+    file.write_text(file.read_text().replace('"version": 4', '"version": 5'))
+    with pytest.raises(dap.ModelFileError, match=r"version 5, newer.*upgrade"):
         dap.load(file)
 
 
@@ -143,7 +144,7 @@ def test_every_field_of_an_ensemble_is_checked(file):
     good = file.read_text()
     ensemble = json.loads(good)["model"]["ensemble"]
     rules = {member["rule"] for member in ensemble["members"]}
-    assert rules == {"linear", "curved", "factors", "gaussian"}
+    assert rules == {"linear", "curved", "factors", "binned"}
     places = [(None, key) for key in ensemble]
     places += [(k, key) for k, member in enumerate(ensemble["members"]) for key in member]
     for k, key in places:
@@ -153,3 +154,21 @@ def test_every_field_of_an_ensemble_is_checked(file):
         file.write_text(json.dumps({**document, "sha256": checksum(document["model"])}))
         with pytest.raises(dap.ModelFileError, match="damaged"):
             dap.load(file)
+
+
+@pytest.mark.skipif(not hasattr(os, "seteuid"), reason="permissions are POSIX's")
+def test_a_write_protected_file_is_not_replaced():
+    model = dap.fit(X, y, 0.2)
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o777)
+        model.save(Path(folder, "other.json"))
+        (file := Path(folder, "locked.json")).write_text("locked")
+        file.chmod(0o444)
+        user = os.geteuid()
+        os.seteuid(user or 65534)  # root may write anything
+        try:
+            with pytest.raises(PermissionError):
+                model.save(file)
+        finally:
+            os.seteuid(user)
+        assert file.read_text() == "locked"

@@ -1,9 +1,6 @@
 """The same results on threads, processes and a real Dask cluster on loopback."""
 
 import os
-import pickle
-import platform
-import subprocess
 import sys
 import threading
 import time
@@ -15,13 +12,13 @@ from distributed import Client, LocalCluster
 from oracle import sample
 
 import dap
-from dap._resampling import processes, runner
+from dap._resampling import runner
 from dap._support import progress
 from dap._tuning.diagnostics import Diagnostics
 
 X, y = sample(50, 100)
 CALLS = [
-    lambda **how: dap.evaluate(X, y, 6, auto=True, seed=5, **how),
+    lambda **how: dap.evaluate(X, y, 6, method="auto", seed=5, **how),
     lambda **how: dap.evaluate(X, y, 3, method="best", seed=5, **how),
     lambda **how: dap.stability(X, y, 6, seed=5, **how),
     lambda **how: dap.permutation_test(X, y, 3, seed=5, **how),
@@ -61,10 +58,12 @@ def test_the_data_reach_each_worker_once_and_leave_afterwards(client, tmp_path):
         return lambda index: (os.getpid(), Diagnostics())
 
     class Job:
+        __call__ = None
+
         def __reduce__(self):
             return arrive, ()
 
-    used, _ = runner.Runner(None, client, False).run(Job(), 60, "task")
+    used, _ = runner.run(Job(), 60, "task", None, client, False)
     arrivals = [int(pid) for pid in (tmp_path / "arrivals").read_text().split()]
     assert len(arrivals) == len(set(arrivals)) == 2
     assert set(used) <= set(arrivals)
@@ -105,47 +104,36 @@ def test_a_bar_shows_only_on_a_terminal(terminal, capsys, monkeypatch):
     assert capsys.readouterr() == ("", "")
 
 
-def test_a_helper_process_keeps_its_job_between_chunks():
-    pickled = pickle.dumps(abs)
-    assert processes._run_chunk(b"first", range(-2, 0)) is None
-    assert processes._run_chunk(b"first", range(0), pickled) == []
-    assert processes._run_chunk(b"first", range(-2, 0)) == [2, 1]
-    assert processes._run_chunk(b"second", range(1), pickled) == [0]
-    assert processes._run_chunk(b"first", range(1)) is None
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
+def test_joblibs_configuration_gives_the_workers(backend, monkeypatch):
+    monkeypatch.setattr(runner, "WORTH_PROCESSES", 0)
+    with joblib.parallel_config(backend, n_jobs=2):
+        shared = dap.evaluate(X, y, 8)
+        places, _ = runner.run(where, 40, "task", None, None, False)
+    pd.testing.assert_frame_equal(shared.to_frame(), dap.evaluate(X, y, 8).to_frame())
+    assert len(set(places)) > 1
+    assert ({pid for pid, _ in places} == {os.getpid()}) == (backend == "threading")
 
 
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
-def test_freed_arrays_are_reused_while_a_job_runs_and_not_after():
-    program = """
-import resource
-from dap._support.memory import reuse_freed_memory
-for wanted in True, False:
-    reuse_freed_memory(wanted)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-    for _ in range(100):
-        b"x" * (2**20 + wanted)
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
-"""
-    variables = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
-    output = subprocess.check_output([sys.executable, "-c", program], env=variables, cwd="/")
-    during, after = map(int, output.split())
-    assert 10 * during < after
+def where(_):
+    time.sleep(0.005)
+    return (os.getpid(), threading.get_ident()), Diagnostics()
 
 
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the thresholds are glibc's")
-def test_small_arrays_are_kept_once_that_is_asked():
-    program = """
-import resource
-from dap._support.memory import keep_small_arrays
-for _ in range(2):
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-    for _ in range(100):
-        [b"x" * (2**19 + k) for k in range(8)]
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
-    keep_small_arrays()
-"""
-    # A Dask cluster leaves its thresholds in the environment, and those would be respected.
-    variables = {name: value for name, value in os.environ.items() if "MALLOC_" not in name}
-    output = subprocess.check_output([sys.executable, "-c", program], env=variables, cwd="/")
-    before, after = map(int, output.split())
-    assert 10 * after < before
+def test_all_cores_means_those_that_joblib_allows(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # it reads a container's quota likewise
+    assert set(runner.run(where, 8, "task", -1, None, False)[0]) == {where(0)[0]}
+
+
+def test_a_clusters_workers_stop_when_the_run_fails(client, tmp_path):
+    def job(index):
+        (tmp_path / str(index)).touch()
+        time.sleep(0.2)
+        raise_at_first = 1 / index
+        return raise_at_first, Diagnostics()
+
+    client.wait_for_workers(2)
+    with pytest.raises(ZeroDivisionError):
+        runner.run(job, 200, "task", None, client, False)
+    client.gather([client.submit(int, workers=[w], pure=False) for w in client.nthreads()])
+    assert len(list(tmp_path.iterdir())) < 30  # the second chunk alone has 37

@@ -9,9 +9,8 @@ from oracle import sample, several_classes
 from scipy import sparse
 
 import dap
-from dap._resampling.method import method_of
 from dap._resampling.permutation import shuffled
-from dap._resampling.study import Study
+from dap._tuning.folds import Folds
 
 X, y = sample(60, 200, shift=2)
 
@@ -20,9 +19,9 @@ def noise(seed, n=40, p=1000):
     return np.random.default_rng(seed).standard_normal((n, p)), np.arange(n) % 2
 
 
-@pytest.mark.parametrize("auto", [False, True])
-def test_evaluate_reports_chance_on_noise(auto):
-    results = [dap.evaluate(*noise(seed), 4, auto=auto, lambdas=10) for seed in range(25)]
+@pytest.mark.parametrize("method", ["paper", "auto"])
+def test_evaluate_reports_chance_on_noise(method):
+    results = [dap.evaluate(*noise(seed), 4, method=method, lambdas=10) for seed in range(25)]
     assert np.mean([result.errors for result in results]) == pytest.approx(0.5, abs=0.06)
     assert np.mean([result.aucs for result in results]) == pytest.approx(0.5, abs=0.07)
 
@@ -65,9 +64,8 @@ def test_evaluate_scores_a_split_as_one_would_by_hand():
 def test_groups_stay_together_outside_and_inside(monkeypatch):
     twins, labels = (np.repeat(part, 3, axis=0) for part in noise(0, 30))
     groups, folds = np.repeat(np.arange(30), 3), []
-    layout = dap._paper.tuning.Layout
     monkeypatch.setattr(
-        "dap._paper.tuning.Layout", lambda *given: folds.extend(given[1]) or layout(*given)
+        "dap._paper.tuning.Folds", lambda *given: folds.extend(given[1]) or Folds(*given)
     )
     together = dap.evaluate(twins, labels, 20, groups=groups.astype(str))
     assert len(folds) == 100
@@ -166,14 +164,11 @@ def test_non_convergence_warns_once_for_the_whole_run():
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize("method", ["paper", "best"])
-def test_a_fit_that_is_only_tested_decides_as_a_whole_one(method):
+@pytest.mark.parametrize(("method", "fit"), [("paper", dap.fit_cv), ("best", dap.fit_best)])
+def test_a_split_has_the_probabilities_of_a_fit_on_its_training_rows(method, fit):
     X, y = dap.datasets.simulate(3, 700, 30)
-    scores = []
-    for only_to_test in (False, True):
-        tuned = method_of(method, {}, only_to_test=only_to_test)
-        study = Study.checked(X, y, None, None, 0, None, tuned)
-        model, _ = study.fit(study.labels, np.arange(5, 55), study.stream(0), "a split")
-        scores.append(study.score(model, np.arange(60)).scores)
-    assert np.ptp(scores[0]) > 1
-    np.testing.assert_array_equal(*scores)
+    folds = np.arange(60) % 4
+    found = dap.evaluate(X, y, 1, method=method, folds=folds)
+    (test,) = found.test_rows
+    model = fit(np.delete(X, test, 0), np.delete(y, test), folds=np.delete(folds, test)).model
+    np.testing.assert_allclose(found.probabilities[test], model.predict_proba(X[test]), atol=1e-4)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -45,35 +46,92 @@ def test_calls_from_several_threads():
     assert {result.tobytes() for result in results} == {results[0].tobytes()}
 
 
-SCRIPT = """
-import numpy as np, dap
-from dap._resampling import processes
-from sklearn.model_selection import KFold
+def test_the_setting_is_restored_when_the_first_fit_in_is_the_first_out():
+    (X, y), entered = sample(60, 20), [threading.Event(), threading.Event()]
 
-print("started")
-processes.WORTH_STARTING, sent = 0, []
-send_chunk = processes._Run._send_chunk
-processes._Run._send_chunk = lambda run: sent.append(1) or send_chunk(run)
-X, y = dap.datasets.simulate(4, 30, 25)
-alone = dap.evaluate(X, y, 12, method="best")
-for _ in range(60):  # until the helper has started
-    shared = dap.evaluate(X, y, 12, method="best", n_jobs=2)
-    assert np.array_equal(shared.probabilities, alone.probabilities, equal_nan=True)
-    if sent:
-        break
-assert sent
+    class Paced(Watching):
+        def split(self, X, y):
+            self.pace()
+            return super().split(X, y)
+
+    first, second = Paced(3), Paced(3)
+    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+        before = threads()
+        first.pace = lambda: entered[0].set() or entered[1].wait()
+        running = pool.submit(dap.fit_cv, X, y, folds=first)
+        entered[0].wait()
+        second.pace = lambda: entered[1].set() or running.result()
+        pool.submit(dap.fit_cv, X, y, folds=second).result()
+        assert (first.seen, second.seen, threads()) == ({1}, {1}, before)
+
+
+NO_MAIN_GUARD = """
+import numpy as np, dap, dap._resampling.runner
+from sklearn.model_selection import KFold
 
 class OnlyHere(KFold):
     pass
 
-assert len(dap.evaluate(X, y, 200, folds=OnlyHere(3, shuffle=True), n_jobs=2).errors) == 200
+print("done")
+dap._resampling.runner.WORTH_PROCESSES = 0
+X, y = dap.datasets.simulate(4, 30, 25)
+alone, shared = (
+    dap.evaluate(X, y, 12, method="best", folds=OnlyHere(3, shuffle=True, random_state=0), n_jobs=n)
+    for n in (1, 2)
+)
+assert np.array_equal(shared.probabilities, alone.probabilities, equal_nan=True)
+"""
+LIMITS_ON_ANOTHER_THREAD = """
+from concurrent.futures import ThreadPoolExecutor
+import scipy.linalg, threadpoolctl, dap
+
+def limited():
+    with threadpoolctl.threadpool_limits(1, "blas"):
+        return {i["num_threads"] for i in threadpoolctl.threadpool_info()}
+
+dap.fit_cv(*dap.datasets.simulate(8, 100))
+assert ThreadPoolExecutor(1).submit(limited).result() == {1}
+print("done")
+"""
+FORK_DURING_A_FIT = """
+import os, threading, time, dap
+
+X, y = dap.datasets.simulate(8, 200, 40)
+dap.fit_best(X, y)
+thread = threading.Thread(target=lambda: [dap.fit_best(X, y) for _ in range(20)])
+thread.start()
+while thread.is_alive():
+    time.sleep(0.03)
+    if not (pid := os.fork()):
+        os._exit(0)
+    os.waitpid(pid, 0)
+print("done")
+"""
+CHILD_PROCESS = """
+import multiprocessing, dap, dap._resampling.runner
+
+def work():
+    dap._resampling.runner.WORTH_PROCESSES = 0
+    dap.evaluate(*dap.datasets.simulate(3, 50, 30), 10, n_jobs=2)
+    assert not multiprocessing.active_children()
+
+if __name__ == "__main__":
+    child = multiprocessing.Process(target=work)
+    child.start()
+    child.join()
+    print("done" if child.exitcode == 0 else "failed")
 """
 
 
-def test_helper_processes_in_a_script_without_a_main_guard(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
+@pytest.mark.parametrize(
+    "name", ["NO_MAIN_GUARD", "LIMITS_ON_ANOTHER_THREAD", "FORK_DURING_A_FIT", "CHILD_PROCESS"]
+)
+def test_scripts(name, tmp_path):
+    if "FORK" in name and sys.platform == "win32":
+        pytest.skip("there is no fork")
+    (tmp_path / "script.py").write_text(globals()[name])
     run = subprocess.run(
-        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300
     )
-    assert (run.returncode, run.stdout) == (0, "started\n"), run.stderr
+    assert (run.returncode, run.stdout) == (0, "done\n"), run.stderr
     assert "Traceback" not in run.stderr

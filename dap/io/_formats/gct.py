@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from dap.io._formats.delimited import read_delimited
 from dap.io._formats.format import TEXT_OPTIONS, Format, Framed, genes_by_samples
 from dap.io._formats.source import Source
@@ -33,7 +35,11 @@ def _read(source: Source, options: Options) -> Framed:
             f"the GCT header promises {n_genes:,} genes by {n_samples:,} samples, but the table "
             f"has {found[0]:,} by {found[1]:,}"
         )
-    grid = grid.blanked(grid.values == _NO_VALUE)
+    coded = grid.values == _NO_VALUE
+    measured = np.s_[1 + sample_fields :, 1 + gene_fields :]
+    if (grid.values[measured][~coded[measured]] < _NO_VALUE / 2).any():
+        coded[measured] = False  # intensities less a background reach that value too
+    grid = grid.blanked(coded)
     return genes_by_samples(grid, 1 + sample_fields, 1 + gene_fields)
 
 

@@ -58,7 +58,7 @@ def _plain_table(content: Grid, hints: Hints, options: Options) -> Table:
         grid = trim(grid, [])
         options = replace(options, remembered={"samples_in": "columns", **options.remembered})
     else:
-        grid = under_repeating_header(trim(content, options.notes), hints, options.notes)
+        grid = under_repeating_header(trim(content, options.notes), hints, options)
         _check_header(grid, hints)
         grid = without_second_headers(grid, options.notes)
         check_rows_line_up(grid)

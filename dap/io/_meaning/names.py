@@ -41,7 +41,8 @@ def feature_names(fields: Fields, wanted: Sequence[str], notes: list[str]) -> in
 
     chosen = max(range(len(fields)), key=merit) if len(fields) > 1 else 0
     if chosen:
-        why = "has the names wanted" if wanted and merit(chosen)[0] else "has no repeats or blanks"
+        is_wanted = merit(chosen)[0] > merit(0)[0]
+        why = "has the names wanted" if is_wanted else "has no repeats or blanks"
         notes.append(
             Advice(
                 f"named the features by {fields[chosen][0]!r}, which {why}",

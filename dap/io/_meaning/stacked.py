@@ -12,12 +12,13 @@ from dap.io._formats.grid import BLANK, NUMBER, TEXT, Grid
 from dap.io._meaning.identifiers import names_an_identifier
 from dap.io._meaning.matching import hits
 from dap.io._meaning.table import Hints
+from dap.io._options import Options
 
 _MOST_ROWS = 200  # above the values, and below them to show what a column holds
 
 
 def under_blank_corner(grid: Grid, hints: Hints, notes: list[str]) -> Grid | None:
-    """As Metabolon and MS-DIAL write: the rows' titles stand over the last column of annotations."""
+    """As Metabolon and MS-DIAL write: the rows' titles stand over the last annotations."""
     lines = np.flatnonzero((grid.kinds != BLANK).any(axis=1))
     kinds = grid.kinds[lines[: 2 * _MOST_ROWS]]
     starts, width = (kinds != BLANK).argmax(axis=1), np.flatnonzero((kinds != BLANK).any(0))[-1]
@@ -51,7 +52,7 @@ def _is_title(grid: Grid, i: int, j: int) -> bool:
     return of_numbers or (title not in cells and 2 * len(set(cells)) <= len(cells))
 
 
-def under_repeating_header(grid: Grid, hints: Hints, notes: list[str]) -> Grid:
+def under_repeating_header(grid: Grid, hints: Hints, options: Options) -> Grid:
     """As LEfSe and Olink write: the first row has classes or panels, and a later one the names."""
     header, count = grid.row(0), 1
     if 2 * len(set(header[1:])) > len(header[1:]) or len(header) < 4:
@@ -67,9 +68,12 @@ def under_repeating_header(grid: Grid, hints: Hints, notes: list[str]) -> Grid:
         (j for j in [0, *of_text] if header[j] == "" or header.count(header[j]) == 1), None
     )
     if place is None:
-        return _named(grid, grid.column(0)[:count], np.arange(0), hints, notes)
-    named = _named(grid, grid.column(place)[:count], np.array([place]), hints, notes)
-    return named.blanked(np.outer(np.arange(len(grid.kinds)) == 0, np.arange(len(header)) == place))
+        return _named(grid, grid.column(0)[:count], np.arange(0), hints, options.notes)
+    titles = grid.column(place)[:count]
+    named = _named(grid, titles, np.array([place]), hints, options.notes)
+    names = named.row(0)
+    names[place] = options.id_column if options.id_column in titles else ""  # else it heads nothing
+    return named.rewritten(np.arange(len(grid.kinds)), {0: names})
 
 
 def _named(grid: Grid, titles: list[str], left: Array, hints: Hints, notes: list[str]) -> Grid:

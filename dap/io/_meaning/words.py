@@ -1,4 +1,4 @@
-"""What blanks, words such as "Undetermined" and codes such as 999 stand for, where the user has said."""
+"""What the user says that blanks, words such as "Undetermined" and codes such as 999 stand for."""
 
 from __future__ import annotations
 
