@@ -41,7 +41,7 @@ from dap._support.types import Array
 from dap._tuning.diagnostics import Diagnostics, copies_of_label
 from dap._tuning.evidence import HeldOutRows
 from dap._tuning.folds import Folds, parted_copies
-from dap._tuning.splits import make_splits, reusable
+from dap._tuning.splits import enough_splits, make_splits, reusable
 
 T = TypeVar("T")
 
@@ -143,6 +143,8 @@ class BestMethod:
         watched: bool = False,
     ) -> tuple[BestFit, Diagnostics]:
         splits = make_splits(self.folds, labels, rng, grouping.groups, data.X)
+        if isinstance(self.folds, int):
+            splits = enough_splits(splits, labels, grouping.groups)
         labelled, included = LabelledRows.of(labels, grouping, splits), self.included(data)
         folds, numbers = labelled.folds, labelled.numbers
         budget = min(self.max_features or data.shape[1], data.shape[1])

@@ -21,6 +21,7 @@ from dap._support.types import Array
 from dap._tuning.folds import Fold
 
 MOST_TESTED = 200  # features, by importance, whose spreads and correlations are tested
+NOTABLE = 0.2  # a p-value
 MOST_ROWS = 1000  # of a class, for those tests
 
 
@@ -51,6 +52,8 @@ class FeatureTests:
 
     def _mean_q_values(self, support: Array) -> Array:
         """Of these features, among all. Theirs are also corrected for skewness."""
+        from scipy.special import fdtri
+
         training, varies = self._training, self._view.varies
         if self._cells is None:
             anova = self._view.anova(training.whole)
@@ -58,7 +61,10 @@ class FeatureTests:
             counts = np.bincount(codes)
         else:
             anova, values, counts = self._of_averages(self._cells, support)
-        p_values, selected = anova.mean_p_values(), anova.take(support)
+        # The others' p-values are slow to work out, and too large to lower a q-value that matters.
+        notable = np.flatnonzero(anova.f_statistics > fdtri(*anova.freedom, 1 - NOTABLE))
+        p_values, selected = np.ones(len(varies)), anova.take(support)
+        p_values[notable] = anova.take(notable).mean_p_values()
         p_values[support] = selected.mean_p_values(selected.skew_factors(values, counts))
         rates = np.ones(len(varies))
         rates[varies] = q_values(p_values[varies], self._view.n_tests)

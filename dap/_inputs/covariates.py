@@ -47,7 +47,7 @@ def as_codes(cells: Any, words: Words) -> list[float]:
     keys = ["" if is_missing(cell) else _key(cell) for cell in cells]
     if unknown := [cell for cell, key in zip(cells, keys, strict=True) if key not in codes]:
         raise ValueError(
-            f"a covariate was {words[0]!r} or {words[1]!r} in training, and is now {unknown[0]!r}"
+            f"the covariate that was {words[0]!r} or {words[1]!r} in training is now {unknown[0]!r}"
         )
     return [codes[key] for key in keys]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from dap._paper.options import AUTO, Options, checked_options
 from dap._paper.path import as_path, pairs_to_fit, selected_counts
 from dap._paper.profiling import faults_in_values, model_of
 from dap._paper.result import CrossValidation
+from dap._paper.solving import Grid, solve
 from dap._rules.calibration import Calibration, compress
 from dap._rules.coupling import fit_power
 from dap._support.errors import Advice, Spelling
@@ -28,7 +30,7 @@ from dap._support.progress import progress_bar
 from dap._support.types import Array
 from dap._tuning.diagnostics import Diagnostics
 from dap._tuning.evidence import Evidence, HeldOutRows, chosen_among
-from dap._tuning.folds import Folds, parted_copies
+from dap._tuning.folds import Fold, Folds, parted_copies
 from dap._tuning.splits import make_splits
 
 EXCLUDED = 100  # added to a loss: above any real one, and finite, so that differences stay defined
@@ -56,9 +58,8 @@ class Choice:
         """An empty model is judged by the first features to enter, which spoiled the others."""
         for path in (pair.solutions for pair in self.scores.pairs):
             first_with_features = int(path.offsets.searchsorted(1)) - 1
-            if len(
-                path.flat_columns(min(max(self.index, first_with_features), len(path.gaps) - 1))
-            ):
+            index = min(max(self.index, first_with_features), len(path.gaps) - 1)
+            if len(path.flat_columns(index)):
                 return True
         return False
 
@@ -104,11 +105,9 @@ class PaperMethod:
         options, (design, fill) = self.options, self._filled(data, labels)
         pairs_to_fit(len(labels.classes))
         folds = Folds(labels, make_splits(options.folds, labels, rng, grouping.groups, design.X))
-        choice = _choose(design, folds, options, options.shrinkages or (0.0,), workers, watched)
-        notes: tuple[str, ...] = ()
-        if options.shrinkages is None and choice.selects_flat_features():
-            choice = _choose(design, folds, options, (SAFE_SHRINKAGE,), workers, watched)
-            notes = (SHRUNK,)
+        choice = _choose_safely(design, folds, options, workers, watched)
+        is_shrunk = options.shrinkages is None and choice.scores.shrinkage > 0
+        notes = (SHRUNK,) if is_shrunk else ()
 
         scores, variant, index = choice.scores, choice.variant, choice.index
         solutions = [pair.solutions for pair in scores.pairs]
@@ -166,6 +165,31 @@ class PaperMethod:
             return data, means
         assert means is not None
         return Design(Named(filled(data.X, means), data.samples, data.names)), means
+
+
+def _choose_safely(
+    design: Design, folds: Folds, options: Options, workers: int, watched: bool
+) -> Choice:
+    """Unless a shrinkage is given: none, or enough if the fit would select flat features."""
+    choose = partial(_choose, design, folds, options, workers=workers, watched=watched)
+    if options.shrinkages is not None:
+        return choose(options.shrinkages)
+    if not _starts_with_flat_features(design, folds.whole, options.grid):
+        choice = choose((0.0,))
+        if not choice.selects_flat_features():
+            return choice
+    return choose((SAFE_SHRINKAGE,))
+
+
+def _starts_with_flat_features(design: Design, whole: Fold, grid: Grid) -> bool:
+    """Then the folds need not be solved without shrinkage, which is slowest on just such data."""
+    X, by_class = design.X, whole.by_class
+    if len(by_class) > 2 or grid.lambdas[-1] == 0:
+        return False
+    if not is_sparse(X) and not any((X[rows[0]] == X[rows[-1]]).any() for rows in by_class):
+        return False
+    (start,) = solve(design, [by_class], 0.0, replace(grid, most_features=1))
+    return len(start.flat_columns()) > 0
 
 
 def _choose(

@@ -15,6 +15,9 @@ from dap._support.types import Array
 
 Split: TypeAlias = "tuple[Array, Array]"  # training rows and test rows
 
+ENOUGH_HELD_OUT = 1500  # independent rows; an error rate is then known to about a point
+ENOUGH_OF_A_CLASS = 30
+
 
 def reusable(folds: Any) -> Any:
     return list(folds) if isinstance(folds, Iterator) else folds
@@ -44,6 +47,21 @@ def make_splits(
         splits = _given_splits(folds, labels.codes)
     if groups is not None:
         _check_whole_groups(splits, groups)
+    return splits
+
+
+def enough_splits(splits: list[Split], labels: Labels, groups: Array | None) -> list[Split]:
+    """The first few. Of thousands of rows, one or two folds hold out enough to compare models."""
+    for count in range(1, len(splits)):
+        if sum(len(test) for _, test in splits[:count]) < ENOUGH_HELD_OUT:
+            continue
+        rows = np.concatenate([test for _, test in splits[:count]])
+        codes = labels.codes[rows]
+        units = np.bincount(codes, minlength=len(labels.classes))
+        if groups is not None:
+            units = np.array([len(np.unique(groups[rows[codes == k]])) for k in range(len(units))])
+        if units.sum() >= ENOUGH_HELD_OUT and units.min() >= ENOUGH_OF_A_CLASS:
+            return splits[:count]
     return splits
 
 

@@ -1,4 +1,5 @@
 import pickle
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from oracle import assert_probabilities, sample, several_classes
 from scipy import sparse
 
 import dap
+from dap._tuning.folds import Folds
 from dap.datasets import simulate, simulate_counts
 
 
@@ -251,3 +253,12 @@ def test_an_infinite_count_is_not_taken_for_a_gap(form):
     counts[3, 29] = np.inf
     with pytest.raises(ValueError, match="row 3, column 29"):
         model.predict(form(counts))
+
+
+def test_thousands_of_rows_need_only_some_folds_unless_a_class_is_rare():
+    X, y = sample(8000, 10)
+    rare = y * (np.arange(8000) < 150)
+    for labels, n_tested in (y, 1600), (rare, 4800):
+        with mock.patch("dap._blend.method.Folds", wraps=Folds) as made:
+            dap.fit_best(X, labels)
+        assert sum(len(test) for _, test in made.call_args.args[1]) == n_tested

@@ -77,7 +77,7 @@ def test_a_covariate_of_two_words(tmp_path):
     expected = dap.fit_best(coded, y, 5, include=["sex"]).model.predict_proba(coded)
     np.testing.assert_allclose(model.predict_proba(X), expected)
     np.testing.assert_allclose(model.predict_proba(X[is_male]), expected[is_male])
-    with pytest.raises(ValueError, match=r"sex.*unknown"):
+    with pytest.raises(ValueError, match="'F' or 'M' in training is now 'unknown'"):
         model.predict(X.assign(sex="unknown"))
 
 

@@ -158,7 +158,7 @@ cdef class Sample:
         """The working-set size up to which Gram matrices beat updating the residual."""
         if self.shrinkage == 0:  # Newton's method needs them too
             return min(max(self.length, 128), 1024)
-        return min(max(self.length * 3 // 4, 112), 1024)
+        return min(max(self.length // 2, 112), 1024)
 
     cdef void set_batch(self, const Feature* features, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t k
