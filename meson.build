@@ -2,7 +2,7 @@ project(
   'sparse-dap',
   'c',
   'cython',
-  version: '0.2.0',
+  version: '0.3.0',
   license: 'MIT',
   meson_version: '>=1.1',
   default_options: ['buildtype=release', 'c_std=gnu11'],

@@ -49,7 +49,7 @@ QUADRATIC = {
     "Friedman's RDA": rda.fit,
     "Li and Shao": sqda_ls.fit,
 }
-UNEQUAL_COVARIANCES = [*(f"model {k}" for k in range(2, 9)), "spread", "correlation", "chain"]
+UNEQUAL_COVARIANCES = [*(f"model {k}" for k in range(2, 9)), "spread", "correlation"]
 TIE = 0.05  # points of error
 FARTHEST = 15
 BUDGETS = (10, 25, 100)
@@ -57,6 +57,9 @@ PANELS = {  # each goes with the method before the colon
     "fit_best: panel": lambda size, X, y, **groups: ours(partial(dap.fit_best, max_features=size))(
         X, y, **groups
     ),
+    "fit_best: linear panel": lambda size, X, y, **groups: ours(
+        partial(dap.fit_best, max_features=size, linear=True)
+    )(X, y, **groups),
     "shrinkage LDA: largest F": shrinkage_lda.on_largest_f,
     "lasso logistic: refitted": lasso_logistic.of_size,
 }
@@ -65,7 +68,7 @@ ON_SMALL_STUDIES += ["ridge logistic", "random forest"]
 SMALL_STUDY_RUNS = 15
 SIMULATED = [*(f"model {k}" for k in range(1, 9)), *shapes.SHAPES]
 # These are tested on equal classes, so every method is told so.
-RARE_CLASS = ("ten cases in 500", "ten cases, three markers")
+RARE_CLASS = ("ten cases in 500",)
 
 
 def method_named(label: str, name: str) -> Method:

@@ -1,9 +1,12 @@
-"""The next cohort: held-out studies, skewed mixes of classes, noticing a shift, and real gaps."""
+"""Cohorts: the model's own and held-out ones, skewed mixes of classes, shifts, and real gaps."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 from harness import panel, shapes
@@ -16,7 +19,6 @@ import dap
 
 PROBLEMS = [name for name in panel.STUDIES if name.startswith("xc_")]
 GAIN = 0.05  # of adapting, from which a warning is owed
-MIXED = 0.75  # the largest share of a class in a cohort that is not nearly one class
 Split = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # X, y, cohorts, whether held out
 
 
@@ -37,7 +39,9 @@ def ours(split: Split, batches: bool = True, adapt: bool = True, by_batch: bool 
     if by_batch and len(set(cohorts[~held])) > 1:
         options["folds"] = cohorts[~held]
     model = dap.fit_best(X[~held], y[~held], **options).model
-    return np.mean((model.adapt(X[held]) if adapt else model).predict(X[held]) != y[held])
+    return np.mean(
+        (model.adapt(X[held], priors="training") if adapt else model).predict(X[held]) != y[held]
+    )
 
 
 def standardized_rival(fit: Callable, split: Split) -> float:
@@ -46,6 +50,31 @@ def standardized_rival(fit: Callable, split: Split) -> float:
     for rows in (cohorts == cohort for cohort in np.unique(cohorts)):
         Z[rows] = standardizer(X[rows])(X[rows])
     return np.mean(fit(Z[~held], y[~held]).predict(Z[held]) != y[held])
+
+
+def own_cohorts(scale: float) -> Rows:
+    """New rows of the cohorts that a model was trained on, in 5-fold cross-validation."""
+    names, errors = problems(scale), []
+    for name, run in product(names, range(panel.FOLDS)):
+        X, y, _, cohorts = problem = panel.load(name)
+        X, (train, test) = panel.prepared(X, panel.USUAL[name]), panel.split(problem, run)
+        plain = dap.fit_best(X[train], y[train]).model
+        model = dap.fit_best(X[train], y[train], batches=cohorts[train]).model
+        calls = (
+            plain.predict(X[test]),
+            model.predict(X[test], cohorts[test]),
+            model.predict(X[test]),
+        )
+        errors.append(np.mean(calls != y[test], axis=1))
+    ways = "no batches", "`batches=`, each row's batch named", "`batches=`, not named"
+    by_problem = np.reshape(errors, (len(names), panel.FOLDS, len(ways))).mean(axis=1)
+    for way, each in zip(ways, by_problem.T, strict=True) if names else ():
+        yield f"Rows of the training cohorts: {way}", *summarized(names, each)
+
+
+def summarized(names: list[str], errors: Any) -> tuple[str, str]:
+    each = (f"{name[3:]} {100 * error:.1f}" for name, error in zip(names, errors, strict=True))
+    return f"{np.mean(errors):.1%}", ", ".join(each)
 
 
 def held_out_cohorts(scale: float) -> Rows:
@@ -68,43 +97,44 @@ def held_out_cohorts(scale: float) -> Rows:
     names = problems(scale)
     for label, (method, prepared) in methods.items() if names else ():
         errors = [np.mean(list(map(method, each_cohort_held_out(n, prepared)))) for n in names]
-        each = ", ".join(f"{n[3:]} {100 * e:.1f}" for n, e in zip(names, errors, strict=True))
-        yield label, f"{np.mean(errors):.1%}", each
+        yield f"A new cohort: {label}", *summarized(names, errors)
 
 
 def confidence(scale: float) -> Rows:
-    """With `batches=`, adapted. A problem's sure calls are pooled over its cohorts."""
-    rates = {}
+    """With `batches=`, adapted. A problem's calls are pooled over its cohorts."""
+    found: dict[str, list[tuple[float, float]]] = {"tempered": [], "untempered": []}
     for name in problems(scale):
-        wrong = []
+        of_truth: dict[str, list[np.ndarray]] = {how: [] for how in found}
         for X, y, cohorts, held in each_cohort_held_out(name, True):
-            model = dap.fit_best(X[~held], y[~held], batches=cohorts[~held]).model.adapt(X[held])
-            sure = model.predict_proba(X[held]).max(axis=1) > 0.95
-            wrong += list((model.predict(X[held]) != y[held])[sure])
-        if wrong:
-            rates[name[3:]] = wrong
-    if rates:
-        mean = np.mean([np.mean(wrong) for wrong in rates.values()])
-        each = ", ".join(f"{name} {share(wrong)}" for name, wrong in rates.items())
-        yield "Calls of over 95% that are wrong, after adapting", f"{mean:.1%}", each
+            model = dap.fit_best(X[~held], y[~held], batches=cohorts[~held]).model
+            model = model.adapt(X[held], priors="training")
+            for how, each in zip(found, (model, replace(model, tempering=1.0)), strict=True):
+                chances = each.predict_proba(X[held])
+                of_truth[how].append([chances[np.arange(len(chances)), y[held]], chances.max(1)])
+        for how, blocks in of_truth.items():
+            true, claimed = np.hstack(blocks)
+            wrong = (true < claimed)[claimed > 0.95]
+            found[how].append((wrong.mean() if len(wrong) else np.nan, -np.log(true).mean()))
+    if found["tempered"]:
+        (wrong, loss), (bare_wrong, bare_loss) = (np.nanmean(each, 0) for each in found.values())
+        label = "Calls of over 95% that are wrong, after adapting"
+        yield label, f"{wrong:.1%}", f"untempered {100 * bare_wrong:.1f}"
+        yield "Log loss, after adapting", f"{loss:.3f}", f"untempered {bare_loss:.3f}"
 
 
 def noticing(scale: float) -> Rows:
-    warned, one_class, mixed = [], [], []
+    warned = []
     for name in problems(scale):
         for X, y, _, held in each_cohort_held_out(name, True):
             model, new = dap.fit_best(X[~held], y[~held]).model, X[held]
-            errors = [np.mean(m.predict(new) != y[held]) for m in (model, model.adapt(new))]
+            errors = [
+                np.mean(m.predict(new) != y[held])
+                for m in (model, model.adapt(new, priors="training"))
+            ]
             if held.sum() >= 20 and errors[0] - errors[1] >= GAIN:
                 warned.append(warns(partial(model.predict, new), "adapt"))
-            if np.bincount(y[held]).max() <= MIXED * held.sum():
-                mixed.append(warns(partial(model.adapt, new), "one class"))
-            for label in np.flatnonzero(np.bincount(y[held]) >= 20):
-                one_class.append(warns(partial(model.adapt, new[y[held] == label]), "one class"))
     if warned:
         yield "Warned of a shift, where adapting gains five points", share(warned), ""
-        yield "Warned of one class, on adapting to one class of a cohort", share(one_class), ""
-        yield "The same, wrongly, on adapting to a whole mixed cohort", share(mixed), ""
 
 
 def skewed_mix(scale: float) -> Rows:
@@ -117,20 +147,20 @@ def skewed_mix(scale: float) -> Rows:
             model, cohort, truth = fit(X[:100], y[:100]).model, X[100:], y[100:]
             moved = cohort * rng.lognormal(0, 0.4, 200) + rng.standard_normal(200)
             controls = np.where(np.arange(200) < 10, 0, np.nan)
-            ways = ({}, {"priors": [0.1, 0.9]}, {"y": controls})
+            ways = ({"priors": "training"}, {"priors": [0.1, 0.9]}, {"y": controls})
             calls = [model.adapt(moved, **given).predict(moved) for given in ways]
             errors.append(np.mean([model.predict(cohort), *calls] != truth, axis=1))
         unshifted, blind, by_priors, by_controls = 100 * np.mean(errors, axis=0)
         yield (
             f"`{fit.__name__}`, a cohort of 90% cases, adapted with `priors=`; with ten controls",
             f"{by_priors:.1f}%; {by_controls:.1f}%",
-            f"unshifted {unshifted:.1f}, adapted without either {blind:.1f}",
+            f"unshifted {unshifted:.1f}, adapted to the training mix {blind:.1f}",
         )
 
 
 def unequal_sites(scale: float) -> Rows:
     """Two sites have 25% and 75% cases. They are not shifted, so ignoring them is the ideal."""
-    for name in ("diffuse", "hidden factors"):
+    for name in ("diffuse", "undetected as zero"):
         errors = []
         for seed in seeds(30, scale):
             X, y, X_test, y_test = shapes.SHAPES[name](seed)
@@ -172,5 +202,13 @@ def gaps(scale: float) -> Rows:
 
 
 if __name__ == "__main__":
-    measures = [held_out_cohorts, confidence, noticing, skewed_mix, unequal_sites, gaps]
+    measures = [
+        own_cohorts,
+        held_out_cohorts,
+        confidence,
+        noticing,
+        skewed_mix,
+        unequal_sites,
+        gaps,
+    ]
     run_measures(__doc__, "cohorts", measures, ("Result", "Beside"))

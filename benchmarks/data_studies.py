@@ -19,6 +19,7 @@ from scipy.stats import ttest_ind
 
 import dap
 
+PAPERS = partial(dap.fit_cv, shrinkage=0)
 OTHERS = {name: PAPER_RIVALS[name] for name in ("SLDA", "RDA", "SQDA_LH", "SQDA_LS")}
 OTHERS[BEST] = ours(dap.fit_best)
 
@@ -102,17 +103,15 @@ def main() -> None:
         results.on_one_thread()
         for name in data.present(arguments.data):
             if name == "tcga":
-                results.fill("tcga/DAP", partial(receptor_split, dap.fit_cv, top), runs)
-                results.fill("tcga/DAP, all genes", partial(receptor_split, dap.fit_cv, None), runs)
+                results.fill("tcga/DAP", partial(receptor_split, PAPERS, top), runs)
+                results.fill("tcga/DAP, all genes", partial(receptor_split, PAPERS, None), runs)
                 results.fill(
                     "tcga/fit_auto, all genes", partial(receptor_split, dap.fit_auto, None), runs
                 )
                 continue
             X, y = data.load(name)
             for label, count in {"DAP": top, "DAP, all genes": None}.items():
-                results.fill(
-                    f"{name}/{label}", partial(one_split, ours(dap.fit_cv), X, y, count), runs
-                )
+                results.fill(f"{name}/{label}", partial(one_split, ours(PAPERS), X, y, count), runs)
             for label, rival in OTHERS.items():
                 run = partial(one_split, rival, X, y, top)
                 results.fill(f"{name}/{label}", run, runs, arguments.budget)

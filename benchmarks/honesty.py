@@ -12,15 +12,12 @@ from typing import Any
 import numpy as np
 from harness import panel
 from harness.measures import Rows, run_measures
-from harness.shapes import SHAPES
-from harness.trials import simulated
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import RepeatedStratifiedKFold
 
 import dap
 from dap._inputs.preprocessing import transformed
-from dap._models.classifier import predictor_of
-from dap._models.loading import as_model
+from dap._models.novelty import NOVEL, WILD
 from dap._tuning.scoring import class_weights
 from dap.datasets import simulate
 
@@ -142,25 +139,10 @@ def claims(scale: float) -> Rows:
         yield f"Statements in `reasons` that are false: {name}", found, "5% or less"
 
 
-def simulated_cohorts(scale: float) -> Rows:
-    """Adapting to simulated cohorts in other units: 500 mixed rows, or 100 of one class."""
-    draws = [*(partial(simulated, model, 500) for model in range(1, 9)), *SHAPES.values()]
-    for fit in (dap.fit_cv, dap.fit_best):
-        mixed, alone = [], []
-        for draw in draws[: max(int(2 * scale * len(draws)), 1)]:
-            X, y, cohort, truth = draw(0)
-            model, cohort = fit(X, y).model, 1.5 * cohort + 3 * X.std(axis=0)
-            mixed.append(warns(partial(model.adapt, cohort), "one class"))
-            if np.mean(model.adapt(cohort).predict(cohort) != truth) < 0.25:
-                alone.append(warns(partial(model.adapt, cohort[truth == 1][:100]), "one class"))
-        label = f"One class: `{fit.__name__}`, simulations, adapting to"
-        yield f"{label} mixed cohorts", share(mixed), "never"
-        yield f"{label} one class, where the error is under 25%", share(alone), "always"
-
-
 def real_sets(scale: float) -> Rows:
     for fit in (dap.fit_cv, dap.fit_best) if (names := panel.present(list(panel.USUAL))) else ():
-        alone, together, scaled, wild, doubted, one_class = [], [], [], [], [], []
+        alone, together, scaled, wild, doubted = [], [], [], [], []
+        blank, far_out = [], []
         for name, run in product(names, range(max(int(3 * scale), 1))):
             X, y, groups, _ = problem = panel.load(name)
             train, test = panel.split(problem._replace(groups=None), 50 + 5 * run)
@@ -170,8 +152,8 @@ def real_sets(scale: float) -> Rows:
             predict, new = result.model.predict, X[test]
             alone += [warns(partial(predict, row), "far outside") for row in new]
             together.append(warns(partial(predict, new), "far outside"))
-            if len(new) >= 10:
-                one_class.append(warns(partial(result.model.adapt, new), "one class"))
+            blank += [warns(partial(predict, row), "get the priors") for row in new]
+            far_out += list(result.model.novelty(new) > WILD)
             if len(result.model.support) and X.min() >= 0 and X.max() > 1000:
                 scaled.append(warns(partial(predict, transformed(new, "log2")), "far outside"))
             elif len(result.model.support) and X.mean() > 3 and X.max() < 30:
@@ -181,10 +163,41 @@ def real_sets(scale: float) -> Rows:
         yield f"A shift: {label}, held-out rows together", share(together), "never"
         if scaled:
             yield f"A shift: {label}, logged or unlogged by mistake", share(scaled), "always"
-        if one_class:
-            yield f"One class: {label}, adapting to held-out rows", share(one_class), "never"
+        yield f"No data: {label}, held-out rows", share(blank), "never"
+        yield f"An outlying sample: {label}, held-out rows", share(far_out), "seldom"
         yield f"Wild cell or sample: {label}", share(wild), "seldom"
         yield f"No evidence: {label}", share(doubted), "seldom"
+
+
+def unseen_classes(scale: float) -> Rows:
+    """Each class is left out of training in turn. Every set has the same weight."""
+    rates = []
+    for name in panel.present(list(panel.USUAL)):
+        X, y, *_ = problem = panel.load(name)
+        of_set = []
+        for unseen in range(y.max() + 1) if y.max() > 1 else ():
+            train, test = panel.split(problem, unseen % panel.FOLDS)
+            train, test = train[y[train] != unseen], test[y[test] != unseen]
+            novelty = dap.fit_best(X[train], y[train]).model.novelty(X)
+            of_set.append([np.mean(novelty[rows] > NOVEL) for rows in (y == unseen, test)])
+        rates += [np.mean(of_set, axis=0)] if of_set else []
+    if rates:
+        caught, marked = np.transpose(rates)
+        label = f"`novelty` above {NOVEL}: {len(rates)} real sets"
+        spread = f"{caught.mean():.1%} ({caught.min():.0%} to {caught.max():.0%} by set)"
+        yield f"{label}, rows of a class left out of training", spread, "always"
+        yield f"{label}, held-out rows of the other classes", f"{marked.mean():.1%}", "5%"
+
+
+def null_outcomes(scale: float) -> Rows:
+    """Outcomes of 6 to 40 cases in 80 rows, of which 200 features say nothing."""
+    for method, runs in {"paper": seeds(20, scale), "best": seeds(5, scale)}.items():
+        found, count = [], max(int(2000 * scale), 2)
+        for rng in map(np.random.default_rng, runs):
+            Y = np.column_stack([rng.permutation(80) < rng.integers(6, 41) for _ in range(count)])
+            fits = dap.fit_many(rng.standard_normal((80, 200)), Y, method=method, n_jobs=-1)
+            found.append(fits.to_frame()["q_value"].min() < 0.05)
+        yield f"Any q under 0.05: `fit_many`, {method}, {count:,} null outcomes", share(found), "5%"
 
 
 def _five_cases(y: np.ndarray, rows: np.ndarray, run: int) -> np.ndarray:
@@ -211,9 +224,7 @@ def _sure_calls(label: str, cut: Any, runs: Iterable[int], priors: str | None = 
         train = cut(y, train, run)
         subjects = None if groups is None else groups[train]
         model = dap.fit_best(X[train], y[train], groups=subjects, priors=priors).model
-        predictor = predictor_of(model)
-        bare = replace(predictor.decision, evidence=None, unseen=None)
-        unmoderated = as_model(replace(predictor, decision=bare))
+        unmoderated = replace(model, decision=replace(model.decision, evidence=None, unseen=None))
         weights = class_weights(y[test]) if priors else np.ones(len(test))
         claims = (each.predict_proba(X[test]).max(axis=1) for each in (model, unmoderated))
         calls.append([weights / len(test), model.predict(X[test]) != y[test], *claims])
@@ -267,7 +278,32 @@ def intervals_of_fit_best(scale: float) -> Rows:
         yield from _coverage(f"`fit_best`, {donors} donors", "best", 10, donors, 10, count)
 
 
+def validation(scale: float) -> Rows:
+    """A subject has `each` rows. The truth is from 100,000 more subjects."""
+
+    def draw(rng: np.random.Generator, subjects: int, each: int, effect: float) -> tuple:
+        groups, y = np.arange(subjects).repeat(each), rng.random(subjects) < 0.35
+        centres = rng.standard_normal((subjects, 10)) + effect * np.outer(y, np.arange(10) < 3)
+        return centres[groups] + 0.5 * rng.standard_normal((len(groups), 10)), y[groups], groups
+
+    names = "error", "auc", "sensitivity", "specificity", "average_precision", "ppv", "npv"
+    for subjects, each in (40, 1), (200, 1), (30, 5):
+        rng, covered = np.random.default_rng(0), []
+        for effect in (0.5, 1, 1.5):
+            model = dap.fit_best(*draw(rng, 200, 1, effect)[:2]).model
+            truth = dap.validate(model, *draw(rng, 100_000, 1, effect)[:2], prevalence=0.1)
+            for _ in seeds(400, scale):
+                X, y, groups = draw(rng, subjects, each, effect)
+                found = dap.validate(model, X, y, groups=groups, prevalence=0.1)
+                limits = (getattr(found, f"{name}_interval", found.interval) for name in names)
+                values = (getattr(truth, name) for name in names)
+                covered.append([a <= v <= b for (a, b), v in zip(limits, values, strict=True)])
+        rates = (f"{n} {rate:.0%}" for n, rate in zip(names, np.mean(covered, 0), strict=True))
+        label = f"`validate`'s intervals cover the truth: {subjects} subjects of {each} row(s)"
+        yield label, ", ".join(rates).replace("_", " "), "95%"
+
+
 if __name__ == "__main__":
-    measures = [noise, few_independent_rows, claims, simulated_cohorts, real_sets, sure_calls]
-    measures += [intervals, intervals_of_fit_best]
+    measures = [noise, few_independent_rows, claims, real_sets, unseen_classes, sure_calls]
+    measures += [null_outcomes, intervals, intervals_of_fit_best, validation]
     run_measures(__doc__, "honesty", measures, ("Rate", "Ideal"))

@@ -15,7 +15,7 @@ from rivals import PAPER_RIVALS
 import dap
 from dap.datasets import bayes_error
 
-METHODS = {"DAP": ours(dap.fit_cv), **PAPER_RIVALS, BEST: ours(dap.fit_best)}
+METHODS = {"DAP": ours(partial(dap.fit_cv, shrinkage=0)), **PAPER_RIVALS, BEST: ours(dap.fit_best)}
 
 
 def report(results: Results) -> dict[str, str]:

@@ -76,7 +76,10 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.quick:
         arguments.p, arguments.r = [100], ["DAP"]
-    methods = {name: {"DAP": ours(dap.fit_cv), **PAPER_RIVALS}[name] for name in PAPER_SECONDS}
+    methods = {
+        name: {"DAP": ours(partial(dap.fit_cv, shrinkage=0)), **PAPER_RIVALS}[name]
+        for name in PAPER_SECONDS
+    }
     in_r = [name for name in arguments.r if r_peers.installed(name)]
     with Results.start(arguments) as results:
         results.on_one_thread()

@@ -25,3 +25,10 @@ def atlas(cells: int, genes: int, types: int) -> tuple[sparse.csr_matrix, np.nda
     rates = base * lineages[np.arange(types) % len(lineages)] * folds(types, 0.7, 0.01)
     y = rng.choice(types, cells, p=shares)
     return sparse.vstack([*map(sequenced, np.array_split(y, max(cells // 1000, 1)))], "csr"), y
+
+
+def cells(count: int, types: int, scale: float) -> tuple:
+    """Training and test cells."""
+    n = max(int(count * scale), 30 * types)
+    X, y = atlas(n + max(int(2000 * scale), 50), max(int(10_000 * scale), 300), types)
+    return X[:n], y[:n], X[n:], y[n:]

@@ -38,7 +38,7 @@ def fit_best(
         max_features: The model reads no more than these. It usually takes them all, and its size
             can change tenfold with the seed: for a panel, set this. None is no limit.
         folds: As in `fit_cv`. If it is a number and there are thousands of rows, only as many of
-            the folds are tested as hold out 1,500 rows, with 30 of each class.
+            the folds are tested as hold out 3,000 rows, with 30 of each class.
         priors: They move the probabilities, and weight the errors that are reported. They also
             weight the choice of the model, as far as making the classes equal.
         batches: Each row's study, site or plate. Shifts between them are fitted beside the

@@ -15,7 +15,7 @@ from dap._support.types import Array
 
 Split: TypeAlias = "tuple[Array, Array]"  # training rows and test rows
 
-ENOUGH_HELD_OUT = 1500  # independent rows; an error rate is then known to about a point
+ENOUGH_HELD_OUT = 3000  # independent rows; fewer cannot show that a small rule is as good
 ENOUGH_OF_A_CLASS = 30
 
 

@@ -258,7 +258,7 @@ def test_an_infinite_count_is_not_taken_for_a_gap(form):
 def test_thousands_of_rows_need_only_some_folds_unless_a_class_is_rare():
     X, y = sample(8000, 10)
     rare = y * (np.arange(8000) < 150)
-    for labels, n_tested in (y, 1600), (rare, 4800):
+    for labels, n_tested in (y, 3200), (rare, 4800):
         with mock.patch("dap._blend.method.Folds", wraps=Folds) as made:
             dap.fit_best(X, labels)
         assert sum(len(test) for _, test in made.call_args.args[1]) == n_tested
