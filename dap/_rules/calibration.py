@@ -1,7 +1,7 @@
 """From out-of-fold log-odds to probabilities that can be taken at face value.
 
-`temperatures` serves the blend and the coupled pairs. The paper's two-class rule has a
-`Calibration` of its own, which may never change a prediction.
+`temperatures` serves the blend. The paper's rule has a `Calibration` of its own, which may never
+change a prediction.
 """
 
 from __future__ import annotations

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from dap._kernel import add_odds
-from dap._rules.calibration import smoothed_targets, temperatures
+from dap._rules.calibration import smoothed_targets
 from dap._support.types import Array
 
 _LARGEST_LOG_ODDS = 0.9 * np.log(np.finfo(float).max)
@@ -40,15 +40,22 @@ def coupled(against: Array) -> Array:
 
 
 def fit_power(probabilities: Array, codes: Array, priors: Array | None) -> float:
-    """The power that calibrates coupled out-of-fold probabilities (class, row): a temperature.
+    """The power that calibrates coupled out-of-fold probabilities (class, row).
 
     Each pair's calibration leaves a chance of error, and coupling adds up those of all pairs.
     """
-    weights = smoothed_targets(codes, priors)[1]
-    logs = np.log(np.maximum(probabilities, 1e-30))[None]
-    equal = np.full(len(probabilities), 1 / len(probabilities))
-    (power,) = temperatures(logs, codes, weights / weights.mean(), equal, 1e-5).slopes
-    return float(np.clip(power, 0.01, 20))
+    logarithms = np.log(probabilities.astype(float))
+    is_true = np.equal.outer(np.arange(len(probabilities)), codes)
+    target, weights = smoothed_targets(codes, priors)
+    runner_up = np.where(is_true, -np.inf, logarithms).max(axis=0)
+    goal = weights @ (target * logarithms.T[is_true.T] + (1 - target) * runner_up)
+    # The likelihood is level where the expected logarithm, which grows with the power, is `goal`.
+    low, high = 0.01, 20.0
+    for _ in range(16):
+        power = (low * high) ** 0.5
+        expected = weights @ (sharpen(probabilities, power) * logarithms).sum(axis=0)
+        low, high = (power, high) if expected < goal else (low, power)
+    return power
 
 
 def sharpen(probabilities: Array, power: float) -> Array:
