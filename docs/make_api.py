@@ -12,6 +12,7 @@ import dap
 
 MODULES = (dap, dap.datasets, dap.sklearn, dap.plot, dap.io)
 PAGE = Path(__file__).with_name("api.md")
+INTERNAL = {"answers", "calls", "aligned"}  # of models, for the package's other modules
 
 
 def signature(function: Any) -> str:
@@ -37,10 +38,12 @@ def members(cls: type) -> Iterator[str]:
         if (
             name[0] != "_"
             and not name.startswith("set_")
+            and name not in INTERNAL
             and (callable(member) or isinstance(member, property))
         ):
             call = signature(member) if callable(member) else ""
-            yield f"- `.{name}{call}`: {' '.join(inspect.getdoc(member).split())}"
+            text = re.sub(r"(?m)^ {4}(\w+):", r"`\1`:", inspect.getdoc(member).replace("Args:", ""))
+            yield f"- `.{name}{call}`: {' '.join(text.split())}"
 
 
 def page() -> str:

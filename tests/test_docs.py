@@ -5,7 +5,12 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted(ROOT.glob("docs/**/*.md")),
+]
 
 
 def run_examples(page):
@@ -29,6 +34,9 @@ def test_the_worked_studies_find_what_they_say(shared, tmp_path, monkeypatch):
     assert found["panel"].feature_frame().index[0] == "ESR1"
     assert found["right"].sum() >= len(found["right"]) - 1 == 7
     assert found["transfer"].errors.max() < 0.2 < found["transfer"].unadapted_errors.max()
+    assert found["formula"].coefficients().shape[0] == 10
+    assert found["validation"].error == pytest.approx(1 / 8, abs=0.02)
+    assert found["adapted"].error < 0.15 < 0.25 < found["as_it_came"].error
     assert found["check"].errors.mean() < 0.25
 
 

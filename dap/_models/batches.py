@@ -13,7 +13,7 @@ from dap._rules.scale import Scale
 from dap._support.errors import Spelling, listing, refusal
 from dap._support.types import Array, Frozen
 
-ADAPT = Spelling("model.adapt(X, priors=...)", "--adapt")
+ADAPT = Spelling("model.adapt(X, priors=...)", "dap predict --adapt")
 
 
 def batch_texts(names: Array) -> list[str]:

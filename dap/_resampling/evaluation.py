@@ -61,7 +61,7 @@ def evaluate(
             methods with the column's mean.
         seed: The same seed gives the same result on any back end and number of workers.
         n_jobs: Workers; -1 is one for each processor. By default, as `joblib.parallel_config`
-            says, which is otherwise 1. In long runs they are processes, if joblib is installed.
+            says, which is otherwise 1. In long runs they are processes.
         client: A `distributed.Client`, to run on its cluster instead.
         progress: Whether to show a bar. By default, in long runs on a terminal or in a notebook.
         batches: Each row's cohort, site or plate. In place of random splits, each batch is then

@@ -115,3 +115,11 @@ def test_the_files_that_macos_leaves_in_a_folder(tmp_path):
     (tmp_path / "features.tsv").write_text("E1\tCD3E\nE2\tCD19\n")
     (tmp_path / "._matrix.mtx").write_bytes(b"\0\5\x16\7\0\2\0\0Mac OS X")
     assert read(tmp_path).X.shape == (2, 2)
+
+
+def test_a_blank_corner_alone_does_not_stack_the_first_sample(tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).random((8, 4)), ["1b", *range(2, 9)])
+    table.insert(0, "dx", ["u", "v"] * 4)
+    table.set_axis(["dx", *"ABCD"], axis=1).to_csv(tmp_path / "t.csv")
+    data = read(tmp_path / "t.csv", label="dx")
+    assert (data.X.shape, data.samples[0]) == ((8, 4), "1b")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracle import sample, several_classes
+from scipy.stats import binomtest
 from sklearn import metrics
 
 import dap
@@ -107,3 +108,21 @@ def test_many_outcomes_get_q_values(method, n_null):
     assert table.loc[0, "guessing_error"] == pytest.approx(6 / 80)
     assert table.loc["real", "auc"] > 0.95
     assert ("lam" in table) == (method == "paper")
+
+
+def test_overlapping_splits_widen_the_intervals_and_a_fixed_model_does_not():
+    X, y = sample(300, 10, shift=0.7)
+    resampled, fixed = dap.evaluate(X, y, 40), dap.validate(MODEL, X, y)
+    for found, least, most in (resampled, 1.45, 1.65), (fixed, 0.97, 1.03):
+        wilson = binomtest(round(120 * found.sensitivity), 120).proportion_ci(method="wilson")
+        assert least < np.ptp(found.sensitivity_interval) / np.ptp(wilson) < most
+
+
+def test_choosing_among_more_models_is_less_evidence():
+    X, y = sample(60, 20, shift=0.7)
+    one, five = (
+        dap.fit_many(X, {"y": y}, shrinkage=tried).to_frame().loc["y"]
+        for tried in ([0], 1e-9 * np.arange(5))
+    )
+    assert five["auc"] == pytest.approx(one["auc"])
+    assert five["p_value"] > 1.1 * one["p_value"]

@@ -1,4 +1,9 @@
 # A class's covariance as a few factors, a forest and noise. dap/_rules/factors.py has the model.
+#
+# For correlations R and noise Psi, L = Psi^1/2 V (Theta - I)^1/2, from the leading eigenvalues and
+# vectors of Psi^-1/2 R Psi^-1/2 that are above Marchenko and Pastur's edge. Then Psi is
+# diag(R - L L'): a round of maximum-likelihood factor analysis. The parents form Chow and Liu's
+# tree on the clear correlations that are left, and the factors are then fitted again without them.
 
 cdef enum:
     FACTORS = 3

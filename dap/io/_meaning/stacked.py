@@ -32,7 +32,8 @@ def under_blank_corner(grid: Grid, hints: Hints, notes: list[str]) -> Grid | Non
         if width - corner < 2 or not (spans and headed and numeric[corner + 1 :].mean() > 0.5):
             continue
         rows = lines[first : headings + 1]
-        if (above[-1] == NUMBER).any() and len(rows) == 2 and not numeric[edge : corner + 1].any():
+        is_annotated = numeric[edge + 1 : corner + 1].any()
+        if (above[-1] == NUMBER).any() and len(rows) == 2 and not is_annotated:
             continue  # a plain header without a corner, over the first feature
         if numeric[corner] and not any(_is_title(grid, i, corner) for i in rows):
             continue  # the first sample
