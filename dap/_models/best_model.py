@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from dap._models.classifier import Classifier
 from dap._models.ensemble import ROLES, Ensemble, Member, Reason
-from dap._models.formula import linear_intercept, linear_table
+from dap._models.formula import is_linear, linear_intercept, linear_table
 from dap._models.new_data import Block
 from dap._support.errors import listing
 from dap._support.types import Array, Name
@@ -62,6 +64,12 @@ class BestModel(Classifier[Ensemble]):
         if self.batches is None or block.batches is None:
             return super()._untempered_log_odds(block, calibrated)
         return self.decision.log_odds(block.values, scales=self.batches.scales_of(block.batches))
+
+    def _tempered(self, log_odds: Array) -> Array:
+        if not is_linear(self):
+            return super()._tempered(log_odds)
+        log_priors = np.log(self.priors)[:, None]  # a formula can only be tempered as a whole
+        return log_priors + self.tempering * (log_odds - log_priors)
 
     def __repr__(self) -> str:
         reasons = self.decision.reasons

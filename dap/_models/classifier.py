@@ -17,7 +17,7 @@ from dap._models.adaptation import adapted
 from dap._models.batches import Batches
 from dap._models.new_data import Block, NewData
 from dap._models.profile import Profile
-from dap._rules.calibration import log_softmax
+from dap._rules.calibration import log_softmax, tempered
 from dap._rules.scale import Scale
 from dap._support.errors import (
     DataWarning,
@@ -89,7 +89,7 @@ class Classifier(Frozen, Generic[D]):
     repeated_names: tuple[Name, ...] = ()  # selected, and shared with another column in training
     batches: Batches | None = None
     alignment: Scale | None = None  # maps a cohort's values onto those that the paper's rule knows
-    tempering: float = 1.0  # the factor on the log-odds, less the priors'
+    tempering: float = 1.0  # of an adapted model: the factor on a call's lead in log-odds
     no_evidence: str | None = None  # the fit's warning, which predicting repeats
     threshold: float | None = None
     positive: Any = None
@@ -247,11 +247,13 @@ class Classifier(Frozen, Generic[D]):
     def _untempered_log_odds(self, block: Block, calibrated: bool) -> Array:
         return self.decision.log_odds(self.aligned(block.values), calibrated)
 
+    def _tempered(self, log_odds: Array) -> Array:
+        return tempered(log_odds, self.priors, self.tempering)
+
     def _log_odds(self, block: Block, calibrated: bool) -> Array:
         log_odds = self._untempered_log_odds(block, calibrated)
         if calibrated and self.tempering != 1:
-            log_priors = np.log(self.priors)[:, None]
-            log_odds = log_priors + self.tempering * (log_odds - log_priors)
+            log_odds = self._tempered(log_odds)
         if block.blank.any():
             log_odds[:, block.blank] = np.log(self.priors)[:, None]
         return log_odds

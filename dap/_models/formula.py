@@ -181,7 +181,8 @@ def _finished(table: Any, model: Any, numbers: dict[str, float], steps: list[str
         priors = zip(model.classes.tolist(), model.priors.tolist(), strict=True)
         numbers |= {"tempering": model.tempering} | {f"prior of {k}": p for k, p in priors}
         steps.append(
-            "Last, each probability p becomes proportional to prior * (p / prior)^tempering."
+            "Last, the likeliest class's log-odds against the rest, as far as they exceed both 0 "
+            "and its prior log-odds, are multiplied by tempering."
         )
     table.attrs.update(numbers=numbers, formula=" ".join([*steps, *_threshold_in_words(model)]))
     return table

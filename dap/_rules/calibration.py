@@ -48,11 +48,21 @@ def moderated(log_odds: Array, priors: Array, z: float) -> Array:
     are better. That becomes x / sqrt(1 + pi x^2 / (8 z^2)), about the mean over the slope's
     posterior (MacKay, 1992). So x stays below 1.6 z, and the likeliest class stays the same.
     """
-    is_called = np.arange(len(priors))[:, None] == log_odds.argmax(axis=0)
-    expected = np.maximum(_lead(np.log(priors)[:, None], is_called), 0)
-    excess = np.maximum(_lead(log_odds, is_called) - expected, 0)
+    is_called, excess = _excess_lead(log_odds, priors)
     kept = excess / np.sqrt(1 + np.pi / 8 * (excess / z) ** 2)
     return log_odds - is_called * (excess - kept)
+
+
+def tempered(log_odds: Array, priors: Array, factor: float) -> Array:
+    """With the x of `moderated` times the factor. Scaling all the log-odds would change calls."""
+    is_called, excess = _excess_lead(log_odds, priors)
+    return log_odds - is_called * (1 - factor) * excess
+
+
+def _excess_lead(log_odds: Array, priors: Array) -> tuple[Array, Array]:
+    is_called = np.arange(len(priors))[:, None] == log_odds.argmax(axis=0)
+    expected = np.maximum(_lead(np.log(priors)[:, None], is_called), 0)
+    return is_called, np.maximum(_lead(log_odds, is_called) - expected, 0)
 
 
 def _lead(log_odds: Array, is_called: Array) -> Array:

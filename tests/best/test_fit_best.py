@@ -78,7 +78,7 @@ def test_noise_stays_near_the_priors_and_is_still_ranked():
         X = np.random.default_rng(seed).standard_normal((300, 300))
         with pytest.warns(dap.NoEvidenceWarning):
             probabilities = dap.fit_best(X[:100], y).model.predict_proba(X[100:])
-        assert len(np.unique(probabilities[:, 0])) > 100
+        assert np.ptp(probabilities[:, 0]) > 0.02
         distances.append(np.abs(probabilities - [0.5, 0.3, 0.2]).mean())
     assert np.mean(distances) < 0.06
 

@@ -127,3 +127,10 @@ def test_matched_pairs_are_tested_within_the_pairs():
 def test_the_control_arm_is_not_the_positive_class(case, control):
     X, y = sample(40, 5, shift=2)
     assert dap.evaluate(X, np.where(y, case, control), 1).positive == case
+
+
+def test_a_model_ranks_even_if_its_folds_did_worse_than_guessing():
+    for seed in range(20):
+        X = np.random.default_rng(seed).normal(size=(120, 3))
+        model = dap.fit_best(X[:20], np.arange(20) % 2).model
+        assert np.ptp(model.predict_proba(X[20:])[:, 1]) > 0.02
