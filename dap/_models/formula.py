@@ -10,12 +10,16 @@ from dap._inputs.preprocessing import TRANSFORM_FORMULAS
 from dap._kernel import plane_terms
 from dap._rules.calibration import KNEE
 from dap._rules.scale import Scale
-from dap._support.errors import Spelling, refusal
+from dap._support.errors import Advice, Spelling, refusal
 from dap._support.extras import pandas
 from dap._support.types import Array
 
 _TERM = "asinh((clip(x, low, high) - origin) / unit)"
 _POLYNOMIAL = ("z1^2", "z1*z2", "z2^2", "z1", "z2", "constant")
+
+
+class NoFormula(ValueError, AttributeError):
+    """Also the latter, so that `hasattr(model, "intercept")` is False for a blend."""
 
 
 def is_linear(model: Any) -> bool:
@@ -26,11 +30,9 @@ def is_linear(model: Any) -> bool:
 def _linear_terms(model: Any) -> list[tuple[Scale, Array, Array]]:
     """For each batch, or for all rows: the scale, weights (class, feature) and intercepts."""
     if not is_linear(model):
-        raise refusal(
-            "this model blends several rules, so it has no single formula",
-            "fit one that has with ",
-            Spelling("linear=True", "--linear"),
-        )
+        problem = "this model blends several rules, so it has no single formula"
+        remedy = Spelling("linear=True", "--linear")
+        raise NoFormula(Advice(problem, "fit one that has with ", remedy))
     decision, batches = model.decision, model.batches
     (member,) = decision.members
     weights = model.tempering * member.weight * member.rule.weights

@@ -60,6 +60,7 @@ def test_the_formula_says_what_comes_first():
 def test_a_blend_has_no_formula():
     with pytest.raises(ValueError, match="linear=True"):
         dap.fit_best(*sample()).model.coefficients()
+    assert not hasattr(dap.fit_best(*sample()).model, "intercept")
     assert not hasattr(DAPBestClassifier(linear=True).fit(*sample()), "coef_")
 
 

@@ -172,3 +172,25 @@ def test_a_split_has_the_probabilities_of_a_fit_on_its_training_rows(method, fit
     (test,) = found.test_rows
     model = fit(np.delete(X, test, 0), np.delete(y, test), folds=np.delete(folds, test)).model
     np.testing.assert_allclose(found.probabilities[test], model.predict_proba(X[test]), atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::dap.DataWarning")
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_outcomes_that_share_their_scales_get_the_single_fits(n_jobs):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.exp(rng.normal(3, 0.5, (60, 1200)) + 0.5 * y[:, None]))
+    high = (counts[:, 0] / counts.sum(axis=1) > 1 / 1200) * 1.0
+    Y = {
+        "deep": y,
+        "high": high,
+        "partly": np.where(np.arange(60) < 9, np.nan, high),
+        "again": high,
+    }
+    fits = dap.fit_many(counts, Y, method="best", n_jobs=n_jobs)
+    assert [fits[name].model.preprocessing is None for name in ("deep", "high")] == [False, True]
+    for name, labels in Y.items():
+        known = ~np.isnan(labels)
+        alone = dap.fit_best(counts[known], labels[known]).model
+        np.testing.assert_allclose(
+            fits[name].model.predict_proba(counts), alone.predict_proba(counts)
+        )
