@@ -20,7 +20,7 @@ _FEWEST_UNITS = 8  # fewer fall into two classes by chance over once in 44 times
 
 def chosen_among(curves: int) -> float:
     """The standard errors that noise gains from our taking the best of so many curves."""
-    return 0.1 * math.log(curves)
+    return 0.2 * math.log(curves)
 
 
 def shared_luck(folds: float) -> float:
