@@ -299,6 +299,8 @@ def test_other_code_pages(write):
     chinese = write(plain.replace("tumour", "肿瘤组织").encode("gbk"))
     assert any("not UTF-8" in n and "encoding=" in n for n in read(chinese, label="status").notes)
     assert read(chinese, label="status", encoding="gbk").y[0] == "肿瘤组织"
+    marked = write(plain.replace("tumour", "肿瘤组织").encode("utf-16"))
+    assert read(marked, label="status", encoding="gbk").y[0] == "肿瘤组织"
 
 
 def test_three_decimals_between_semicolons(write):

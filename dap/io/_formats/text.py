@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
+import codecs
+
 from dap._support.errors import Advice, option, refusal
 from dap._support.extras import needs_extra
 from dap.io._options import Options
 
 # Without such a list, Western text is taken for Central European.
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251"]
+_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
 
 
 def as_utf8(data: bytes, options: Options) -> bytes:
     """Text in UTF-8 with no byte-order mark, and with every line ending in a line feed."""
-    encoding = options.encoding or _likeliest_encoding(data, options)
-    try:
-        data = data.decode(encoding).removeprefix("\ufeff").encode()
-    except (LookupError, UnicodeError) as error:
-        raise refusal(
-            f"the text is not {encoding} ({error})", "check ", option("encoding")
-        ) from None
+    if options.encoding or not data.isascii() or b"\x00" in data:  # ASCII needs no copies
+        data = _decoded(data, options).removeprefix("\ufeff").encode()
     data = data.rstrip(b"\x00\x1a")  # padding, and the end-of-file mark of DOS
     if b"\x00" in data:
         line = data.count(b"\n", 0, data.index(0)) + 1
@@ -30,6 +28,16 @@ def as_utf8(data: bytes, options: Options) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
+
+
+def _decoded(data: bytes, options: Options) -> str:
+    given = None if data.startswith(_MARKS) else options.encoding  # which may be for the other file
+    encoding = given or _likeliest_encoding(data, options)
+    try:
+        return data.decode(encoding)
+    except (LookupError, UnicodeError) as error:
+        problem = f"the text is not {encoding} ({error})"
+        raise refusal(problem, "check ", option("encoding")) from None
 
 
 def _likeliest_encoding(data: bytes, options: Options) -> str:
