@@ -72,8 +72,7 @@ def against_the_authors(scale: float) -> Rows:
     def classify(X: np.ndarray, y: np.ndarray) -> np.ndarray:
         return dap.fit_cv(X, y, shrinkage=0).model.predict(X[:2])
 
-    # Their package stops with an error on the microbiome, whose features can be constant in a fold.
-    names = [name for name in TWO_CLASSES if name != "metab_crc_yachida"]
+    names = ["small", "noise", "metab_crc_sinha"]  # on thousands of features, one fit takes long
     for name in workloads.present(names) * r_session.has_package("DAP"):
         X, y = workloads.load(name)
         ours, theirs = _beside_r("DAP", [partial(classify, X, y)], (X, y, X[:2], y[:2]), scale)
