@@ -148,8 +148,10 @@ def resampling(scale: float) -> Rows:
 
 
 def dask_cluster(scale: float) -> Rows:
+    import dask
     from distributed import Client, LocalCluster
 
+    dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
         for method in ("paper", "best"):

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from harness import r_peers
-from harness.results import LEAST_RUNS, Results, command_line
+from harness.results import Results, command_line
 from harness.studies import BEST
 from harness.tables import median, number, show, table
 from harness.trials import Data, Method, ours, simulated, trial
@@ -63,7 +63,7 @@ def main() -> None:
     parser = command_line(__doc__, "table2")
     parser.add_argument("--quick", action="store_true", help="p = 100 only, and no R but DAP's")
     parser.add_argument("--p", type=int, nargs="+", default=[100, 300, 500])
-    parser.add_argument("--runs", type=int, default=LEAST_RUNS)
+    parser.add_argument("--runs", type=int, default=5)
     parser.add_argument(
         "--budget",
         type=float,

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -168,7 +168,8 @@ def fit_many(
     )
 
 
-def _columns(Y: Any, n_rows: int) -> tuple[list[Any], list[Any]]:
+def _columns(Y: Any, n_rows: int) -> tuple[list[Any], Any]:
+    outcomes: Any
     if isinstance(Y, Mapping) or column_names(Y) is not None:
         names = list(Y if isinstance(Y, Mapping) else column_names(Y))
         outcomes = [Y[name] for name in names]
@@ -176,7 +177,7 @@ def _columns(Y: Any, n_rows: int) -> tuple[list[Any], list[Any]]:
         table = Y if isinstance(Y, np.ndarray) else np.array(Y, object)
         if table.ndim != 2:
             raise ValueError(f"Y must be 2-D, samples by outcomes, not of shape {table.shape}")
-        names, outcomes = list(range(table.shape[1])), list(table.T)
+        names, outcomes = list(range(table.shape[1])), table.T
     if not names:
         raise ValueError("Y has no outcomes")
     if not isinstance(Y, Mapping) and len(Y) != n_rows:
@@ -187,9 +188,27 @@ def _columns(Y: Any, n_rows: int) -> tuple[list[Any], list[Any]]:
     return names, outcomes
 
 
+class _Fitted(NamedTuple):
+    result: Any
+    evidence: Evidence | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickling a model makes its profile. On the way back from a worker, that can wait."""
+        profile = self.result.model.stored_profile
+        return _arrived, (_with_profile(self.result, None), profile, self.evidence)
+
+
+def _arrived(result: Any, profile: Any, evidence: Evidence | None) -> _Fitted:
+    return _Fitted(_with_profile(result, profile), evidence)
+
+
+def _with_profile(result: Any, profile: Any) -> Any:
+    return replace(result, model=replace(result.model, stored_profile=profile))
+
+
 def _one_outcome(
     data: Features,
-    outcomes: list[Any],
+    outcomes: Any,
     method: Method[Any],
     grouping: Grouping,
     seed: int,
@@ -201,4 +220,4 @@ def _one_outcome(
         result, diagnostics = method.fit(data, labels, grouping, np.random.default_rng(seed))
     except (ValueError, TypeError) as error:
         return str(error), Diagnostics()
-    return (result, diagnostics.evidence), diagnostics
+    return _Fitted(result, diagnostics.evidence), diagnostics

@@ -20,7 +20,8 @@ from dap._tuning.diagnostics import Diagnostics
 T = TypeVar("T")
 
 WORTH_PROCESSES = 2.0  # seconds of work left: twice what a process takes to import its libraries
-BATCH_SECONDS = 1.0  # of work that is sent at once, so that sending X costs little beside it
+TRIAL_SECONDS = 0.2
+BATCH_SECONDS = 2.0  # of work that is sent at once, so that sending X costs little beside it
 
 
 def root_seed(seed: Any) -> int:
@@ -91,13 +92,16 @@ def _on_processes_if_long(
 ) -> list[T]:
     """Small fits mostly hold the interpreter lock, but a short run must not wait for processes.
 
-    So one round runs on threads, and its time shows how long the rest would take.
+    So a few growing rounds run on threads. The last shows how long the rest would take: the first
+    also pays for imports.
     """
-    first, rest = range(min(workers, count)), range(workers, count)
-    start = time.perf_counter()
-    outcomes = _on_threads(job, first, workers, advance)
-    seconds_each = (time.perf_counter() - start) / len(first)
-    if seconds_each * len(rest) < WORTH_PROCESSES:
+    outcomes: list[T] = []
+    rest, size, first_start = range(count), workers, time.perf_counter()
+    while not outcomes or (rest and time.perf_counter() - first_start < TRIAL_SECONDS):
+        start, trial, rest = time.perf_counter(), rest[:size], rest[size:]
+        outcomes += _on_threads(job, trial, workers, advance)
+        seconds_each, size = (time.perf_counter() - start) / len(trial), 2 * size
+    if seconds_each * len(rest) <= WORTH_PROCESSES:
         return outcomes + _on_threads(job, rest, workers, advance)
     batch_size = math.ceil(min(BATCH_SECONDS / seconds_each, len(rest) / (8 * workers)))
     for outcome in _on_joblib(job, rest, workers, backend, batch_size):

@@ -107,6 +107,7 @@ def test_a_bar_shows_only_on_a_terminal(terminal, capsys, monkeypatch):
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
 def test_joblibs_configuration_gives_the_workers(backend, monkeypatch):
     monkeypatch.setattr(runner, "WORTH_PROCESSES", 0)
+    monkeypatch.setattr(runner, "TRIAL_SECONDS", 0)
     with joblib.parallel_config(backend, n_jobs=2):
         shared = dap.evaluate(X, y, 8)
         places, _ = runner.run(where, 40, "task", None, None, False)

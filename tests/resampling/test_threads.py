@@ -73,7 +73,7 @@ class OnlyHere(KFold):
     pass
 
 print("done")
-dap._resampling.runner.WORTH_PROCESSES = 0
+dap._resampling.runner.WORTH_PROCESSES = dap._resampling.runner.TRIAL_SECONDS = 0
 X, y = dap.datasets.simulate(4, 30, 25)
 alone, shared = (
     dap.evaluate(X, y, 12, method="best", folds=OnlyHere(3, shuffle=True, random_state=0), n_jobs=n)
@@ -111,7 +111,7 @@ CHILD_PROCESS = """
 import multiprocessing, dap, dap._resampling.runner
 
 def work():
-    dap._resampling.runner.WORTH_PROCESSES = 0
+    dap._resampling.runner.WORTH_PROCESSES = dap._resampling.runner.TRIAL_SECONDS = 0
     dap.evaluate(*dap.datasets.simulate(3, 50, 30), 10, n_jobs=2)
     assert not multiprocessing.active_children()
 
