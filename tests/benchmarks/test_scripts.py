@@ -137,9 +137,9 @@ def test_accuracy(run, shared, tmp_path):
 
 
 def test_ablation(run, shared):
-    output = run("ablation", "--data", "nir_melon", "--runs", "1", folder=shared)
-    assert means(rows(output, "Blending (the best rule alone)")[0][1:2]) != [0]
-    assert len(rows(output, "The curved member")[0]) == 4
+    output = run("ablation", "--data", "nir_coffee", "--runs", "1", folder=shared)
+    assert means(rows(output, "The unsquashed member")[0])[0] > 5
+    assert abs(means(rows(output, "The outlying member")[0])[0]) < 1
 
 
 def test_cohorts(run, shared):

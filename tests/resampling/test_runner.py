@@ -9,6 +9,7 @@ import joblib
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from jobs import where
 from oracle import sample
 
 import dap
@@ -114,11 +115,6 @@ def test_joblibs_configuration_gives_the_workers(backend, monkeypatch):
     pd.testing.assert_frame_equal(shared.to_frame(), dap.evaluate(X, y, 8).to_frame())
     assert len(set(places)) > 1
     assert ({pid for pid, _ in places} == {os.getpid()}) == (backend == "threading")
-
-
-def where(_):
-    time.sleep(0.005)
-    return (os.getpid(), threading.get_ident()), Diagnostics()
 
 
 def test_all_cores_means_those_that_joblib_allows(monkeypatch):
