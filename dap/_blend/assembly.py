@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dap._blend.batches import ScaledByBatch, normal_laws
+from dap._blend.batches import ScaledByBatch, normal_laws, rows_by_batch
 from dap._blend.preparation import Prepared
 from dap._blend.training import Training, batch_class_imbalance
 from dap._blend.weighting import Blend
@@ -115,7 +115,7 @@ def profile_and_batches(
     rows = np.concatenate(profiled_rows(whole.by_class, len(support)))
     batches, alignments = training.batches, {}
     if batches is not None:  # each batch must be seen, to be recognized
-        rows = np.union1d(rows, np.concatenate(profiled_rows(_members(batches), len(support))))
+        rows = np.union1d(rows, np.concatenate(profiled_rows(rows_by_batch(batches), len(support))))
         alignments = _alignments(training, support, reliability)
     values = dense_columns(selected[rows], np.arange(len(support)))
     codes = numbers.argsort()[training.codes[rows]]
@@ -140,10 +140,6 @@ def profile_and_batches(
     fills = None if prepared.batch_fills is None else prepared.batch_fills[:, support]
     laws = normal_laws(classes.squashed.scale.apply(values), batches[rows], len(batch_names))
     return profile, Batches(batch_names, np.bincount(batches), alignments, fills, *laws)
-
-
-def _members(batches: Array) -> list[Array]:
-    return np.split(batches.argsort(kind="stable"), np.bincount(batches).cumsum()[:-1])
 
 
 def _alignments(training: Training, support: Array, reliability: float) -> dict[str, Any]:

@@ -54,6 +54,10 @@ class ScaledByBatch(Scaled):
         return Scale(table, self.scale.squashes).then(self._gains[:, columns], -shifts)
 
 
+def rows_by_batch(batches: Array) -> list[Array]:
+    return np.split(batches.argsort(kind="stable"), np.bincount(batches).cumsum()[:-1])
+
+
 def scales_by_batch(X: Any, codes: Array, batches: Array, workers: int) -> Scales:
     """Skews are judged in the largest batch: a mixture has a shape of its own."""
     plain, untied = plain_scale(X)
@@ -64,7 +68,7 @@ def scales_by_batch(X: Any, codes: Array, batches: Array, workers: int) -> Scale
 
 
 def _each_on_its_own(X: Any, scale: Scale, batches: Array) -> tuple[Scale, list[Scale], Any]:
-    members = [np.flatnonzero(batches == batch) for batch in range(batches.max() + 1)]
+    members = rows_by_batch(batches)
     by_rows = X.tocsr() if is_sparse(X) else X
     scaled = [standardized(own, scale.refitted(own)) for own in (by_rows[rows] for rows in members)]
     scales, blocks = [own for own, _ in scaled], [block for _, block in scaled]

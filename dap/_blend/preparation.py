@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dap._blend.batches import rows_by_batch
 from dap._inputs import preprocessing
 from dap._inputs.design import Features
 from dap._inputs.gaps import filled, fills_by_feature, has_gaps, likely_fill
@@ -48,7 +49,7 @@ def prepare(
         fill_by = likely_fill(np.delete(X, included, axis=1))
         fill = fills_by_feature(X, fill_by, included)
         if batches is not None:
-            members = (X[batches == batch] for batch in range(batches.max() + 1))
+            members = (X[own] for own in rows_by_batch(batches))
             batch_fills = np.array([fills_by_feature(x, fill_by, included, fill) for x in members])
         X = filled(X, fill if batch_fills is None else batch_fills[batches])
     exempt = tuple(np.sort(included).tolist())

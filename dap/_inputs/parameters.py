@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dap._support.errors import option, refusal
 from dap._support.types import Array
 
 
@@ -37,6 +38,13 @@ def fraction(name: str, value: Any) -> float:
     if not (_is_number(value) and 0 < value < 1):
         raise ValueError(f"{name} must be a number strictly between 0 and 1, not {value!r}")
     return float(value)
+
+
+def checked_threshold(threshold: Any, positive_code: int | None) -> float:
+    """A threshold is on the probability of one class, so there must be one."""
+    if positive_code is None:
+        raise refusal("a threshold needs one of the classes", "name it with ", option("positive"))
+    return fraction("threshold", threshold)
 
 
 def yes_or_no(name: str, value: Any) -> bool:

@@ -34,9 +34,7 @@ class Preprocessing(Frozen):
     fill: Array | None = None  # for each selected feature, what replaces a missing value
     shares: Array | None = None  # each library feature's, of the training counts
     copies: dict[str, int] | None = None  # of each selected name that was blank or repeated
-    exempt: tuple[
-        int, ...
-    ] = ()  # covariates: they are not transformed, and their fill is the median
+    exempt: tuple[int, ...] = ()  # covariates: not transformed, and filled with their median
     fill_by: str = "mean"  # what `fill` is, of the values that were there
     words: dict[int, Words] | None = None  # of the columns that are covariates of two words
 

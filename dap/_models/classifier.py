@@ -11,7 +11,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from dap._inputs.labels import positive_code
-from dap._inputs.parameters import fraction
+from dap._inputs.parameters import checked_threshold
 from dap._inputs.preprocessing import Preprocessing
 from dap._models.adaptation import adapted
 from dap._models.batches import Batches
@@ -23,8 +23,6 @@ from dap._support.errors import (
     DataWarning,
     NoEvidenceWarning,
     listing,
-    option,
-    refusal,
     shortened,
     warn,
 )
@@ -197,12 +195,8 @@ class Classifier(Frozen, Generic[D]):
         if threshold is None:
             return replace(self, threshold=None, positive=None)
         code = positive_code(self.positive if positive is None else positive, self.classes)
-        if code is None:
-            raise refusal(
-                "a threshold needs one of the classes", "name it with ", option("positive")
-            )
-        label = self.classes.tolist()[code]
-        return replace(self, threshold=fraction("threshold", threshold), positive=label)
+        threshold = checked_threshold(threshold, code)
+        return replace(self, threshold=threshold, positive=self.classes.tolist()[code])
 
     def save(self, file: FilePath) -> None:
         """Write the model as JSON, atomically. `dap.load` reads it."""

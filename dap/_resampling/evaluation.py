@@ -12,7 +12,7 @@ from dap._blend.method import BestMethod
 from dap._inputs import defaults
 from dap._inputs.design import Features
 from dap._inputs.labels import encode, positive_code
-from dap._inputs.parameters import class_priors, fraction, whole_number
+from dap._inputs.parameters import checked_threshold, class_priors, fraction, whole_number
 from dap._models import adaptation
 from dap._models.classifier import Answers
 from dap._resampling.calls import Calls
@@ -23,7 +23,7 @@ from dap._resampling.result import Evaluation
 from dap._resampling.runner import run
 from dap._resampling.study import Study, error_rates_by
 from dap._rules.calibration import log_of
-from dap._support.errors import DataWarning, listing, option, refusal, warn
+from dap._support.errors import DataWarning, listing, warn
 from dap._support.types import Array
 from dap._tuning.diagnostics import Diagnostics
 from dap._tuning.evidence import HeldOutRows
@@ -73,14 +73,12 @@ def evaluate(
         **options: Keywords of that function.
     """
     splits, test_size = whole_number("splits", splits, 1), fraction("test_size", test_size)
-    adapts = batches is not None  # for which a model needs its profile
-    tuned = method_of(method, {**options, "impute": impute}, only_to_test=True)
-    tuned = replace(tuned, only_to_test=False) if adapts and tuned.name != "best" else tuned
+    adapts = batches is not None
+    only_to_test = method == "best" or not adapts  # the paper's model then has no profile to adapt
+    tuned = method_of(method, {**options, "impute": impute}, only_to_test=only_to_test)
     study = Study.checked(X, y, groups, batches, seed, feature_names, tuned)
     code = positive_code(positive, study.labels.classes)
-    if threshold is not None and code is None:
-        raise refusal("a threshold needs one of the classes", "name it with ", option("positive"))
-    threshold = None if threshold is None else fraction("threshold", threshold)
+    threshold = None if threshold is None else checked_threshold(threshold, code)
     held_out = _batches_in_order(study) if adapts else None
     job = _SplitTest(study, _included_alone(study), test_size, held_out, code, threshold)
     count = splits if held_out is None else len(held_out)
